@@ -1,0 +1,93 @@
+"""Agent-based simulation of electricity markets whose loads can move.
+
+The names in `__all__` and in `market_sim.viz.__all__` are the public interface; every other module
+is internal. They are imported on first use, so that the command line starts at once.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from market_sim import viz
+    from market_sim.agents.convex import ConvexProgram
+    from market_sim.agents.protocol import FlexibleLoad, PriceSignal, Response
+    from market_sim.analysis.central import dispatch, solve_central
+    from market_sim.analysis.settlement import settle
+    from market_sim.analysis.value import load_response, value_function
+    from market_sim.clearing.result import Result
+    from market_sim.engine import Simulation, clear
+    from market_sim.errors import InputError, InputWarning, SolverError
+    from market_sim.io.assignment import assign
+    from market_sim.io.runs import load_run
+    from market_sim.io.scenario import load
+    from market_sim.market import Market
+    from market_sim.saving import save_run
+    from market_sim.studies.day import clear_day
+    from market_sim.studies.stability import stability
+    from market_sim.studies.welfare import welfare, with_corrective_charges
+    from market_sim.sweeps.sweep import load_sweep, sweep
+
+_HOMES = {
+    "agents.convex": ["ConvexProgram"],
+    "agents.protocol": ["FlexibleLoad", "PriceSignal", "Response"],
+    "analysis.central": ["dispatch", "solve_central"],
+    "analysis.settlement": ["settle"],
+    "analysis.value": ["load_response", "value_function"],
+    "clearing.result": ["Result"],
+    "engine": ["Simulation", "clear"],
+    "errors": ["InputError", "InputWarning", "SolverError"],
+    "io.assignment": ["assign"],
+    "io.runs": ["load_run"],
+    "io.scenario": ["load"],
+    "market": ["Market"],
+    "saving": ["save_run"],
+    "studies.day": ["clear_day"],
+    "studies.stability": ["stability"],
+    "studies.welfare": ["welfare", "with_corrective_charges"],
+    "sweeps.sweep": ["load_sweep", "sweep"],
+}
+
+__all__ = [
+    "ConvexProgram",
+    "FlexibleLoad",
+    "InputError",
+    "InputWarning",
+    "Market",
+    "PriceSignal",
+    "Response",
+    "Result",
+    "Simulation",
+    "SolverError",
+    "assign",
+    "clear",
+    "clear_day",
+    "dispatch",
+    "load",
+    "load_response",
+    "load_run",
+    "load_sweep",
+    "save_run",
+    "settle",
+    "solve_central",
+    "stability",
+    "sweep",
+    "value_function",
+    "viz",
+    "welfare",
+    "with_corrective_charges",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "viz":
+        return import_module("market_sim.viz")
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"market_sim.{home}"), name)
+    raise AttributeError(f"module 'market_sim' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,69 @@
+"""Compilation of the hot loops, and the threads that run them."""
+
+import sys
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from itertools import pairwise
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_threads: ContextVar[int] = ContextVar("threads", default=numba.config.NUMBA_NUM_THREADS)
+
+
+class _CompileNotice(event.Listener):
+    """Explains the pause. Numba raises this event only when its cache misses."""
+
+    told = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.told and started.data["dispatcher"].__module__.startswith("market_sim"):
+            self.told = True
+            print("Compiling market-sim's kernels; this happens once.", file=sys.stderr)
+
+    def on_end(self, ended: Any) -> None:
+        """The end needs no word."""
+
+
+event.register("numba:compile", _CompileNotice())
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on first use and cache it on disk."""
+    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+def inlined(function: Function) -> Function:
+    """Compile `function` into its callers, which spares the reference counts of a call."""
+    return cast(Function, numba.njit(inline="always", error_model="numpy")(function))
+
+
+@contextmanager
+def thread_limit(threads: int) -> Iterator[None]:
+    """Run the kernels on at most this many threads."""
+    token = _threads.set(threads)
+    try:
+        yield
+    finally:
+        _threads.reset(token)
+
+
+def in_parallel(work: Callable[[int, int], None], items: int, worthwhile: bool) -> None:
+    """Call `work(first, stop)` over slices of range(items).
+
+    Plain threads, since numba's own pool may abort when two Python threads enter it at once,
+    as they do in a Dask worker or on the live page.
+    """
+    threads = min(_threads.get(), items) if worthwhile else 1
+    if threads <= 1:
+        work(0, items)
+        return
+    slices = 4 * threads
+    edges = [items * part // slices for part in range(slices + 1)]
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(lambda edge: work(*edge), pairwise(edges)))

@@ -1,0 +1,1 @@
+"""The market's participants: the operator and the load systems. Internal."""

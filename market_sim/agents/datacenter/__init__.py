@@ -1,0 +1,1 @@
+"""AI companies, which spread jobs over datacenters (Section V). Internal."""

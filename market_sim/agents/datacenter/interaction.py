@@ -1,0 +1,53 @@
+"""The matrices M^NE and M^SW, indexed company by company and within that site by site."""
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.linalg import block_diag
+
+from market_sim._types import Floats, largest
+from market_sim.errors import InputError
+
+
+def queueing_interaction(queueing: Floats, diminishing: Floats) -> sp.csr_array:
+    """M^NE of Appendix E: diag(2 alpha + omega) for a company itself, diag(alpha) for another."""
+    companies = len(diminishing)
+    shared = sp.kron(np.ones((companies, companies)) + np.eye(companies), sp.diags_array(queueing))
+    return sp.csr_array(shared + sp.diags_array(np.repeat(diminishing, len(queueing))))
+
+
+def cross_effects(interaction: sp.csr_array, sites: int) -> sp.csr_array:
+    """M^NE without its diagonal blocks: what companies do to one another."""
+    row = np.repeat(np.arange(interaction.shape[0]), np.diff(interaction.indptr))
+    cross = interaction.copy()
+    cross.data[row // sites == interaction.indices // sites] = 0.0
+    return cross
+
+
+def downward_curvature(matrix: Floats) -> float:
+    """The least eigenvalue of the symmetric part, if it is negative beyond rounding; else zero."""
+    least = float(np.linalg.eigvalsh((matrix + matrix.T) / 2)[0])
+    return least if least < -1e-9 * largest(matrix) else 0.0
+
+
+def convex_welfare(
+    interaction: sp.csr_array, value: Floats, workload: Floats
+) -> tuple[sp.csr_array, Floats]:
+    """The Hessian (28) and the linear term of Phi^SW, in a convex form.
+
+    A monotone game can have an indefinite M^SW. It is enough that it curves upward along the
+    moves that keep fixed workloads; the other directions are then projected out.
+    """
+    sites = value.shape[1]
+    hessian = sp.csr_array(interaction + cross_effects(interaction, sites).T)
+    dense = hessian.toarray()
+    if not downward_curvature(dense):
+        return hessian, -value.ravel()
+    keep = block_diag(*(np.eye(sites) - (not np.isnan(total)) / sites for total in workload))
+    projected = keep @ dense @ keep
+    if downward_curvature(projected):
+        raise InputError(
+            "with this interaction the companies' total utility is not concave (M^SW is "
+            "indefinite), so the welfare optimum is not a convex program"
+        )
+    even = np.repeat(np.nan_to_num(workload) / sites, sites)
+    return sp.csr_array((projected + projected.T) / 2), keep @ dense @ even - value.ravel()

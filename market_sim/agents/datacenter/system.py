@@ -1,0 +1,200 @@
+"""AI companies as a load system: their Nash equilibrium (24) at the posted prices."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from market_sim._types import Floats, Ints, largest, totals
+from market_sim.agents.convex import ConvexProgram
+from market_sim.agents.datacenter.game import Game, JobPrices, take_turns
+from market_sim.agents.datacenter.interaction import convex_welfare, cross_effects
+from market_sim.agents.protocol import Objective, PriceSignal, Residual, Response
+from market_sim.agents.system import LoadSystem
+from market_sim.solvers import Solution, sparse
+
+if TYPE_CHECKING:
+    from market_sim.agents.load_agent import LoadAgent
+
+_MOST_TURNS = 400
+
+
+@dataclass(frozen=True, eq=False)
+class DatacenterSystem(LoadSystem):
+    buses: tuple[str, ...]
+    sites: tuple[str, ...]
+    companies: tuple[str, ...]
+    site_bus: Ints
+    capacity: Floats  # jobs, shared by the companies
+    value: Floats  # eta, by company and site
+    fees: Floats  # $ a job, by company and site
+    workload: Floats  # NaN where it is free
+    interaction: sp.csr_array  # M^NE
+    energy: float  # q, in MWh a job
+
+    kind = "datacenter"
+
+    @cached_property
+    def game(self) -> Game:
+        return Game.of(self.interaction, self.value - self.fees, self.workload, self.site_bus)
+
+    def agent(self, model: Any) -> "LoadAgent":
+        from market_sim.agents.datacenter.company import DatacenterAgent  # Mesa is slow to import
+
+        return DatacenterAgent(model, self)
+
+    def respond(self, signal: PriceSignal) -> Response:
+        return self.settle(signal, *self.opening_position(signal))
+
+    def opening_position(self, signal: PriceSignal) -> tuple[JobPrices, Floats]:
+        """What jobs now cost, and where they ran last."""
+        base = self.energy * signal.intercept[self.site_bus]
+        enough = signal.tolerance * self._money(signal.price)
+        if signal.previous is not None and signal.previous.details:
+            allocation = signal.previous.details["allocation"].copy()
+        else:
+            allocation = np.outer(np.nan_to_num(self.workload), 1 / np.full(len(base), len(base)))
+        return JobPrices(base, self.energy**2 * signal.slope, enough), allocation
+
+    def settle(self, signal: PriceSignal, prices: JobPrices, allocation: Floats) -> Response:
+        """Play best responses out.
+
+        If they do not settle, or overfill a site, the system solves its own variational
+        inequality, which also puts a scarcity price on each full site.
+        """
+        turns, regret = take_turns(self.game, prices, allocation, _MOST_TURNS)
+        if regret <= prices.enough and (allocation.sum(axis=0) <= self.capacity).all():
+            response = self._describe(allocation, np.zeros(len(self.sites)))
+            state = signal.previous.state if signal.previous else None
+            error = regret / self._money(signal.price)
+            return replace(response, iterations=turns, error=error, state=state)
+        return replace(super().respond(signal), iterations=turns + 1)
+
+    def program(self, objective: Objective) -> ConvexProgram:
+        """The variables are the allocation, then the room left at each site with a capacity."""
+        jobs, sites = self.value.size, len(self.sites)
+        company, site = np.divmod(np.arange(jobs), sites)
+        fixed, limited = ~np.isnan(self.workload), np.isfinite(self.capacity)
+        rooms, workloads = int(limited.sum()), int(fixed.sum())
+        size = jobs + rooms
+        if objective == "welfare":
+            hessian, cost = convex_welfare(self.interaction, self.value, self.workload)
+        else:
+            hessian, cost = self.interaction, (self.fees - self.value).ravel()
+        entries = hessian.tocoo()
+        in_workload, in_capacity = np.flatnonzero(fixed[company]), np.flatnonzero(limited[site])
+        return ConvexProgram(
+            load=sparse(
+                (len(self.buses), size), (self.site_bus[site], np.arange(jobs), self.energy)
+            ),
+            cost=np.concatenate([cost, np.zeros(rooms)]),
+            hessian=sparse((size, size), (*entries.coords, entries.data)),
+            matrix=sparse(
+                (workloads + rooms, size),
+                (np.cumsum(fixed)[company[in_workload]] - 1, in_workload, 1.0),
+                (workloads + np.cumsum(limited)[site[in_capacity]] - 1, in_capacity, 1.0),
+                (workloads + np.arange(rooms), jobs + np.arange(rooms), 1.0),
+            ),
+            rhs=np.concatenate([self.workload[fixed], self.capacity[limited]]),
+            scale=self._typical_jobs,
+        )
+
+    def describe(self, solution: Solution) -> Response:
+        allocation = np.maximum(solution.x[: self.value.size], 0.0).reshape(self.value.shape)
+        limited, scarcity = np.isfinite(self.capacity), np.zeros(len(self.sites))
+        scarcity[limited] = np.maximum(-solution.dual[len(solution.dual) - limited.sum() :], 0.0)
+        return self._describe(allocation, scarcity)
+
+    def decision(self, response: Response) -> Floats:
+        allocation = response.details["allocation"]
+        room = self.capacity - allocation.sum(axis=0)
+        return np.concatenate([allocation.ravel(), room[np.isfinite(room)]])
+
+    def residuals(self, response: Response, price: Floats) -> list[Residual]:
+        allocation, scarcity = response.details["allocation"], response.details["scarcity_price"]
+        bill = self.energy * price[self.site_bus]
+        marginal = self._effects(allocation) - self.game.value + bill + scarcity
+        best = np.where(self.game.fixed, marginal.min(axis=1), 0.0)[:, None]
+        jobs = largest(allocation, 1e-9)
+        room = self.capacity - allocation.sum(axis=0)
+        misplaced = [
+            (allocation.sum(axis=1) - self.workload)[self.game.fixed],
+            np.minimum(allocation, 0.0).ravel(),
+            np.minimum(room, 0.0),
+        ]
+        load = self._load(allocation)
+        movable = np.where(marginal > best, allocation / jobs, 1.0)
+        unused = np.where(scarcity > 0, room / jobs, 1.0)
+        return [
+            Residual.of("jobs accounted for", np.concatenate(misplaced), "jobs", jobs),
+            Residual.of("load matches jobs", response.load_mw - load, "MW", largest(load, 1e-9)),
+            Residual.where_it_matters(
+                "companies' gain from moving",
+                np.concatenate([(marginal - best).ravel(), scarcity]),
+                "$/job",
+                self._money(price),
+                np.concatenate([movable.ravel(), unused]),
+            ),
+        ]
+
+    def differences(self, ours: Response, theirs: Response) -> list[Residual]:
+        """Allocations are unique only so far as they move marginal utilities."""
+        allocation = ours.details["allocation"]
+        change = allocation - theirs.details["allocation"]
+        felt = np.abs((self.interaction + self.interaction.T) @ change.ravel() / 2)
+        felt = felt / max(largest(self.value), largest(self._effects(allocation)), 1e-12)
+        jobs = largest(allocation, 1e-9)
+        return [Residual.where_it_matters("allocations", change.ravel(), "jobs", jobs, felt)]
+
+    def bills(self, response: Response, price: Floats) -> dict[str, float]:
+        owed = response.details["allocation"] @ (self.energy * price[self.site_bus])
+        return dict(zip(self.companies, owed.tolist()))
+
+    def charges_paid(self, response: Response) -> float:
+        return float((response.details["allocation"] * self.fees).sum())
+
+    def corrective_charges(self, optimum: Response) -> dict[str, Floats]:
+        """Each job pays the queueing that it causes to other companies' jobs."""
+        fees = self._cross.T @ optimum.details["allocation"].ravel()
+        return {"jobs": fees.reshape(self.value.shape)}
+
+    def with_charges(self, charges: Mapping[str, Floats]) -> "DatacenterSystem":
+        return replace(self, fees=charges["jobs"])
+
+    @cached_property
+    def _cross(self) -> sp.csr_array:
+        return cross_effects(self.interaction, len(self.sites))
+
+    @cached_property
+    def _has_potential(self) -> bool:
+        return largest((self._cross - self._cross.T).data) <= 1e-14 * largest(self._cross.data)
+
+    @cached_property
+    def _typical_jobs(self) -> float:
+        stiffness = self.interaction.diagonal().mean()
+        free = largest(self.value) / stiffness if stiffness > 0 else 0.0
+        return float(np.where(self.game.fixed, self.workload, free).mean()) or 1000.0
+
+    def _money(self, price: Floats) -> float:
+        """What gains per job are measured against."""
+        return max(largest(self.value, 1e-12), self.energy * largest(price))
+
+    def _effects(self, allocation: Floats) -> Floats:
+        return (self.interaction @ allocation.ravel()).reshape(allocation.shape)
+
+    def _load(self, allocation: Floats) -> Floats:
+        return self.energy * totals(self.site_bus, allocation.sum(axis=0), len(self.buses))
+
+    def _describe(self, allocation: Floats, scarcity: Floats) -> Response:
+        x = allocation.ravel()
+        selfish = float(x @ (self.interaction @ x / 2 - self.value.ravel()))
+        return Response(
+            self._load(allocation),
+            disutility=selfish + float(x @ (self._cross @ x)) / 2,
+            potential=selfish + float(x @ self.fees.ravel()) if self._has_potential else math.nan,
+            details={"allocation": allocation, "scarcity_price": scarcity},
+        )

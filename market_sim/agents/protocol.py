@@ -1,0 +1,111 @@
+"""What passes between the operator and a load system: prices one way, loads the other."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, Protocol
+
+import numpy as np
+
+from market_sim._types import Floats
+
+Objective = Literal["equilibrium", "welfare"]
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """A load system's answer to prices. Only `load_mw` is required, and reaches the operator.
+
+    Attributes:
+        load_mw: The load s at each of the system's buses.
+        disutility: Phi^SW in $, without energy bills and charges.
+        potential: Phi in $, the function that the agents' choices minimise, if there is one.
+        details: Arrays that describe the decisions, such as `link_flow`. They are saved.
+        iterations: Inner iterations spent.
+        error: How far from a true best response this is, relatively.
+        state: Anything that speeds up the next answer. It is not saved.
+    """
+
+    load_mw: Floats
+    disutility: float = math.nan
+    potential: float = math.nan
+    details: Mapping[str, Floats] = field(default_factory=dict)
+    iterations: int = 0
+    error: float = 0.0
+    state: Any = field(default=None, repr=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "state": None}
+
+
+@dataclass(frozen=True, eq=False)
+class PriceSignal:
+    """The price curve `price + slope * (load - schedule)`, at each of a system's buses.
+
+    Attributes:
+        price: LMPs in $/MWh.
+        slope: rho, in $/MWh per MW. It is zero under the damped rules.
+        schedule: z, the MW that the operator has planned for.
+        tolerance: The relative accuracy asked of the answer.
+        previous: The system's last answer, to start from.
+    """
+
+    price: Floats
+    slope: Floats
+    schedule: Floats
+    tolerance: float = 1e-12
+    previous: Response | None = None
+
+    @classmethod
+    def flat(
+        cls, price: Floats, tolerance: float = 1e-12, previous: Response | None = None
+    ) -> "PriceSignal":
+        """Prices that do not depend on the load."""
+        return cls(price, np.zeros(len(price)), np.zeros(len(price)), tolerance, previous)
+
+    @property
+    def intercept(self) -> Floats:
+        """The price at zero load, so that the curve is `intercept + slope * load`."""
+        return self.price - self.slope * self.schedule
+
+
+class FlexibleLoad(Protocol):
+    """All that the market requires of a load system.
+
+    One that also has `program(objective) -> ConvexProgram` gets the central check and the
+    welfare analysis.
+    """
+
+    @property
+    def buses(self) -> Sequence[str]:
+        """The ids of the buses at which it can draw power, each once."""
+
+    def respond(self, signal: PriceSignal) -> Response | Floats:
+        """The load s that minimises J(s) + intercept's + sum(slope * s^2) / 2."""
+
+
+@dataclass(frozen=True)
+class Residual:
+    """By how much one condition is missed: `value` in `unit`, and relative to its own scale."""
+
+    name: str
+    value: float
+    unit: str
+    relative: float
+
+    @classmethod
+    def of(cls, name: str, misses: Floats | float, unit: str, scale: float) -> "Residual":
+        value = float(np.abs(misses).max(initial=0.0))
+        return cls(name, value, unit, value / max(float(scale), 1e-300) if value else 0.0)
+
+    @classmethod
+    def where_it_matters(
+        cls, name: str, misses: Floats, unit: str, scale: float, weight: Floats
+    ) -> "Residual":
+        """Each miss counts up to its `weight`: a price gap only so far as there is room to act."""
+        relative = np.minimum(np.abs(misses) / max(scale, 1e-300), np.maximum(weight, 0.0))
+        if not relative.size:
+            return cls(name, 0.0, unit, 0.0)
+        worst = np.argmax(relative)
+        size = float(relative.flat[worst])
+        return cls(name, float(abs(misses.flat[worst])) if size else 0.0, unit, size)

@@ -1,0 +1,59 @@
+"""Where operator and loads meet: all that an update rule can see of the market."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from market_sim._types import Floats, largest
+from market_sim.agents.protocol import PriceSignal, Response
+from market_sim.grid.dispatch import Dispatch
+from market_sim.market import Layout
+
+if TYPE_CHECKING:
+    from market_sim.agents.load_agent import LoadAgent
+    from market_sim.agents.operator import Operator
+
+_ROUGHEST, _FINEST = 1e-6, 1e-13
+_INNER_SHARE = 1e-5  # answers must be this much finer than the loop's residual
+
+
+@dataclass(frozen=True, eq=False)
+class Round:
+    """What one round produced. Loads and schedules are stacked by system."""
+
+    dispatch: Dispatch
+    price: Floats  # as posted, at every bus
+    schedule: Floats  # the flexible load that the operator dispatched for
+    load: Floats  # the flexible load that came
+    slope: float
+    residual: float
+    state: Floats  # what the rule carries to the next round
+
+
+@dataclass(eq=False)
+class Exchange:
+    operator: "Operator"
+    agents: dict[str, "LoadAgent"]
+    layout: Layout
+    inner_error: float = 0.0
+
+    def ask(
+        self, price: Floats, slope: Floats, schedule: Floats, residual: float, floor: float = 0.0
+    ) -> Floats:
+        """Post stacked price curves, and return the loads. Early answers may be rough."""
+        tolerance = max(min(_INNER_SHARE * residual, _ROUGHEST), _FINEST, floor)
+        load, self.inner_error = np.empty(len(price)), 0.0
+        for name, part in self.layout.parts.items():
+            signal = PriceSignal(price[part], slope[part], schedule[part], tolerance)
+            response = self.agents[name].respond(signal)
+            load[part] = response.load_mw
+            self.inner_error = max(self.inner_error, response.error)
+        return load
+
+    def load_scale(self, load: Floats) -> float:
+        """What errors in flexible load are measured against."""
+        return largest(load, 1e-3 * self.operator.grid.typical_power)
+
+    def responses(self) -> dict[str, Response]:
+        return {name: agent.response for name, agent in self.agents.items() if agent.response}

@@ -1,0 +1,85 @@
+"""The market as a Mesa model: one step is one round."""
+
+from time import perf_counter
+
+import mesa
+import numpy as np
+
+from market_sim.agents.operator import Operator
+from market_sim.clearing.exchange import Exchange, Round
+from market_sim.clearing.history import History, record
+from market_sim.clearing.result import Outcome, Result
+from market_sim.clearing.rules import RULES
+from market_sim.clearing.rules.start import Start
+from market_sim.clearing.settings import Settings
+from market_sim.clearing.stopping import Stop, Watch
+from market_sim.errors import InputError, SolverError, unknown
+from market_sim.market import Market
+
+
+class MarketModel(mesa.Model):
+    """The operator and the load agents, playing rounds until `stop` says why they ended."""
+
+    def __init__(self, market: Market, settings: Settings, earlier: Result | None = None) -> None:
+        super().__init__(rng=settings.seed)
+        self.market, self.settings = market, settings
+        operator = Operator(self, market.grid, market.layout.bus, settings.value_of_lost_load)
+        agents = {name: system.agent(self) for name, system in market.loads.items()}
+        # Mesa 3.3 keeps every model that has agents alive in this table.
+        getattr(mesa.Agent, "_ids", {}).pop(self, None)
+        self.exchange = Exchange(operator, agents, market.layout)
+        self.rule = RULES[settings.update](self.exchange, settings, self._start(earlier), self.rng)
+        self.watch = Watch(settings)
+        self.datacollector = mesa.DataCollector(model_reporters={"round": "row"})
+        self.rounds = 0
+        self.last: Round | None = None
+        self.outcome: Outcome | None = None
+        self.stop: Stop | None = None
+
+    def step(self) -> None:
+        if self.stop:
+            return None
+        began = perf_counter()
+        try:
+            played = self.rule.play()
+        except OverflowError as error:
+            return self.end(Stop("diverged", f"The loop broke off: {error}."))
+        except SolverError as error:
+            return self.end(Stop("solver_failed", f"The loop broke off: {error}."))
+        responses, last_price = self.exchange.responses(), (self.last or played).price
+        seconds = perf_counter() - began
+        self.row = record(self.market, played, list(responses.values()), last_price, seconds)
+        self.datacollector.collect(self)
+        self.rounds += 1
+        self.last, self.outcome = played, Outcome(played.dispatch, responses)
+        return self.end(self.watch.see(played))
+
+    def end(self, stop: Stop | None) -> None:
+        self.stop, self.running = stop, stop is None
+
+    def history(self) -> History:
+        rows = self.datacollector.model_vars["round"]
+        return History(self.market, np.array(rows) if rows else None)
+
+    def _start(self, earlier: Result | None) -> Start:
+        """From the given prices, or else from where an earlier run ended."""
+        market, given = self.market, self.settings.start_prices
+        if isinstance(given, dict):
+            for bus in given.keys() - market.grid.position.keys():
+                raise InputError(f"start_prices: {unknown('bus', bus, market.buses)}")
+            mean = sum(given.values()) / max(len(given), 1)
+            return Start(np.array([given.get(bus, mean) for bus in market.buses]))
+        if given is not None:
+            return Start(np.full(len(market.buses), given))
+        if earlier is None or earlier.outcome is None:
+            return Start()
+        if earlier.market.buses != market.buses or not (
+            list(earlier.market.loads) == list(market.loads)
+            and np.array_equal(earlier.market.layout.bus, market.layout.bus)
+        ):
+            raise InputError("start: that result is of a market with other buses or load systems")
+        for name, response in earlier.outcome.responses.items():
+            if earlier.market.loads[name] is market.loads[name]:
+                self.exchange.agents[name].response = response
+        slope = float(earlier.record["slope"][-1]) if earlier.rounds else None
+        return Start(earlier.outcome.dispatch.lmp, earlier.outcome.stacked_load(), slope or None)

@@ -1,0 +1,16 @@
+"""The damped rule with Anderson acceleration."""
+
+from functools import cached_property
+
+from market_sim._types import Floats
+from market_sim.clearing.rules.acceleration import Anderson
+from market_sim.clearing.rules.damped import DampedRule
+
+
+class AndersonRule(DampedRule):
+    @cached_property
+    def _accelerator(self) -> Anderson:
+        return Anderson()
+
+    def move(self, state: Floats, answer: Floats) -> Floats:
+        return self._accelerator.next(state, super().move(state, answer) - state)

@@ -1,0 +1,58 @@
+"""The settings of the clearing loop."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from market_sim.errors import InputError, unknown
+
+Update = Literal["proximal", "undamped", "damped", "averaged", "anderson"]
+
+
+class Settings(BaseModel):
+    """Every keyword of `clear`; docs/api.md explains them."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    update: Update = "proximal"
+    step: Annotated[float, Field(gt=0, le=1)] = 0.5
+    damp: Literal["loads", "prices"] = "loads"
+    tolerance: Annotated[float, Field(gt=0, lt=1)] = 1e-7
+    max_rounds: Annotated[int, Field(ge=1)] = 500
+    value_of_lost_load: Annotated[float, Field(gt=0)] = 10_000.0
+    start_prices: float | dict[str, float] | None = None
+    participation: Annotated[float, Field(gt=0, le=1)] = 1.0
+    delay: Annotated[int, Field(ge=0, le=10_000)] = 0
+    noise: Annotated[float, Field(ge=0)] = 0.0
+    seed: Annotated[int, Field(ge=0)] = 0
+    check: Literal["auto", "both", "certificate"] = "auto"
+
+    @model_validator(mode="after")
+    def _imperfection_needs_damping(self) -> Self:
+        if self.update == "proximal" and (self.participation < 1 or self.delay or self.noise):
+            raise ValueError(
+                "participation, delay and noise apply to the damped rules; "
+                "choose the update undamped, damped, averaged or anderson"
+            )
+        return self
+
+    @classmethod
+    def of(cls, **given: Any) -> "Settings":
+        """Validate keywords, with an InputError for the first bad one."""
+        if hasattr(prices := given.get("start_prices"), "items"):
+            given["start_prices"] = {str(bus): price for bus, price in prices.items()}
+        try:
+            return cls(**given)
+        except ValidationError as error:
+            first = error.errors()[0]
+            cause = first["msg"].removeprefix("Value error, ").replace("Input should", "should")
+            if first["type"] == "extra_forbidden":
+                cause = unknown("setting", first["loc"][0], cls.model_fields)
+            elif first["loc"]:
+                cause = f"the setting {first['loc'][0]} {cause}, not {first['input']!r}"
+            raise InputError(cause) from None
+
+    @property
+    def check_tolerance(self) -> float:
+        """What the checks allow: ten times the loop's tolerance, within 1e-6 and 1e-3."""
+        return min(max(10 * self.tolerance, 1e-6), 1e-3)

@@ -1,0 +1,104 @@
+"""When a run is over, and why: converged, cycling, diverging, or out of rounds."""
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from market_sim._types import Floats, largest
+from market_sim.clearing.exchange import Round
+from market_sim.clearing.settings import Settings
+
+_LONGEST_PERIOD = 64
+_REPEAT = 1e-6  # a state recurs if it is this near, as a share of the moves in between
+_TREND = 8  # rounds over which growth counts as a trend
+
+
+@dataclass(frozen=True)
+class Stop:
+    reason: str
+    message: str
+    period: int | None = None
+
+
+class Watch:
+    """Follows the rounds of one run."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._states: deque[Floats] = deque(maxlen=2 * _LONGEST_PERIOD + settings.delay + 1)
+        self._moves: list[float] = []
+        self._recent: deque[tuple[float, float]] = deque(maxlen=4)  # imbalance, dearest price
+        self._rounds = 0
+
+    def see(self, played: Round) -> Stop | None:
+        settings = self._settings
+        self._rounds += 1
+        self._recent.append((largest(played.load - played.schedule), largest(played.price)))
+        if not np.isfinite(played.state).all():
+            return Stop("diverged", "Loads or prices grew without limit.")
+        if played.residual <= settings.tolerance:
+            return self._settled(played)
+        if settings.update != "proximal" and not settings.noise:
+            if self._states:
+                self._moves.append(largest(played.state - self._states[-1]))
+            self._states.append(played.state)
+            if period := self._period():
+                return Stop("cycling", f"Prices and loads repeat every {period} rounds.", period)
+            last = self._rounds >= settings.max_rounds
+            if self._growing(1.05 if last else 100.0):
+                return Stop("diverged", "Each swing is larger than the one before.")
+        if self._rounds >= settings.max_rounds:
+            still = (
+                f"The residual is {played.residual:.1e}, above the tolerance {settings.tolerance:g}"
+            )
+            noisy = ", and noisy prices keep it there" if settings.noise else ""
+            return Stop("out_of_rounds", f"{still}{noisy}.")
+        return None
+
+    def stalled(self) -> bool:
+        """Whether the imbalance has settled while prices rise: the sign of an infeasible market."""
+        imbalance, price = np.array(self._recent).T
+        full = len(imbalance) == self._recent.maxlen
+        return bool(full and imbalance.min() > 0.9 * imbalance.max() and (np.diff(price) > 0).all())
+
+    def _settled(self, played: Round) -> Stop:
+        if shed := np.abs(played.dispatch.shed).sum():
+            lost = f"${self._settings.value_of_lost_load:,.0f}/MWh"
+            return Stop("shedding", f"The loop came to rest with {shed:,.4g} MW shed at {lost}.")
+        return Stop("converged", "Prices and loads agree.")
+
+    def _period(self) -> int | None:
+        states, moves = self._states, self._moves
+        for period in range(2, min(_LONGEST_PERIOD, len(moves) // 2) + 1):
+            near = _REPEAT * max(moves[-period:])
+            # Late responses remember further back than one state does.
+            span = min(period + self._settings.delay, len(states) - period)
+            if near > 1e-6 * self._settings.tolerance * largest(states[-1]) and all(
+                largest(states[-back] - states[-back - period]) <= near
+                for back in range(1, span + 1)
+            ):
+                return self._shortest(period)
+        return None
+
+    def _shortest(self, period: int) -> int:
+        """An orbit that is approached from alternate sides first recurs at twice its period."""
+        states, near = self._states, 1e3 * _REPEAT * max(self._moves[-period:])
+        half = period // 2
+        repeats = (
+            period % 2 == 0
+            and half > 1
+            and all(
+                largest(states[-back] - states[-back - half]) <= near for back in range(1, half + 1)
+            )
+        )
+        return half if repeats else period
+
+    def _growing(self, factor: float) -> bool:
+        """Whether swings have grown for a while without a pause, and by `factor` in all."""
+        moves, first = self._moves, len(self._moves) - 1
+        while first >= 2 and moves[first] > moves[first - 2] * 1.001:
+            first -= 1
+        return len(moves) - first > _TREND and moves[-1] > factor * max(
+            moves[first - 1 : first + 1]
+        )

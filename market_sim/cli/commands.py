@@ -1,0 +1,235 @@
+"""One function for each command. Each imports what it needs, and returns what to print."""
+
+import shlex
+import warnings
+from argparse import Namespace
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from market_sim.cli.parser import LOOP_FLAGS
+from market_sim.errors import InputError, InputWarning, SolverError
+from market_sim.io import builtin
+from market_sim.io.output import new_file, write_csv
+
+if TYPE_CHECKING:
+    from market_sim.clearing.result import Result
+    from market_sim.market import Market
+
+OK, BAD_INPUT, FAILED, INFEASIBLE, INTERRUPTED = 0, 2, 3, 4, 130
+
+
+class Answer(NamedTuple):
+    status: int
+    text: str
+    data: Any = None
+
+
+def run(arguments: Namespace) -> Answer:
+    from market_sim.analysis.settlement import settle
+    from market_sim.cli import summaries
+    from market_sim.engine import clear
+    from market_sim.io.output import check_free
+    from market_sim.io.runs import MARKER
+    from market_sim.studies.day import clear_day
+    from market_sim.studies.welfare import with_corrective_charges
+
+    if arguments.out:
+        check_free(arguments.out, MARKER, arguments.overwrite)
+    market, settings = _market(arguments), _loop_settings(arguments)
+    if arguments.corrective_charges or arguments.settlement:
+        _require_one_hour(market)
+    if arguments.corrective_charges:
+        market = with_corrective_charges(market)
+    if market.hours:
+        day = clear_day(market, progress=True, **settings)
+        return _saved(
+            day, arguments, Answer(_exit(day.status, day.passed), summaries.day(day), day.to_dict())
+        )
+
+    result = clear(market, progress=True, **settings)
+    advice, data = _advice(result)
+    parts = [summaries.result(result, advice)]
+    if arguments.settlement and result.outcome:
+        books = settle(result)
+        parts.append(summaries.settlement({"$": books}))
+        data["settlement"] = books.to_dict()
+    status = _exit(result.status, result.check.passed)
+    return _saved(result, arguments, Answer(status, "\n\n".join(parts), result.to_dict() | data))
+
+
+def welfare(arguments: Namespace) -> Answer:
+    from market_sim.cli import summaries
+    from market_sim.studies.welfare import welfare
+
+    market = _require_one_hour(_market(arguments))
+    found = welfare(market, progress=True, **_loop_settings(arguments))
+    return Answer(_exit(found.status, found.passed), summaries.welfare(found), found.to_dict())
+
+
+def stability(arguments: Namespace) -> Answer:
+    from market_sim.analysis.shortfall import find_shortfall
+    from market_sim.cli.layout import paragraph
+    from market_sim.studies.stability import stability
+
+    market = _require_one_hour(_market(arguments))
+    if shortfall := find_shortfall(market):
+        data = {"status": "infeasible", "message": str(shortfall)}
+        return Answer(INFEASIBLE, paragraph(f"{market.name}: Infeasible. {shortfall}"), data)
+    found = stability(market)
+    text = paragraph(f"{market.name}: {found.explain()}")
+    return Answer(OK, text, {"status": "converged", **found.to_dict()})
+
+
+def dispatch(arguments: Namespace) -> Answer:
+    from market_sim.analysis.central import dispatch
+    from market_sim.cli import summaries
+
+    result = dispatch(_require_one_hour(_market(arguments)))
+    return Answer(
+        _exit(result.status, result.check.passed), summaries.result(result), result.to_dict()
+    )
+
+
+def assign(arguments: Namespace) -> Answer:
+    from market_sim.io.assignment import assign
+
+    options = ("gap", "method", "max_iterations", "toll_weight", "distance_weight")
+    found = assign(arguments.network, arguments.trips, **_given(arguments, options))
+    if arguments.out:
+        with new_file(arguments.out, arguments.overwrite) as scratch:
+            write_csv(scratch, list(found.links), found.links.itertuples(index=False))
+    text = (
+        f"{'Converged' if found.converged else 'Not converged'} in {found.iterations} iterations "
+        f"({found.seconds:.2f} s)\nBeckmann objective  {found.objective:,.12g}\n"
+        f"Relative gap        {found.gap:.1e}"
+    )
+    return Answer(OK if found.converged else FAILED, text, found.to_dict())
+
+
+def sweep(arguments: Namespace) -> Answer:
+    from market_sim.sweeps.sweep import run_sweep
+
+    folder = arguments.out or Path("runs") / arguments.experiment.stem
+    options = {
+        "jobs": arguments.jobs,
+        "scheduler": arguments.scheduler,
+        "plugins": arguments.plugin,
+    }
+    tally = run_sweep(arguments.experiment, folder, progress=True, **options)
+    counts = ", ".join(
+        f"{count:,} {status.replace('_', ' ')}" for status, count in tally.statuses.items()
+    )
+    text = (
+        f"{tally.total:,} runs ({tally.total - tally.new:,} from before): {counts}\n"
+        f"Table: {folder / 'results.csv'}\nFigures: {', '.join(map(str, tally.figures))}"
+    )
+    data = {"runs": tally.total, "new": tally.new, "statuses": tally.statuses, "out": str(folder)}
+    return Answer(OK, text, data)
+
+
+def report(arguments: Namespace) -> Answer:
+    from market_sim import viz
+    from market_sim.io.runs import load_run
+    from market_sim.studies.day import Day
+
+    saved = load_run(arguments.folder)
+    path = arguments.out or arguments.folder / "report.html"
+    if arguments.gif:
+        if isinstance(saved, Day):
+            raise InputError(f"{arguments.folder}: --gif animates one hour's rounds, not a day")
+        viz.write_animation(saved, arguments.gif, overwrite=arguments.overwrite)
+    # The run's own report is made from the run alone, so writing it again loses nothing.
+    viz.write_report(saved, path, overwrite=arguments.overwrite or not arguments.out)
+    return Answer(OK, f"Wrote {' and '.join(map(str, filter(None, (path, arguments.gif))))}")
+
+
+def app(arguments: Namespace) -> Answer:
+    from market_sim.app.server import serve
+
+    serve(_market(arguments), _kinds(arguments), arguments.port, not arguments.no_browser)
+    return Answer(OK, "")
+
+
+def examples(arguments: Namespace) -> Answer:
+    lines = [f"{name:18}{description}" for name, description in builtin.EXAMPLES.items()]
+    return Answer(
+        OK, "\n".join([*lines, "", "Run one with: market-sim run NAME"]), builtin.EXAMPLES
+    )
+
+
+def new(arguments: Namespace) -> Answer:
+    with new_file(arguments.file, arguments.overwrite) as scratch:
+        scratch.write_text(builtin.text("starter"), "utf-8")
+    name, out = shlex.quote(str(arguments.file)), shlex.quote(f"runs/{arguments.file.stem}")
+    return Answer(OK, f"Wrote {arguments.file}. Edit it, then: market-sim run {name} --out {out}")
+
+
+def _kinds(arguments: Namespace) -> Any:
+    from market_sim.io.plugins import plugin_kinds, read_plugins
+
+    return plugin_kinds(read_plugins(arguments.plugin))
+
+
+def _market(arguments: Namespace) -> "Market":
+    from market_sim.io.document import parse_assignment
+    from market_sim.io.scenario import load
+
+    overrides = dict(map(parse_assignment, arguments.set))
+    return load(arguments.scenario, overrides, kinds=_kinds(arguments))
+
+
+def _require_one_hour(market: "Market") -> "Market":
+    if market.hours:
+        choice = f"--set grid.hour=N, from 0 to {len(market.hours) - 1}"
+        raise InputError(f"{market.name}: this works on one hour; choose it with {choice}")
+    return market
+
+
+def _given(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
+
+
+def _loop_settings(arguments: Namespace) -> dict[str, Any]:
+    settings = _given(arguments, LOOP_FLAGS)
+    if "step" in settings and settings.get("update") not in ("damped", "anderson"):
+        warnings.warn(
+            "--step has no effect without --update damped or anderson", InputWarning, stacklevel=1
+        )
+    return settings
+
+
+def _exit(status: str, passed: bool) -> int:
+    if status == "infeasible":
+        return INFEASIBLE
+    return OK if status == "converged" and passed else FAILED
+
+
+def _advice(result: "Result") -> tuple[str, dict[str, Any]]:
+    """Why a damped run failed, and what to try: in words, and as JSON keys."""
+    from market_sim.studies.stability import stability
+
+    settings = result.settings
+    if result.status != "not_converged" or settings is None:
+        return "", {}
+    if settings.update == "proximal":
+        return "Try a larger --max-rounds." * (result.reason == "out_of_rounds"), {}
+    if result.reason == "shedding":
+        return "The market is feasible: raise --value-of-lost-load, or use --update proximal.", {}
+    try:
+        found = stability(result.market)
+    except (SolverError, InputError):
+        return "Try --update proximal.", {}
+    advice = found.explain({"undamped": 1.0, "damped": settings.step}.get(settings.update))
+    if settings.delay or settings.noise or settings.participation < 1:
+        advice += " That holds for agents who all respond at once to exact prices."
+    return advice, {"stability": found.to_dict(), "advice": advice}
+
+
+def _saved(finished: Any, arguments: Namespace, answer: Answer) -> Answer:
+    if not arguments.out:
+        return answer
+    from market_sim.saving import save_run
+
+    save_run(finished, arguments.out, overwrite=arguments.overwrite)
+    return answer._replace(text=f"{answer.text}\n\nSaved. Open {arguments.out / 'report.html'}")

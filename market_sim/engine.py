@@ -1,0 +1,119 @@
+"""Runs the clearing loop to its end, and has the result checked."""
+
+from time import perf_counter
+from typing import Any
+
+from tqdm import tqdm
+
+from market_sim._types import largest
+from market_sim.analysis.central import compare_with_central
+from market_sim.analysis.certificate import certify
+from market_sim.analysis.shortfall import find_shortfall
+from market_sim.clearing.findings import Check, Shortfall
+from market_sim.clearing.model import MarketModel
+from market_sim.clearing.result import Outcome, Result
+from market_sim.clearing.settings import Settings
+from market_sim.clearing.stopping import Stop
+from market_sim.market import Market
+
+# Prices, in multiples of the typical offer, at which a stalled run is tested for feasibility,
+# and at which a black box that has not yielded is taken to be unable to.
+_SUSPECT, _HOPELESS = 5.0, 1e4
+
+
+def clear(
+    market: Market,
+    update: str = "proximal",
+    *,
+    start: Result | None = None,
+    progress: bool = False,
+    **settings: Any,
+) -> Result:
+    """Run prices and loads to the generalized competitive equilibrium (Definition 2).
+
+    Args:
+        update: `proximal`, `undamped`, `damped`, `averaged` or `anderson`.
+        start: An earlier result on the same buses and systems, to start from.
+        progress: Show a progress bar, if standard error is a terminal.
+        settings: `step`, `tolerance`, `max_rounds`, `check` and the others in docs/api.md.
+
+    A run that fails to converge, or an infeasible market, is a result and not an exception.
+    """
+    simulation = Simulation(market, update, start=start, **settings)
+    if progress:
+        with tqdm(desc="Clearing", unit=" rounds", disable=None, leave=False) as bar:
+            while simulation.running:
+                simulation.step()
+                if simulation.last:
+                    bar.set_postfix_str(f"residual {simulation.last.residual:.1e}", refresh=False)
+                bar.update()
+    while simulation.running:
+        simulation.step()
+    return simulation.result()
+
+
+class Simulation(MarketModel):
+    """`clear`, one round at a time: a `mesa.Model` with `step()`, `running` and `result()`."""
+
+    def __init__(
+        self,
+        market: Market,
+        update: str = "proximal",
+        *,
+        start: Result | None = None,
+        **settings: Any,
+    ) -> None:
+        began = perf_counter()
+        super().__init__(market, Settings.of(update=update, **settings), start)
+        self._shortfall: Shortfall | None = None
+        self._tested = False
+        self._seconds = perf_counter() - began
+
+    def step(self) -> None:
+        """Play one round."""
+        if not self.running:
+            return
+        began = perf_counter()
+        super().step()
+        if self.stop is None or self.stop.reason != "converged":
+            self._test_feasibility()
+        self._seconds += perf_counter() - began
+
+    def result(self) -> Result:
+        """The state of the market now; checked, once the run has ended."""
+        outcome = None if self._shortfall else self.outcome
+        return Result(
+            market=self.market,
+            method=self.settings.update,
+            stop=self.stop or Stop("running", "The loop has not ended."),
+            record=self.history(),
+            outcome=outcome,
+            settings=self.settings,
+            check=self._check(outcome) if outcome and self.stop else Check(),
+            shortfall=self._shortfall,
+            seconds=self._seconds,
+        )
+
+    def _test_feasibility(self) -> None:
+        """Confirm what the rounds suggest. The answer is yes or no: no price comes of it."""
+        height = largest(self.last.price) / self.market.grid.typical_price if self.last else 0.0
+        stalled = height > _SUSPECT and self.watch.stalled()
+        shedding = self.last is not None and self.last.dispatch.shed.any()
+        if not self._tested and (self.stop or stalled or shedding):
+            self._tested = True
+            self._shortfall = find_shortfall(self.market)
+        if not self._shortfall and stalled and height > _HOPELESS:
+            self._shortfall = find_shortfall(self.market, self.exchange.responses())
+        if self._shortfall:
+            self.end(Stop("infeasible", str(self._shortfall)))
+
+    def _check(self, outcome: Outcome) -> Check:
+        market, wanted = self.market, self.settings.check
+        certificate = certify(market, outcome, self.settings.check_tolerance)
+        if wanted == "certificate":
+            return Check(certificate)
+        if wanted == "auto":
+            for name, system in market.loads.items():
+                if obstacle := system.central_obstacle():
+                    return Check(certificate, notes=(f"No central check: {name} {obstacle}.",))
+        return compare_with_central(market, outcome, certificate)

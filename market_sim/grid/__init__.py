@@ -1,0 +1,1 @@
+"""The power network, its dispatch program and its prices. Internal."""

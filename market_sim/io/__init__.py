@@ -1,0 +1,1 @@
+"""Reading scenarios and data, and saving runs. Internal."""

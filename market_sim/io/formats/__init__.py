@@ -1,0 +1,1 @@
+"""The field's own file formats: MATPOWER cases and TNTP networks."""

@@ -1,0 +1,1 @@
+"""Tables, whether written in a scenario or saved from a spreadsheet."""

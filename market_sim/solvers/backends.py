@@ -1,0 +1,109 @@
+"""Adapters for the three solvers. Each returns its best point; the caller checks it."""
+
+import clarabel
+import numpy as np
+import piqp
+import scipy.sparse as sp
+
+from market_sim.solvers.program import Infeasible, Program, Solution, Unbounded
+
+_TOLERANCE = 1e-10
+_HIGHS_INFEASIBLE, _HIGHS_UNBOUNDED = 2, 3
+
+
+def highs(program: Program) -> Solution | None:
+    """Solve the linear part of `program`."""
+    from scipy.optimize import linprog  # slow to import, and most runs need no LP
+
+    found = linprog(
+        program.cost,
+        A_eq=program.matrix,
+        b_eq=program.rhs,
+        bounds=np.column_stack([program.lower, program.upper]),
+        options={"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9},
+    )
+    if found.status == _HIGHS_INFEASIBLE:
+        raise Infeasible("the constraints cannot all be met")
+    if found.status == _HIGHS_UNBOUNDED:
+        raise Unbounded("the cost falls without limit")
+    return Solution(found.x, found.eqlin.marginals) if found.success else None
+
+
+class Piqp:
+    """PIQP, set up once and then updated. The sparsity pattern must not change."""
+
+    def __init__(self) -> None:
+        self._solver: piqp.SparseSolver | None = None
+
+    def __call__(self, program: Program) -> Solution | None:
+        data = {
+            "P": sp.csc_matrix(program.hessian),
+            "c": program.cost,
+            "b": program.rhs,
+            "x_l": program.lower,
+            "x_u": program.upper,
+        }
+        if self._solver is None:
+            self._solver = piqp.SparseSolver()
+            settings = self._solver.settings
+            settings.eps_abs = settings.eps_rel = _TOLERANCE
+            settings.eps_duality_gap_abs = settings.eps_duality_gap_rel = _TOLERANCE / 10
+            settings.max_iter = 100
+            self._solver.setup(A=sp.csc_matrix(program.matrix), **data)
+        else:
+            self._solver.update(**data)
+        if self._solver.solve() in (piqp.PIQP_PRIMAL_INFEASIBLE, piqp.PIQP_DUAL_INFEASIBLE):
+            return None
+        return Solution(np.array(self._solver.result.x), -np.array(self._solver.result.y))
+
+
+def clarabel_solve(program: Program) -> Solution | None:
+    """Solve with Clarabel, whose bounds are rows of a cone."""
+    identity = sp.eye_array(program.size, format="csr")
+    fixed = program.lower == program.upper
+    below = np.isfinite(program.lower) & ~fixed
+    above = np.isfinite(program.upper) & ~fixed
+    rows = sp.vstack([program.matrix, identity[fixed], -identity[below], identity[above]])
+    rhs = [program.rhs, program.lower[fixed], -program.lower[below], program.upper[above]]
+    cones = [
+        clarabel.ZeroConeT(len(program.rhs) + int(fixed.sum())),
+        clarabel.NonnegativeConeT(int(below.sum() + above.sum())),
+    ]
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    settings.max_threads = 1
+    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = _TOLERANCE / 10
+    hessian = sp.csc_matrix(sp.triu(program.hessian))
+    found = clarabel.DefaultSolver(
+        hessian, program.cost, sp.csc_matrix(rows), np.concatenate(rhs), cones, settings
+    ).solve()
+    if found.status == clarabel.SolverStatus.DualInfeasible:
+        highs(program.without_objective())  # it may be infeasible as well
+        raise Unbounded("the cost falls without limit")
+    if "Infeasible" in str(found.status):
+        return None
+    return Solution(np.array(found.x), -np.array(found.z[: len(program.rhs)]))
+
+
+def gap_program(program: Program) -> Program:
+    """State a monotone variational inequality as a convex program.
+
+    Over primal and dual feasible (x, y, z) it minimises the complementarity gap, which is zero
+    exactly at a solution. The variables begin with x and y.
+    """
+    rows = len(program.rhs)
+    identity = sp.eye_array(program.size, format="csc")
+    below, above = np.isfinite(program.lower), np.isfinite(program.upper)
+    bounds = int(below.sum() + above.sum())
+    duals = rows + bounds
+    stationarity = [program.hessian, -program.matrix.T, -identity[:, below], identity[:, above]]
+    symmetric_part = program.hessian + program.hessian.T
+    return Program(
+        hessian=sp.block_diag([symmetric_part, sp.csc_array((duals, duals))], format="csc"),
+        cost=np.r_[program.cost, -program.rhs, -program.lower[below], program.upper[above]],
+        matrix=sp.block_array([[program.matrix, None, None, None], stationarity], format="csc"),
+        rhs=np.r_[program.rhs, -program.cost],
+        lower=np.r_[program.lower, np.full(rows, -np.inf), np.zeros(bounds)],
+        upper=np.r_[program.upper, np.full(duals, np.inf)],
+        scale=np.ones(program.size + duals),
+    )

@@ -1,0 +1,108 @@
+"""The one standard form in which every program is stated."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from market_sim._types import Floats, Ints, largest
+from market_sim.errors import SolverError
+
+
+class Infeasible(SolverError):
+    """The constraints admit no point."""
+
+
+class Unbounded(SolverError):
+    """The objective falls without limit."""
+
+
+class Solution(NamedTuple):
+    """A primal point, and what one more unit of each right-hand side would cost."""
+
+    x: Floats
+    dual: Floats
+
+
+def sparse(shape: tuple[int, int], *entries: tuple[Any, Any, Any]) -> sp.csc_array:
+    """Assemble a matrix from (rows, columns, values) groups; scalars repeat, duplicates add."""
+    if not entries:
+        return sp.csc_array(shape)
+    groups = [np.broadcast_arrays(*entry) for entry in entries]
+    rows, columns, values = (np.concatenate(part) for part in zip(*groups))
+    index = (rows.astype(np.int32), columns.astype(np.int32))
+    return sp.csc_array((values.astype(float), index), shape=shape)
+
+
+def triplets(matrix: sp.csc_array) -> tuple[Ints, Ints, Floats]:
+    """The rows, columns and values of the stored entries."""
+    columns = np.repeat(np.arange(matrix.shape[1]), np.diff(matrix.indptr))
+    return matrix.indices, columns, matrix.data
+
+
+@dataclass(frozen=True)
+class Program:
+    """Minimise x'Hx/2 + cost'x subject to matrix x = rhs and lower <= x <= upper.
+
+    With an asymmetric H it is the variational inequality of the monotone map Hx + cost over the
+    same set. `scale` is each variable's typical size: the solvers work in those units.
+    """
+
+    hessian: sp.csc_array
+    cost: Floats
+    matrix: sp.csc_array
+    rhs: Floats
+    lower: Floats
+    upper: Floats
+    scale: Floats
+
+    @property
+    def size(self) -> int:
+        return len(self.cost)
+
+    def gradient(self, x: Floats) -> Floats:
+        return self.hessian @ x + self.cost
+
+    def reduced_cost(self, solution: Solution) -> Floats:
+        return self.gradient(solution.x) - self.matrix.T @ solution.dual
+
+    def error(self, solution: Solution) -> float:
+        """The worst violation of the optimality conditions, relative to the solution's size."""
+        x, dual = solution
+        if not (np.isfinite(x).all() and np.isfinite(dual).all()):
+            return np.inf
+        reach = largest(x, 1.0)
+        pull = self.reduced_cost(solution) * (reach / largest(dual, 1.0))
+        move = x - np.clip(x - pull, self.lower, self.upper)
+        return max(largest(move), largest(self.matrix @ x - self.rhs)) / reach
+
+    def without_objective(self) -> "Program":
+        return replace(self, hessian=sparse(self.hessian.shape), cost=np.zeros(self.size))
+
+    def with_columns(
+        self,
+        rows: Ints,
+        coefficient: Floats | float,
+        *,
+        cost: Floats | float = 0.0,
+        lower: Floats | float = 0.0,
+        upper: Floats | float = np.inf,
+        scale: float = 1.0,
+    ) -> "Program":
+        """Append one variable for each of `rows`, which enters that row alone."""
+        size = self.size + len(rows)
+
+        def joined(old: Floats, new: Floats | float) -> Floats:
+            return np.concatenate([old, np.broadcast_to(new, len(rows))])
+
+        columns = (rows, np.arange(self.size, size), coefficient)
+        return Program(
+            hessian=sparse((size, size), triplets(self.hessian)),
+            cost=joined(self.cost, cost),
+            matrix=sparse((len(self.rhs), size), triplets(self.matrix), columns),
+            rhs=self.rhs,
+            lower=joined(self.lower, lower),
+            upper=joined(self.upper, upper),
+            scale=joined(self.scale, scale),
+        )

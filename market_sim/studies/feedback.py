@@ -1,0 +1,33 @@
+"""The two halves of the loop, prices from loads and loads from prices, around the equilibrium."""
+
+import numpy as np
+
+from market_sim._types import Floats, largest, totals
+from market_sim.analysis.value import flat_response
+from market_sim.clearing.result import Result
+from market_sim.grid.dispatch import FixedLoadDispatcher
+
+
+class Feedback:
+    """All vectors are by bus. `load` and `price` are those of the equilibrium."""
+
+    def __init__(self, equilibrium: Result) -> None:
+        market, outcome = equilibrium.market, equilibrium.solved()
+        self._market, self._responses = market, outcome.responses
+        self._dispatcher = FixedLoadDispatcher(market.grid)
+        self.load, self.price = outcome.flexible_load(market), outcome.dispatch.lmp
+        self.load_scale = largest(self.load, 1e-3 * market.grid.typical_power)
+        self.price_scale = market.grid.price_scale(self.price)
+
+    def supply(self, flexible_load: Floats) -> Floats:
+        """The LMPs for this load. Raises Infeasible where the grid cannot serve it."""
+        return self._dispatcher(self._market.grid.load + flexible_load).lmp
+
+    def demand(self, price: Floats) -> Floats:
+        """The flexible load at these flat prices."""
+        layout = self._market.layout
+        loads = [
+            flat_response(system, price[layout.buses_of(name)], self._responses[name]).load_mw
+            for name, system in self._market.loads.items()
+        ]
+        return totals(layout.bus, np.concatenate([[], *loads]), len(price))

@@ -1,0 +1,87 @@
+"""The rounds as moving pictures: frames for the live page, and a GIF."""
+
+import io
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from PIL import Image
+
+from market_sim.clearing.result import Result
+from market_sim.errors import InputError
+from market_sim.io.output import new_file
+from market_sim.viz import style
+from market_sim.viz.curves import plane
+from market_sim.viz.networks import draw_grid
+from market_sim.viz.plane import draw_plane
+from market_sim.viz.trajectories import draw_residual
+
+_MOST_FRAMES = 40
+_MILLISECONDS, _LAST_MILLISECONDS = 550, 2500
+
+
+class Stage:
+    """Draws any round of a run, on axes that a whole run has fixed so that they hold still."""
+
+    def __init__(self, whole: Result) -> None:
+        self._curves, self._rounds = plane(whole), whole.rounds
+        prices = whole.record["lmp"]
+        self._price_range = (prices.min(), prices.max()) if whole.rounds else None
+        self._ceiling = 3 * max(whole.record["residual"].max(initial=0.0), 1.0)
+
+    def frame(self, result: Result, rounds: int) -> Figure:
+        """The price-demand plane, the grid and the residual after this many rounds."""
+        figure = style.new_figure(12, 4.4, layout=None)  # a layout engine would double the time
+        boxes = ((0.06, 0.25, 0.25, 0.58), (0.33, 0.13, 0.34, 0.7), (0.8, 0.25, 0.19, 0.58))
+        left, middle, right = (style.dress(figure.add_axes(box)) for box in boxes)
+        market, record = result.market, result.record
+        draw_plane(result, self._curves, left, rounds)
+        style.title(left, f"Price and demand at {style.text(market.buses[self._curves.bus], 14)}")
+        style.title(middle, "Grid")
+        style.title(right, "Residual")
+        if rounds:
+            now = (
+                values[rounds - 1]
+                for values in (record["lmp"], record.by_bus("load"), record["flow"])
+            )
+            price, load, flow = now
+            draw_grid(middle, market.grid, price, load, flow, self._price_range)
+            draw_residual(result, right, rounds)
+            floor = result.settings.tolerance / 300 if result.settings else 1e-10
+            right.set(
+                xlim=(0, max(min(self._rounds, _MOST_FRAMES), rounds) + 1),
+                ylim=(floor, self._ceiling),
+            )
+        else:
+            style.notice(middle, "No round has been played.")
+            right.set_axis_off()
+        if rounds == result.rounds and result.reason != "running":
+            style.headline(figure, result)
+        else:
+            words = f"{style.text(market.name, 50)}, {result.method}. Round {rounds}."
+            figure.suptitle(words, x=0.01, ha="left", fontsize=12, fontweight="bold")
+        return figure
+
+
+def write_animation(result: Result, path: str | PathLike[str], *, overwrite: bool = False) -> None:
+    """Write the rounds as a GIF. A long run shows its first rounds in full, then skips."""
+    if not result.rounds:
+        raise InputError(
+            f"{result.market.name}: no round was played, so there is nothing to animate"
+        )
+    with new_file(Path(path), overwrite) as scratch:
+        stage, half = Stage(result), _MOST_FRAMES // 2
+        later = np.linspace(min(half, result.rounds), result.rounds, half).round().astype(int)
+        shown = sorted({*range(1, min(half, result.rounds) + 1), *later.tolist()})
+        pictures = (style.png(stage.frame(result, rounds), 85) for rounds in shown)
+        first, *rest = (Image.open(io.BytesIO(picture)).convert("RGB") for picture in pictures)
+        durations = [_MILLISECONDS] * len(rest) + [_LAST_MILLISECONDS]
+        first.save(
+            scratch,
+            "GIF",
+            save_all=True,
+            append_images=rest,
+            duration=durations if rest else durations[0],
+            loop=0,
+        )

@@ -1,0 +1,138 @@
+"""Allocations, the equilibrium against the optimum, and a day of prices."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from market_sim._types import largest
+from market_sim.agents.datacenter.system import DatacenterSystem
+from market_sim.clearing.result import Result
+from market_sim.studies.day import Day
+from market_sim.studies.welfare import Welfare
+from market_sim.viz import style
+from market_sim.viz.networks import system_of_kind
+
+_MOST_ROWS, _MOST_COLUMNS, _MOST_BUSES = 24, 12, 12
+
+
+def plot_allocation(result: Result, name: str | None = None, ax: Axes | None = None) -> Figure:
+    """The jobs that each company runs at each site; of very many, the largest."""
+    name, system = system_of_kind(result, name, DatacenterSystem)
+    rows, columns = min(len(system.companies), _MOST_ROWS), min(len(system.sites), _MOST_COLUMNS)
+    (ax,) = style.panels(ax, 1, max(5, 2.6 + 0.75 * columns), max(2.8, 1.4 + 0.3 * rows))
+    style.title(ax, f"Jobs by company and site ({style.text(name)})", result)
+    if result.outcome is None:
+        return style.notice(ax, result.message)
+    jobs = result.loads[name].details["allocation"]
+    companies = np.sort(np.argsort(-jobs.sum(axis=1))[:rows])
+    sites = np.sort(np.argsort(-jobs.sum(axis=0))[:columns])
+    jobs = jobs[np.ix_(companies, sites)]
+    image = ax.imshow(jobs, cmap="Blues", vmin=0, vmax=largest(jobs, 1.0), aspect="auto")
+    for (row, column), count in np.ndenumerate(jobs):
+        color = "white" if count > 0.6 * jobs.max() else style.INK
+        ax.text(column, row, f"{count:z,.0f}", ha="center", va="center", fontsize=8, color=color)
+    site_names = [style.text(system.sites[site], 14) for site in sites]
+    slanted = {"rotation": 30, "ha": "right"} if max(map(len, site_names)) > 8 else {}
+    ax.set_xticks(range(columns), site_names, **slanted)
+    ax.set_yticks(range(rows), [style.text(system.companies[index], 18) for index in companies])
+    ax.set(xlabel="Site", ylabel="Company")
+    ax.grid(False)
+    style.figure_of(ax).colorbar(image, ax=ax, label="Jobs")
+    return style.figure_of(ax)
+
+
+def plot_welfare(welfare: Welfare, axes: Sequence[Axes] | None = None) -> Figure:
+    """Prices at the equilibrium and at the optimum, and who bears the loss, on two axes."""
+    prices, losses = style.panels(axes, 2, 11, 4.4)
+    selfish, best = welfare.equilibrium, welfare.optimum
+    if welfare.status != "converged":
+        failed = best if selfish.converged else selfish
+        style.notice(losses, failed.message)
+        return style.notice(prices, failed.headline)
+    apart = (selfish.lmp - best.lmp).abs().nlargest(_MOST_BUSES).index
+    buses = [bus for bus in selfish.market.buses if bus in apart]
+    rows = np.arange(len(buses))
+    prices.barh(rows - 0.19, selfish.lmp[buses], 0.36, color=style.BLUE, label="equilibrium")
+    prices.barh(rows + 0.19, best.lmp[buses], 0.36, color=style.ORANGE, label="optimum")
+    prices.set_yticks(rows, map(style.text, buses))
+    prices.set(xlabel=style.PRICE, ylabel="Bus")
+    style.title(prices, "Prices")
+    style.legend_below(prices, 2)
+
+    parts = {key.removeprefix("loads."): loss for key, loss in welfare.loss_by_part.items()}
+    amounts = [
+        0.0 if welfare.efficient and abs(loss) < 0.005 else loss
+        for loss in (*parts.values(), welfare.loss)
+    ]
+    colors = [*(style.RED if loss > 0 else style.GREEN for loss in amounts[:-1]), style.INK]
+    bars = losses.barh(range(len(amounts)), amounts, 0.6, color=colors)
+    losses.bar_label(bars, [f"{loss:+z,.0f}" for loss in amounts], padding=4, fontsize=9)
+    losses.set_yticks(range(len(amounts)), [*map(style.text, parts), "all together"])
+    losses.axvline(0, color=style.GREY, linewidth=1)
+    reach = 0.22 * max(np.ptp([0.0, *amounts]), 1.0)
+    losses.set_xlim(min(0.0, *amounts) - reach, max(0.0, *amounts) + reach)
+    losses.xaxis.set_major_locator(MaxNLocator(5))
+    losses.set_xlabel(r"Cost at the equilibrium less cost at the optimum (\$)")
+    style.title(
+        losses, "The equilibrium is efficient" if welfare.efficient else "Who bears the loss"
+    )
+    for ax in (prices, losses):
+        ax.invert_yaxis()
+        ax.grid(False, axis="y")
+    return style.figure_of(prices)
+
+
+def plot_day(day: Day, ax: Axes | None = None) -> Figure:
+    """Each hour's prices, at buses from the cheapest to the dearest. Failed hours are shaded."""
+    (ax,) = style.panels(ax, 1, 9, 4.4)
+    prices, hours = day.lmp, np.arange(len(day.results))
+    ranked = prices.mean().sort_values(ascending=False, kind="stable").index
+    picks = np.unique(np.linspace(0, len(ranked) - 1, len(style.PALETTE)).round().astype(int))
+    if len(ranked) > len(picks):
+        ax.fill_between(
+            hours, prices.min(axis=1), prices.max(axis=1), color="#F0F0F0", label="all buses"
+        )
+    for index, (bus, color) in enumerate(zip(ranked[picks], style.PALETTE)):
+        ax.plot(
+            hours,
+            prices[bus],
+            style.DASHES[index % 3],
+            color=color,
+            marker=".",
+            label=style.text(bus),
+        )
+    failures = [
+        (hour, result) for hour, result in enumerate(day.results) if not style.is_sound(result)
+    ]
+    told = set()
+    for hour, result in failures:
+        words = "check failed" if result.converged else result.status.replace("_", " ")
+        hatch = "//" if result.status == "infeasible" else ".."
+        label = None if words in told else words
+        ax.axvspan(
+            hour - 0.5,
+            hour + 0.5,
+            color=style.RED,
+            alpha=0.2,
+            linewidth=0,
+            hatch=hatch,
+            label=label,
+        )
+        told.add(words)
+    labels = _without_common_date(day.market.hours)
+    ticks = hours[:: -(-len(hours) // 8)]
+    ax.set_xticks(ticks, [style.text(labels[hour], 10) for hour in ticks])
+    ax.set(xlabel="Hour", ylabel=style.PRICE)
+    failed = f": {len(failures)} of {len(hours)} hours have no equilibrium" * bool(failures)
+    style.title(ax, f"Prices in {style.text(day.market.name)}{failed}")
+    style.legend_beside(ax, "Bus")
+    return style.figure_of(ax)
+
+
+def _without_common_date(labels: Sequence[str]) -> Sequence[str]:
+    parts = [label.partition(" ") for label in labels]
+    same = len({date for date, _, _ in parts}) == 1 and all(time for _, _, time in parts)
+    return [time for _, _, time in parts] if same else labels

@@ -1,0 +1,83 @@
+"""Where to put nodes that have no coordinates, and labels so that they do not collide."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy.sparse.csgraph import shortest_path
+
+from market_sim._types import Floats, Ints
+from market_sim.solvers import sparse
+from market_sim.viz import style
+
+_PIVOTS = 40
+_RELAXED = 150  # up to this many nodes, the layout is also evened out
+_SIDES = ((0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1))
+
+
+def positions(given: Floats | None, nodes: int, start: Ints, end: Ints) -> Floats:
+    if given is not None:
+        return given
+    return _layout(nodes, tuple(start.tolist()), tuple(end.tolist()))
+
+
+@lru_cache(maxsize=8)
+def _layout(nodes: int, start: tuple[int, ...], end: tuple[int, ...]) -> Floats:
+    """Scaling of hop counts to a few pivots, which needs no node-by-node matrix on large graphs."""
+    if nodes <= 2 or not start:
+        return np.column_stack([np.arange(nodes), np.zeros(nodes)])
+    graph = sparse((nodes, nodes), (np.array(start), np.array(end), 1.0))
+    rng = np.random.default_rng(0)
+    pivots = np.arange(nodes) if nodes <= _RELAXED else rng.choice(nodes, _PIVOTS, replace=False)
+    hops = shortest_path(graph, directed=False, unweighted=True, indices=pivots).T
+    hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1
+    squares = hops**2
+    centred = squares - squares.mean(axis=0) - squares.mean(axis=1)[:, None] + squares.mean()
+    axes, strength, _ = np.linalg.svd(centred, full_matrices=False)
+    points = axes[:, :2] * np.sqrt(strength[:2] / 2)
+    if nodes <= _RELAXED:
+        import networkx as nx
+
+        first = dict(enumerate(points + rng.normal(0, 0.05, points.shape)))
+        lengths = {node: dict(enumerate(row)) for node, row in enumerate(hops)}
+        placed = nx.kamada_kawai_layout(nx.empty_graph(nodes), dist=lengths, pos=first)
+        points = np.array([placed[node] for node in range(nodes)])
+    return points
+
+
+def place_labels(
+    ax: Axes, points: Floats, labels: Sequence[str], gap: float, avoid: Floats
+) -> None:
+    """Put each label on the side where it covers least of `avoid`, and never on another label."""
+    to_points = 72 / style.figure_of(ax).dpi
+    ax.apply_aspect()
+    obstacles = ax.transData.transform(avoid) * to_points
+    left, bottom, right, top = ax.bbox.extents * to_points
+    taken = np.empty((0, 4))
+    for point, label in zip(points, labels):
+        lines = label.split("\n")
+        half = np.array([2.6 * max(map(len, lines)) + 1, 5.0 * len(lines)])
+        offsets = np.array(_SIDES) * (half + gap * np.array([[1.0]] * 4 + [[0.7]] * 4))
+        centres = ax.transData.transform(point) * to_points + offsets
+        covered = (np.abs(obstacles - centres[:, None]) < half + 2).all(axis=2).sum(axis=1)
+        clashes = (
+            (np.abs(taken[:, :2] - centres[:, None]) < half + taken[:, 2:]).all(axis=2).any(axis=1)
+        )
+        outside = ((centres - half < (left, bottom)) | (centres + half > (right, top))).any(axis=1)
+        best = int(np.argmin(covered + 1e3 * outside + 1e9 * clashes))
+        if not clashes[best]:
+            taken = np.vstack([taken, [*centres[best], *half]])
+            backing = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0.6}
+            ax.annotate(
+                label,
+                point,
+                offsets[best],
+                textcoords="offset points",
+                ha="center",
+                va="center",
+                fontsize=8,
+                bbox=backing,
+                zorder=7,
+                in_layout=False,
+            )

@@ -1,0 +1,148 @@
+"""The look that all figures share."""
+
+import io
+import textwrap
+from collections.abc import Sequence
+from typing import Any, cast
+
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from market_sim.clearing.result import Result
+from market_sim.errors import InputError
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, RED, PINK, SKY = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#CC79A7",
+    "#56B4E9",
+)
+INK, GREY, PALE = "#222222", "#8A8A8A", "#D9D9D9"
+PALETTE = (BLUE, ORANGE, GREEN, RED, PINK, SKY)
+DASHES = ("-", "--", "-.", ":")
+EQUILIBRIUM: dict[str, Any] = {
+    "marker": "D",
+    "markersize": 6,
+    "linestyle": "",
+    "markeredgecolor": INK,
+    "zorder": 6,
+}
+PRICE, LOAD = r"LMP (\$/MWh)", "Flexible load (MW)"
+
+
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        return png(self)
+
+
+def new_figure(width: float, height: float, layout: Any = "constrained") -> Figure:
+    figure = _Figure(figsize=(width, height), dpi=110, layout=layout, facecolor="white")
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def panels(
+    given: Axes | Sequence[Axes] | None, count: int, width: float, height: float
+) -> list[Axes]:
+    """The caller's axes, or a new row of them."""
+    if given is None:
+        axes = list(new_figure(width, height).subplots(1, count, squeeze=False)[0])
+    else:
+        axes = [given] if isinstance(given, Axes) else list(given)
+    if len(axes) != count:
+        raise InputError(f"this figure needs {count} axes, not {len(axes)}")
+    for ax in axes:
+        dress(ax)
+    return axes
+
+
+def figure_of(ax: Axes) -> Figure:
+    return cast(Figure, ax.figure.figure)
+
+
+def dress(ax: Axes) -> Axes:
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.spines[["left", "bottom"]].set_color(GREY)
+    ax.tick_params(color=GREY, labelsize=9)
+    ax.grid(color="#EEEEEE", linewidth=0.8)
+    ax.set_axisbelow(True)
+    return ax
+
+
+def text(name: object, longest: int = 28) -> str:
+    """A user's name as plain text: never mathematics, and never too long to place."""
+    shown = "".join(letter if letter.isprintable() else " " for letter in str(name))
+    shown = shown if len(shown) <= longest else f"{shown[: longest - 1]}…"
+    return shown.replace("$", r"\$")
+
+
+def title(ax: Axes, words: str, result: Result | None = None) -> None:
+    """With a result that is no equilibrium, the title says so."""
+    if result is None or is_sound(result):
+        ax.set_title(words, loc="left", fontsize=11, color=INK)
+    else:
+        ax.set_title(f"{words}\n{result.headline}", loc="left", fontsize=11, color=RED)
+
+
+def headline(figure: Figure, result: Result) -> None:
+    words = f"{text(result.market.name, 50)}, {result.method}. {result.headline}."
+    color = INK if is_sound(result) else RED
+    figure.suptitle(words, x=0.01, ha="left", fontsize=12, fontweight="bold", color=color)
+
+
+def is_sound(result: Result) -> bool:
+    return result.converged and result.check.passed
+
+
+def notice(ax: Axes, words: str) -> Figure:
+    """Words in place of a picture that there is nothing to draw for."""
+    ax.set_axis_off()
+    wrapped = textwrap.fill(text(words, 400), 44)
+    ax.text(0.5, 0.5, wrapped, ha="center", va="center", color=RED, transform=ax.transAxes)
+    return figure_of(ax)
+
+
+def legend_below(ax: Axes, columns: int) -> None:
+    drop = 42 / (ax.get_position().height * figure_of(ax).get_figheight() * 72)
+    ax.legend(
+        loc="upper center",
+        bbox_to_anchor=(0.5, -drop),
+        ncols=columns,
+        frameon=False,
+        fontsize=9,
+        columnspacing=1.2,
+        handlelength=1.6,
+    )
+
+
+def legend_beside(ax: Axes, heading: str | None = None) -> None:
+    ax.legend(
+        loc="upper left",
+        bbox_to_anchor=(1.01, 1),
+        frameon=False,
+        fontsize=9,
+        title=heading,
+        title_fontsize=9,
+        alignment="left",
+    )
+
+
+def rounds_axis(ax: Axes) -> None:
+    ax.set_xlabel("Round")
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+
+
+def plain_numbers(ax: Axes) -> None:
+    """No offsets or powers of ten on the vertical axis, which readers overlook."""
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(value, 9):z,.10g}"))
+
+
+def png(figure: Figure, dpi: float | None = None) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=dpi or figure.dpi)
+    return buffer.getvalue()
