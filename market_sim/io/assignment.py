@@ -9,7 +9,7 @@ import numpy as np
 
 from market_sim._types import plain
 from market_sim.errors import InputError, unknown
-from market_sim.io.build.roads import (
+from market_sim.io.builders.roads import (
     build_roads,
     refuse_overflow,
     refuse_stranded,

@@ -10,7 +10,7 @@ from traceback import extract_tb
 from typing import Any
 
 from market_sim.errors import InputError
-from market_sim.io.build.market import BUILT_IN_KINDS, Kinds
+from market_sim.io.builders.market import BUILT_IN_KINDS, Kinds
 from market_sim.io.files import read_bytes
 
 

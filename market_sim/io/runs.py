@@ -26,8 +26,8 @@ from market_sim.clearing.settings import Settings
 from market_sim.clearing.stopping import Stop
 from market_sim.errors import InputError
 from market_sim.grid.dispatch import Dispatch
-from market_sim.io.build.market import BUILT_IN_KINDS
-from market_sim.io.build.schema import check_format
+from market_sim.io.builders.market import BUILT_IN_KINDS
+from market_sim.io.builders.schema import check_format
 from market_sim.io.files import Files, read_bytes, read_toml
 from market_sim.io.output import write_csv, write_json
 from market_sim.io.scenario import build

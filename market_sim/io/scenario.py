@@ -7,7 +7,7 @@ from typing import Any
 
 from market_sim.errors import InputError, unknown
 from market_sim.io import builtin
-from market_sim.io.build.market import Kinds, build_market
+from market_sim.io.builders.market import Kinds, build_market
 from market_sim.io.document import override, plain_copy
 from market_sim.io.files import Files, read_toml
 from market_sim.market import Market, Source

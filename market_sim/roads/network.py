@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from market_sim._types import Bools, Floats, Ints, distinct
+from market_sim._types import Bools, Floats, Ints
 from market_sim.roads.costs import LinkCosts
 
 NO_LINK = -1
@@ -22,8 +22,8 @@ class Roads:
     coordinates: Floats | None = None
 
     @cached_property
-    def link_names(self) -> tuple[str, ...]:
-        return distinct(f"{self.nodes[a]}-{self.nodes[b]}" for a, b in zip(self.start, self.end))
+    def position(self) -> dict[str, int]:
+        return {node: index for index, node in enumerate(self.nodes)}
 
 
 class Graph(NamedTuple):

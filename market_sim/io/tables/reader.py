@@ -26,7 +26,6 @@ _TEXT = {
     "station",
     "sample",
 }
-_TOTALS = {"total", "totals", "sum", "grand total", "subtotal"}
 _OPTIONS = ("file", "sheet", "encoding", "decimal")
 
 
@@ -65,8 +64,7 @@ class Reader:
                 raise InputError(f'{place}: the header has no column "{name}"')
         table = self.tabulate(sheet, given, names, rows, _TEXT)
         for row, name in enumerate(table.cells.get("id", ())):
-            if str(name).lower().rstrip(":") in _TOTALS:
-                table.fail(row, "id", f'"{name}" looks like a row of totals; remove it')
+            table.refuse_totals(row, "id", name)
         return table
 
     def matrix(self, key: str, given: Any, order: int, each: str) -> Floats:

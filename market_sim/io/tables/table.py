@@ -14,6 +14,7 @@ from market_sim.errors import InputError, unknown
 from market_sim.io import limits
 
 _WHOLE = re.compile(r"(-?\d+)\.0+")
+_TOTALS = {"total", "totals", "sum", "grand total", "subtotal"}
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,10 @@ class Table:
     def forbid(self, wrong: Bools, column: str, cause: str) -> None:
         if wrong.any():
             self.fail(int(np.argmax(wrong)), column, cause)
+
+    def refuse_totals(self, row: int, column: str, name: object) -> None:
+        if str(name).lower().rstrip(":") in _TOTALS:
+            self.fail(row, column, f'"{name}" looks like a row of totals; remove it')
 
     def require_rows(self) -> "Table":
         if not self.size:
@@ -115,6 +120,8 @@ class Table:
             self.forbid(~given, column, "is missing")
         if isinstance(cells, np.ndarray):
             values = cells.astype(float)
+        elif cells is None:
+            values = np.full(self.size, default, dtype=float)
         else:
             filled = (default if cell is None else cell for cell in self._column(column))
             values = np.array(
