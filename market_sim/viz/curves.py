@@ -35,6 +35,8 @@ def path(result: Result, bus: int) -> Floats:
     """Two points a round: the load dispatched for and the load that came, at the posted price."""
     record = result.record
     loads = np.column_stack([record.by_bus(name)[:, bus] for name in ("schedule", "load")])
+    if result.method == "proximal":
+        loads[:1, 0] = loads[:1, 1]  # its first schedule comes of a guessed slope, and is dropped
     return np.column_stack([loads.ravel(), np.repeat(record["lmp"][:, bus], 2)])
 
 

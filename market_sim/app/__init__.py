@@ -1,0 +1,1 @@
+"""The live classroom page, on Mesa's SolaraViz. Internal."""

@@ -1,0 +1,151 @@
+"""The page's components. Names from users' files reach it as text, never as markup."""
+
+import base64
+import threading
+from collections.abc import Callable
+from dataclasses import replace
+from html import escape
+from typing import Any
+
+import solara
+from mesa.visualization import SolaraViz
+from mesa.visualization.utils import update_counter
+
+from market_sim.app.classroom import Catalogue, Choice, Classroom
+from market_sim.clearing.result import Result
+from market_sim.clearing.rules import RULES
+from market_sim.viz.reference import liveliest
+from market_sim.viz.report import markup
+from market_sim.viz.style import is_sound
+from market_sim.wording import check_lines, number
+
+_MOST_BUSES = 11
+_REST_SECONDS = 0.25
+_STYLE = """
+#classroom { max-width: 1300px; padding: 8px 16px; }
+#classroom img { width: 100%; }
+#verdict { padding: 10px 16px; margin-bottom: 12px; border-left: 6px solid #8a8a8a; background: #f4f4f4; color: #222; }
+#verdict.good { border-color: #009e73; background: #e9f7f2; }
+#verdict.bad { border-color: #d55e00; background: #fdf0e6; }
+#classroom .table { overflow-x: auto; margin: 8px 0; }
+#classroom th, #classroom td { padding: 2px 10px; text-align: right; font-variant-numeric: tabular-nums; }
+#classroom td:first-child { text-align: left; }
+"""  # noqa: E501
+
+catalogue: Catalogue  # set by the server before the first visit
+
+
+@solara.component
+def Page() -> None:
+    choice, choose = solara.use_state(catalogue.opening(next(iter(catalogue.sources))))
+    solara.Title("market-sim")
+    solara.Style(_STYLE)
+    with solara.Sidebar():
+        _Controls(choice, choose)
+    # A new key starts Mesa's controls afresh, as a new market needs.
+    _Room(choice).key(str(hash(choice)))
+
+
+@solara.component
+def _Controls(choice: Choice, choose: Callable[[Any], None]) -> None:
+    def setter(field: str) -> Callable[[Any], None]:
+        return lambda value: choose(lambda latest: replace(latest, **{field: value}))
+
+    def open_scenario(name: str) -> None:
+        choose(catalogue.opening(name, choice.update, choice.step))
+
+    opening = catalogue.opening(choice.scenario)
+    with solara.Card("Market"):
+        solara.Select("Scenario", list(catalogue.sources), choice.scenario, open_scenario)
+        solara.Select("Rule", list(RULES), choice.update, setter("update"))
+        damps = choice.update in ("damped", "anderson")
+        _Slider("step", "Step: {:g}", choice.step, 0.05, 1, setter("step"), damps)
+        for field, kind, words in (
+            ("charging_kwh", "ev", "Charging energy: {:g} kWh a vehicle"),
+            ("job_kwh", "datacenter", "Job energy: {:g} kWh a job"),
+        ):
+            notch = (getattr(opening, field) or 10) / 10
+            present = bool(catalogue.energies(choice.scenario, kind))
+            _Slider(field, words, getattr(choice, field), notch, 30 * notch, setter(field), present)
+        words = "Line capacity: {:g}%"
+        _Slider("line_percent", words, choice.line_percent, 5, 200, setter("line_percent"), True)
+
+
+@solara.component
+def _Slider(
+    name: str,
+    words: str,
+    value: float,
+    notch: float,
+    most: float,
+    settle: Callable[[float], None],
+    enabled: bool,
+) -> None:
+    """Follows the hand at once, and restarts the market only when the hand rests."""
+    shown = solara.use_reactive(value)
+
+    def settle_after_a_rest(moved_on: threading.Event) -> None:
+        if shown.value != value and not moved_on.wait(_REST_SECONDS):
+            settle(shown.value)
+
+    solara.use_thread(settle_after_a_rest, dependencies=[shown.value], intrusive_cancel=False)
+    with solara.Column(gap="0", classes=[f"slider-{name}"]):
+        solara.Text(words.format(shown.value), style=None if enabled else "opacity: 0.5")
+        solara.v.Slider(
+            v_model=shown.value,
+            on_v_model=shown.set,
+            min=notch,
+            max=most,
+            step=notch,
+            disabled=not enabled,
+            hide_details=True,
+            color="primary",
+        )
+
+
+@solara.component
+def _Room(choice: Choice) -> None:
+    model = solara.use_reactive(solara.use_memo(lambda: Classroom(choice), []))
+    SolaraViz(model, model_params={"choice": choice}, name="market-sim", play_interval=200)
+    _View(model.value)
+
+
+@solara.component
+def _View(model: Classroom) -> None:
+    update_counter.get()
+    if (result := model.result) is None:
+        parts = [_verdict("bad", "", model.problem)]
+    else:
+        data = base64.b64encode(model.picture(result)).decode("ascii")
+        described = "The price-demand plane, the grid and the residual"
+        parts = [_status(result), f'<img alt="{described}" src="data:image/png;base64,{data}">']
+        parts += [_numbers(result), *map(markup.paragraph, check_lines(result))]
+    solara.HTML("div", unsafe_innerHTML="".join(parts), attributes={"id": "classroom"})
+
+
+def _status(result: Result) -> str:
+    if result.reason != "running":
+        return _verdict(
+            "good" if is_sound(result) else "bad", f"{result.headline}.", result.message
+        )
+    if not result.rounds:
+        return _verdict("", "Round 0.", f"{result.market.description} Press Step, or play.")
+    residual, cost = result.record["residual"][-1], number(result.generation_cost)
+    return _verdict(
+        "", f"Round {result.rounds}.", f"Residual {residual:.1e}. Generation cost ${cost}."
+    )
+
+
+def _verdict(tone: str, headline: str, words: str) -> str:
+    return f'<div id="verdict" class="{tone}"><b>{escape(headline)}</b> {escape(words)}</div>'
+
+
+def _numbers(result: Result) -> str:
+    if not result.rounds:
+        return ""
+    buses, record = sorted(liveliest(result, _MOST_BUSES)), result.record
+    rows = [
+        ["LMP, $/MWh", *(number(price, 2) for price in record["lmp"][-1, buses])],
+        ["Flexible MW", *(number(load, 1) for load in record.by_bus("load")[-1, buses])],
+    ]
+    return markup.table(["", *(result.market.buses[bus] for bus in buses)], rows)

@@ -1,0 +1,62 @@
+"""Runs a plan on a Dask cluster. The plan carries its files, so workers need no shared disk."""
+
+import warnings
+from collections.abc import Generator, Iterator
+from itertools import islice
+
+from market_sim import __version__
+from market_sim.errors import InputError, InputWarning, SolverError
+from market_sim.sweeps.plan import Plan
+from market_sim.sweeps.worker import Finished, failed, perform
+
+_QUEUED = 3  # runs for each thread of the cluster
+_CONNECT_SECONDS = 10
+
+
+def run_on_cluster(
+    plan: Plan, numbers: Iterator[int], address: str
+) -> Generator[Finished, None, None]:
+    try:
+        from distributed import Client, KilledWorker, as_completed
+    except ImportError:
+        raise InputError('--scheduler needs the cluster extra: pip install ".[cluster]"') from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{address}: no Dask scheduler answers there: {error}") from None
+
+    with client:
+        if not client.nthreads():
+            message = f"{address} has no workers yet; waiting for one"
+            warnings.warn(message, InputWarning, stacklevel=2)
+        pending, under_way = as_completed(loop=client.loop), {}
+        try:
+            # A task rather than scattered data, so that the scheduler can restore it if it is lost.
+            shared = client.submit(_received, plan, __version__, pure=False)
+            while True:
+                room = _QUEUED * max(sum(client.nthreads().values()), 1) - len(under_way)
+                for number in islice(numbers, max(room, 0)):
+                    future = client.submit(perform, shared, number, pure=False)
+                    under_way[future.key] = number
+                    pending.add(future)
+                if not under_way:
+                    return
+                for future in pending.next_batch():
+                    number = under_way.pop(future.key)
+                    try:
+                        yield future.result()
+                    except KilledWorker:
+                        shared.result()  # raises if the plan, and not this run, is the cause
+                        cause = "Several workers died while they did this run; is memory short?"
+                        yield failed(plan.run(number), "worker_died", cause)
+        except InputError:
+            raise
+        except Exception as error:  # a run's own errors are rows, so this is the cluster's
+            cause = f"the cluster failed ({type(error).__name__}: {error})"
+            raise SolverError(f"{address}: {cause}; the same command goes on from here") from None
+
+
+def _received(plan: Plan, version: str) -> Plan:
+    if version != __version__:
+        raise InputError(f"a worker has market-sim {__version__}; install {version} there")
+    return plan

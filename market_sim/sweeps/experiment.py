@@ -1,0 +1,166 @@
+"""Reads an experiment file, and every file that its runs will need, into a plan."""
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from market_sim.clearing.settings import Settings
+from market_sim.errors import InputError, unknown
+from market_sim.io import limits
+from market_sim.io.builders.market import Kinds
+from market_sim.io.builders.schema import Section, check_format, validate
+from market_sim.io.document import plain_copy
+from market_sim.io.files import read_toml
+from market_sim.io.plugins import plugin_kinds
+from market_sim.io.scenario import build, locate
+from market_sim.market import Source
+from market_sim.sweeps.figures import FigureKeys, check_figure
+from market_sim.sweeps.plan import RANDOM, Plan, is_setting
+
+FORMAT = 1
+_MOST_KEYS = 24
+_Number = Annotated[float, Field(ge=-limits.MAGNITUDE, le=limits.MAGNITUDE)]
+
+
+class _Experiment(Section):
+    format: int = FORMAT
+    description: str = ""
+    scenario: Any
+    outcomes: Annotated[list[Literal["equilibrium", "optimum"]], Field(min_length=1)] | None = None
+    replications: Annotated[int, Field(ge=1)] = 1
+    seed: Annotated[int, Field(ge=0)] = 0
+    random_start: Annotated[list[_Number], Field(min_length=2, max_length=2)] | None = None
+    trajectories: bool = False
+    set: dict[str, Any] = Field(default_factory=dict)
+    vary: dict[str, Any] = Field(default_factory=dict)
+    figures: list[Any] = Field(default_factory=list)
+
+
+class _Range(Section):
+    first: _Number
+    last: _Number
+    count: Annotated[int, Field(ge=1, le=limits.SWEEP_RUNS)]
+    log: bool = False
+
+
+def read_experiment(path: Path, plugins: Mapping[str, bytes]) -> tuple[Plan, list[FigureKeys]]:
+    """A key that no value makes valid is an error here; a single bad value is a row later."""
+    label, document = str(path), plain_copy(read_toml(path), str(path))
+    check_format(document.get("format", FORMAT), FORMAT, label)
+    keys = validate(_Experiment, document, label)
+    names = [keys.scenario] if isinstance(keys.scenario, str) else keys.scenario
+    if not (isinstance(names, list) and names and all(isinstance(name, str) for name in names)):
+        raise InputError(f"{label}: scenario: should be a path, a built-in name, or a list of them")
+    fixed = _flatten(keys.set, label, "set")
+    varied = {
+        key: _values(given, label, f"vary.{key}")
+        for key, given in _flatten(keys.vary, label, "vary").items()
+    }
+    for key in fixed.keys() & varied.keys():
+        raise InputError(f"{label}: {key} is both set and varied")
+    if keys.random_start and "start_prices" in {*fixed, *varied}:
+        raise InputError(f"{label}: give either random_start or start_prices")
+    _check_settings({key: [value] for key, value in fixed.items()} | varied, label)
+
+    kinds = plugin_kinds(plugins)
+    plan = Plan(
+        scenarios={name: _source(name, path, fixed, varied, kinds) for name in names},
+        fixed=fixed,
+        varied=varied,
+        outcomes=tuple(dict.fromkeys(keys.outcomes or ["equilibrium"])),
+        replications=keys.replications,
+        seed=keys.seed,
+        random_start=tuple(sorted(keys.random_start)) if keys.random_start else None,
+        trajectories=keys.trajectories,
+        plugins=plugins,
+    )
+    if plan.size > limits.SWEEP_RUNS or len(varied) > _MOST_KEYS:
+        limit = f"{limits.SWEEP_RUNS:,} runs or {_MOST_KEYS} varied keys"
+        raise InputError(f"{label}: has {plan.size:,} runs; the limit is {limit}")
+    figures = [
+        check_figure(given, plan, label, f"figures[{index}]")
+        for index, given in enumerate(keys.figures)
+    ]
+    return plan, figures
+
+
+def _flatten(table: Mapping[str, Any], label: str, heading: str, stem: str = "") -> dict[str, Any]:
+    """TOML reads an unquoted dotted key as nested tables; a range or a file is a value."""
+    flat = {}
+    for name, value in table.items():
+        key = f'{stem}."{name}"' if stem and "." in name else f"{stem}.{name}".lstrip(".")
+        is_value = is_setting(key) or not isinstance(value, dict) or not value
+        if not (is_value or value.keys() & {"file", *_Range.model_fields}):
+            flat |= _flatten(value, label, heading, key)
+        elif is_setting(key) or key.startswith(("grid.", "loads.")):
+            flat[key] = value
+        else:
+            complaint = unknown("key", key, Settings.model_fields)
+            advice = "a scenario's keys begin with grid. or loads."
+            raise InputError(f"{label}: {heading}: {complaint} ({advice})")
+    return flat
+
+
+def _values(given: Any, label: str, heading: str) -> list[Any]:
+    if isinstance(given, list) and given:
+        return given
+    if not isinstance(given, dict):
+        wanted = "a list of values, or { first = ..., last = ..., count = ... }"
+        raise InputError(f"{label}: {heading}: should be {wanted}")
+    span = validate(_Range, given, label, heading)
+    if span.log and min(span.first, span.last) <= 0:
+        raise InputError(f"{label}: {heading}: a logarithmic range needs positive ends")
+    spaced = (np.geomspace if span.log else np.linspace)(span.first, span.last, span.count)
+    values = [float(f"{value:.12g}") for value in spaced]
+    return [int(value) for value in values] if all(map(float.is_integer, values)) else values
+
+
+def _check_settings(choices: Mapping[str, list[Any]], label: str) -> None:
+    updates = choices.get("update", ["proximal"])
+    for key in filter(is_setting, choices):
+        trials = ({"update": update, key: value} for update in updates for value in choices[key])
+        _require_one((partial(Settings.of, **trial) for trial in trials), label)
+
+
+def _source(
+    name: str, path: Path, fixed: Mapping[str, Any], varied: Mapping[str, list[Any]], kinds: Kinds
+) -> Source | None:
+    """The scenario as it is written, with the files that any of its variants names."""
+    label, changes = str(path), {key: fixed[key] for key in fixed if not is_setting(key)}
+    # Not every random market has every kind of load, so several stand in for them.
+    names = [f"{RANDOM}-{seed}" for seed in range(10)] if name == RANDOM else [name]
+    places = [locate(each, path.parent) for each in names]
+
+    def trials(key: str, values: Iterable[Any]) -> Iterable[Callable[[], object]]:
+        for value in values:
+            overrides = changes | ({key: value} if key else {})
+            yield from (partial(build, *place, overrides, kinds) for place in places)
+
+    for key in [key for key in varied if not is_setting(key)] or [""]:
+        values = varied.get(key, [None])
+        _require_one(trials(key, values), label)
+        for trial in trials(key, (value for value in values if isinstance(value, str | dict))):
+            _error_of(trial)  # it may name a file, which building reads
+    document, files, _ = places[0]
+    return None if name == RANDOM else Source(document, dict(files.used))
+
+
+def _require_one(trials: Iterable[Callable[[], object]], label: str) -> None:
+    first = None
+    for trial in trials:
+        if (error := _error_of(trial)) is None:
+            return
+        first = first or error
+    raise InputError(f"{label}: {first}")
+
+
+def _error_of(trial: Callable[[], object]) -> InputError | None:
+    try:
+        trial()
+    except InputError as error:
+        return error
+    return None

@@ -1,0 +1,78 @@
+"""The figures of a sweep: those that the experiment asks for, or else a useful few."""
+
+import re
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pydantic import Field
+
+from market_sim.errors import InputError, unknown
+from market_sim.io.builders.schema import Section, validate
+from market_sim.io.output import new_file
+from market_sim.sweeps.plan import Plan
+from market_sim.sweeps.store import Store
+from market_sim.sweeps.worker import FINDINGS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_TRAJECTORIES = 200
+_NOT_NUMBERS = ("status", "reason")
+
+
+class FigureKeys(Section):
+    x: str
+    y: str
+    by: list[str] = Field(default_factory=list)
+
+
+def check_figure(given: Any, plan: Plan, label: str, heading: str) -> FigureKeys:
+    keys = validate(FigureKeys, given, label, heading)
+    factors = ["scenario", "outcome", "replication", *plan.varied]
+    tables = [source.document.get("loads", {}) for source in plan.scenarios.values() if source]
+    measures = [name for name in FINDINGS if name not in _NOT_NUMBERS]
+    measures += [f"disutility.{name}" for systems in tables for name in systems]
+    for name, known in [(keys.x, factors), (keys.y, measures), *((by, factors) for by in keys.by)]:
+        if name not in known:
+            raise InputError(f"{label}: {heading}: {unknown('column', name, known)}")
+    return keys
+
+
+def write_figures(store: Store, plan: Plan, asked: Sequence[FigureKeys]) -> list[Path]:
+    paths = []
+    for name, figure in _figures(store, plan, asked):
+        paths.append(store.folder / f"{re.sub(r'[^A-Za-z0-9_-]+', '-', name)[:150]}.png")
+        with new_file(paths[-1]) as scratch:
+            figure.savefig(scratch)
+    return paths
+
+
+def _figures(
+    store: Store, plan: Plan, asked: Sequence[FigureKeys]
+) -> Iterator[tuple[str, "Figure"]]:
+    import pandas as pd
+
+    from market_sim.viz import sweeps
+
+    choices = {**plan.varied, "scenario": list(plan.scenarios), "outcome": list(plan.outcomes)}
+    factors = [key for key, values in choices.items() if len(values) > 1]
+    numeric = [key for key in factors if all(type(value) in (int, float) for value in choices[key])]
+    if not asked and factors:
+        x = (numeric or factors)[0]
+        others = [key for key in factors if key != x]
+        asked = [FigureKeys(x=x, y=y, by=others) for y in ("rounds", "social_cost")]
+    needed = {"run", "status", "reason", "checked", *factors}
+    needed.update(name for keys in asked for name in (keys.x, keys.y, *keys.by))
+    table = pd.DataFrame({name: row.get(name) for name in needed} for row in store.rows())
+
+    grouped = next((key for key in factors if key not in numeric), factors[0] if factors else None)
+    yield "verdicts", sweeps.plot_verdicts(table, grouped)
+    for keys in asked:
+        name = "-".join([keys.y, "by", keys.x, *keys.by])
+        yield name, sweeps.plot_sweep(table, keys.x, keys.y, keys.by)
+    spread = islice(store.trajectories(), 0, None, 1 + plan.size // _MOST_TRAJECTORIES)
+    rounds = [pd.DataFrame(run, columns=["run", "round", "residual"]) for run in spread]
+    if rounds:
+        yield "trajectories", sweeps.plot_runs(table, pd.concat(rounds), "residual", grouped)

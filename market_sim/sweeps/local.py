@@ -1,0 +1,90 @@
+"""Runs a plan on processes of this machine, one thread each."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Generator, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from itertools import islice
+
+import loky
+
+from market_sim.errors import SolverError
+from market_sim.sweeps.plan import Plan
+from market_sim.sweeps.worker import Finished, failed, perform
+
+_LIBRARIES = ("OMP", "OPENBLAS", "MKL", "NUMBA")
+_ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in _LIBRARIES} | {"VECLIB_MAXIMUM_THREADS": "1"}
+_QUEUED = 3  # runs for each worker, so that none waits
+_TRIES = 2
+
+_plan: Plan  # a worker's own copy
+
+
+def run_locally(plan: Plan, numbers: Iterator[int], jobs: int) -> Generator[Finished, None, None]:
+    """A dead worker takes the pool with it. Its runs are then tried alone, to find the cause."""
+    while suspects := (yield from _until_broken(plan, numbers, jobs, _QUEUED * jobs)):
+        deaths = dict.fromkeys(suspects, 0)
+        waiting = iter(suspects)
+        while culprits := (yield from _until_broken(plan, waiting, 1, 1)):
+            (number,) = culprits
+            deaths[number] += 1
+            if deaths[number] < _TRIES:
+                waiting = iter([number, *waiting])
+            else:
+                cause = "The process died each time it did this run; is memory short?"
+                yield failed(plan.run(number), "worker_died", cause)
+
+
+def _until_broken(
+    plan: Plan, numbers: Iterator[int], jobs: int, queued: int
+) -> Generator[Finished, None, list[int]]:
+    """Yield runs as they finish, and return those that were under way if the pool breaks."""
+    pool = loky.ProcessPoolExecutor(
+        jobs, initializer=_prepare, initargs=(plan, os.getpid()), env=_ONE_THREAD
+    )
+    futures: dict[Future[Finished], int] = {}
+    under_way: set[int] = set()
+    try:
+        _require_started(pool)
+        while True:
+            for number in islice(numbers, queued - len(futures)):
+                under_way.add(number)
+                futures[pool.submit(_perform, number)] = number
+            if not futures:
+                return []
+            for future in wait(futures, return_when=FIRST_COMPLETED).done:
+                yield future.result()
+                under_way.remove(futures.pop(future))
+    except BrokenExecutor:
+        return sorted(under_way)
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def _require_started(pool: loky.ProcessPoolExecutor) -> None:
+    """Workers that cannot start are no fault of any run, and must not be recorded as one."""
+    try:
+        pool.submit(os.getpid).result()
+    except BrokenExecutor:
+        raise SolverError("a worker died as it started; the same command goes on") from None
+
+
+def _prepare(plan: Plan, parent: int) -> None:
+    global _plan
+    _plan = plan
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    os.dup2(2, 1)  # standard output is for the answer alone, whatever a plugin prints
+
+    def follow_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=follow_parent, daemon=True).start()
+
+
+def _perform(number: int) -> Finished:
+    return perform(_plan, number)

@@ -1,0 +1,90 @@
+"""What a sweep will run, complete in itself, so that any process can do any run by its number."""
+
+import hashlib
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from market_sim.clearing.settings import Settings
+from market_sim.io import builtin
+from market_sim.market import Source
+
+RANDOM = "random"  # the scenario that is drawn anew for each replication
+
+
+@dataclass(frozen=True)
+class Run:
+    number: int
+    scenario: str
+    replication: int
+    seed: int
+    outcome: str
+    varied: Mapping[str, Any]
+    overrides: Mapping[str, Any]
+    settings: Mapping[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    scenarios: Mapping[str, Source | None]  # None for RANDOM
+    fixed: Mapping[str, Any]
+    varied: Mapping[str, list[Any]]
+    outcomes: tuple[str, ...]
+    replications: int
+    seed: int
+    random_start: tuple[float, ...] | None
+    trajectories: bool
+    plugins: Mapping[str, bytes]
+
+    @property
+    def size(self) -> int:
+        return math.prod(self._shape())
+
+    def run(self, number: int) -> Run:
+        """Replication k has the same seed at every point of the grid, so that points compare."""
+        scenario, *point, replication, outcome = map(int, np.unravel_index(number, self._shape()))
+        varied = {key: values[index] for (key, values), index in zip(self.varied.items(), point)}
+        seed = int(np.random.SeedSequence([self.seed, replication]).generate_state(1, np.uint64)[0])
+        seed %= 10**12  # short enough for a spreadsheet to keep whole
+        keys, name = {**self.fixed, **varied}, list(self.scenarios)[scenario]
+        settings = {"seed": seed} | {key: keys.pop(key) for key in [*keys] if is_setting(key)}
+        return Run(
+            number=number,
+            scenario=f"{RANDOM}-{seed}" if self.scenarios[name] is None else name,
+            replication=replication,
+            seed=settings["seed"],
+            outcome=self.outcomes[outcome],
+            varied=varied,
+            overrides=keys,
+            settings=settings,
+        )
+
+    def source(self, scenario: str) -> Source:
+        return self.scenarios.get(scenario) or builtin.source(scenario)
+
+    def fingerprints(self) -> dict[str, str]:
+        """A checksum of each thing that the results depend on, under the name to report it by."""
+        own = {key: part for key, part in vars(self).items() if key not in ("scenarios", "plugins")}
+        parts = {"the experiment": _canonical([list(self.scenarios), own])}
+        for name, source in self.scenarios.items():
+            if source is not None:
+                parts[f"the scenario {name}"] = _canonical(source.document)
+                parts |= {f"{file} of {name}": data for file, data in source.files.items()}
+        parts["the plugins"] = b"\0".join(self.plugins.values())
+        return {name: hashlib.sha256(data).hexdigest() for name, data in parts.items()}
+
+    def _shape(self) -> tuple[int, ...]:
+        grid = map(len, self.varied.values())
+        return len(self.scenarios), *grid, self.replications, len(self.outcomes)
+
+
+def is_setting(key: str) -> bool:
+    return key in Settings.model_fields
+
+
+def _canonical(data: Any) -> bytes:
+    return json.dumps(data, default=str).encode()

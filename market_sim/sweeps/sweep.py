@@ -1,0 +1,93 @@
+"""Runs whatever a sweep still lacks, and reads its tables back."""
+
+from collections.abc import Iterable
+from contextlib import closing
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import loky
+from tqdm import tqdm
+
+from market_sim.errors import InputError
+from market_sim.io.plugins import read_plugins
+from market_sim.sweeps.cluster import run_on_cluster
+from market_sim.sweeps.experiment import read_experiment
+from market_sim.sweeps.figures import write_figures
+from market_sim.sweeps.local import run_locally
+from market_sim.sweeps.store import columns_of, open_store
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+File = str | PathLike[str]
+
+
+@dataclass(frozen=True)
+class Tally:
+    total: int
+    new: int
+    statuses: dict[str, int]
+    figures: list[Path]
+
+
+def sweep(
+    experiment: File,
+    out: File,
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    plugins: Iterable[File] = (),
+    progress: bool = False,
+) -> "pd.DataFrame":
+    """Do the runs of an experiment file that the folder `out` lacks, and return one row a run.
+
+    Args:
+        jobs: Local processes; by default one for each core.
+        scheduler: The address of a Dask scheduler to run on instead.
+        plugins: Python files that define load kinds. They are run.
+    """
+    run_sweep(Path(experiment), Path(out), jobs, scheduler, plugins, progress)
+    return load_sweep(out)
+
+
+def load_sweep(folder: File, *, trajectories: bool = False) -> "pd.DataFrame":
+    """The runs finished so far: one row a run, or with `trajectories` one a round."""
+    import pandas as pd
+
+    with open_store(Path(folder)) as store:
+        if not trajectories:
+            return pd.DataFrame(store.rows(), columns=columns_of(store.rows()))
+        runs = [pd.DataFrame(run) for run in store.trajectories()]
+    return pd.concat(runs, ignore_index=True) if runs else pd.DataFrame(columns=["run", "round"])
+
+
+def run_sweep(
+    experiment: Path,
+    folder: Path,
+    jobs: int | None,
+    scheduler: str | None,
+    plugins: Iterable[File],
+    progress: bool,
+) -> Tally:
+    if jobs is not None and (jobs < 1 or scheduler):
+        raise InputError("jobs should be at least 1, and applies only without a scheduler")
+    plan, figures = read_experiment(experiment, read_plugins(plugins))
+    with open_store(folder, plan) as store:
+        done = store.count()
+        if done < plan.size:
+            if scheduler:
+                runs = run_on_cluster(plan, store.missing(), scheduler)
+            else:
+                workers = min(jobs or loky.cpu_count(), plan.size - done)
+                runs = run_locally(plan, store.missing(), workers)
+            hidden = None if progress else True
+            bar = tqdm(total=plan.size, initial=done, unit=" runs", disable=hidden, leave=False)
+            with closing(runs), bar:
+                for run in runs:
+                    store.add(run)
+                    bar.update()
+        store.export()
+        paths = write_figures(store, plan, figures)
+        return Tally(plan.size, plan.size - done, store.statuses(), paths)

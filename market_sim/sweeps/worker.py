@@ -1,0 +1,137 @@
+"""One run of a sweep, as a row. Whatever a run raises becomes that row's reason."""
+
+import json
+import math
+import warnings
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from market_sim._jit import thread_limit
+from market_sim._types import Floats
+from market_sim.analysis.central import solve_central
+from market_sim.clearing.result import Outcome, Result
+from market_sim.errors import InputError, InputWarning
+from market_sim.io.plugins import plugin_kinds
+from market_sim.io.scenario import rebuild
+from market_sim.market import Market
+from market_sim.sweeps.plan import Plan, Run
+
+FINDINGS = (
+    *("status", "reason", "checked", "rounds", "period", "seconds", "residual"),
+    *("price_distance", "cost_distance", "min_lmp", "max_lmp", "congested_lines"),
+    *("generation_cost", "social_cost"),
+)
+_BY_ROUND = ("residual", "imbalance_mw", "generation_cost", "social_cost")
+
+
+class Finished(NamedTuple):
+    number: int
+    row: dict[str, Any]
+    trajectory: dict[str, list[float]] | None = None
+
+
+class _Case:
+    """A market, and its central solution for the runs on it to be measured against."""
+
+    def __init__(self, plan: Plan, scenario: str, overrides: str) -> None:
+        kinds = plugin_kinds(plan.plugins)
+        self.market = rebuild(plan.source(scenario), json.loads(overrides), kinds)
+        if self.market.hours:
+            raise InputError(f"{scenario} has several hours; set or vary grid.hour")
+
+    @cached_property
+    def central(self) -> Outcome | None:
+        if any(system.central_obstacle() for system in self.market.loads.values()):
+            return None
+        return solve_central(self.market).outcome
+
+
+_recent_case = lru_cache(maxsize=4)(_Case)
+
+
+def perform(plan: Plan, number: int) -> Finished:
+    warnings.filterwarnings("ignore", category=InputWarning)  # shown once, when the plan was read
+    run = plan.run(number)
+    try:
+        with thread_limit(1):
+            return _finish(plan, run)
+    except (Exception, SystemExit) as error:
+        kind = "bad_input" if isinstance(error, InputError) else "raised"
+        message = str(error) if kind == "bad_input" else f"{type(error).__name__}: {error}"
+        return failed(run, kind, message)
+
+
+def failed(run: Run, reason: str, message: str) -> Finished:
+    findings = dict.fromkeys(FINDINGS) | {"status": "error", "reason": reason, "checked": False}
+    return Finished(run.number, _identity(run) | findings | {"message": message})
+
+
+def _finish(plan: Plan, run: Run) -> Finished:
+    from market_sim.engine import clear  # Mesa is slow to import, and only workers need it
+
+    # Users' agents may remember, and then a shared market would tie runs to their order.
+    case = (_Case if plan.plugins else _recent_case)(plan, run.scenario, json.dumps(run.overrides))
+    if run.outcome == "optimum":
+        result = solve_central(case.market, "welfare")
+    else:
+        result = clear(case.market, **run.settings, **_start(plan, run, case.market))
+    central = case.central if result.outcome else None
+    row = _identity(run) | _findings(result, central) | {"message": result.message}
+    row |= {f"disutility.{name}": load.disutility for name, load in result.loads.items()}
+    wanted = plan.trajectories and result.rounds
+    return Finished(run.number, row, _trajectory(result, central) if wanted else None)
+
+
+def _start(plan: Plan, run: Run, market: Market) -> dict[str, Any]:
+    if plan.random_start is None:
+        return {}
+    low, high = plan.random_start
+    # A stream of its own, so that the start and the noise are independent.
+    prices = np.random.default_rng([run.seed, 1]).uniform(low, high, len(market.buses))
+    return {"start_prices": dict(zip(market.buses, prices.tolist()))}
+
+
+def _identity(run: Run) -> dict[str, Any]:
+    varied = {
+        key: json.dumps(value, ensure_ascii=False) if isinstance(value, list | dict) else value
+        for key, value in run.varied.items()
+    }
+    labels = {"replication": run.replication, "seed": run.seed, "outcome": run.outcome}
+    return {"run": run.number, "scenario": run.scenario, **varied, **labels}
+
+
+def _findings(result: Result, central: Outcome | None) -> dict[str, Any]:
+    row: dict[str, Any] = dict.fromkeys(FINDINGS)
+    for key in ("status", "reason", "rounds", "period", "seconds"):
+        row[key] = getattr(result, key)
+    row["checked"] = result.check.passed
+    if result.rounds:
+        row["residual"] = float(result.record["residual"][-1])
+    if result.outcome is None:
+        return row
+    grid, dispatch = result.market.grid, result.outcome.dispatch
+    row["min_lmp"], row["max_lmp"] = float(dispatch.lmp.min()), float(dispatch.lmp.max())
+    row["congested_lines"] = len(dispatch.congested(grid))
+    row["generation_cost"], row["social_cost"] = result.generation_cost, result.social_cost
+    if central is not None:
+        cost = central.dispatch.cost(grid)
+        row["price_distance"] = float(_price_distance(dispatch.lmp, result.market, central))
+        row["cost_distance"] = abs(result.generation_cost / cost - 1) if cost else math.nan
+    return row
+
+
+def _price_distance(prices: Floats, market: Market, central: Outcome) -> Floats:
+    lmp = central.dispatch.lmp
+    return np.abs(prices - lmp).max(axis=-1) / market.grid.price_scale(lmp)
+
+
+def _trajectory(result: Result, central: Outcome | None) -> dict[str, list[float]]:
+    history = result.history
+    kept = [*_BY_ROUND, *(name for name in history if str(name).startswith(("lmp.", "load.")))]
+    columns = {"round": history.index.tolist()}
+    if central is not None:
+        distance = _price_distance(result.record["lmp"], result.market, central)
+        columns["price_distance"] = distance.tolist()
+    return columns | {name: history[name].tolist() for name in kept}
