@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable
 from dataclasses import replace
 from html import escape
+from importlib.resources import files
 from typing import Any
 
 import solara
@@ -21,16 +22,7 @@ from market_sim.wording import check_lines, number
 
 _MOST_BUSES = 11
 _REST_SECONDS = 0.25
-_STYLE = """
-#classroom { max-width: 1300px; padding: 8px 16px; }
-#classroom img { width: 100%; }
-#verdict { padding: 10px 16px; margin-bottom: 12px; border-left: 6px solid #8a8a8a; background: #f4f4f4; color: #222; }
-#verdict.good { border-color: #009e73; background: #e9f7f2; }
-#verdict.bad { border-color: #d55e00; background: #fdf0e6; }
-#classroom .table { overflow-x: auto; margin: 8px 0; }
-#classroom th, #classroom td { padding: 2px 10px; text-align: right; font-variant-numeric: tabular-nums; }
-#classroom td:first-child { text-align: left; }
-"""  # noqa: E501
+_STYLE = files("market_sim.app").joinpath("page.css").read_text("utf-8")
 
 catalogue: Catalogue  # set by the server before the first visit
 

@@ -4,7 +4,9 @@ import os
 import socket
 import sys
 import threading
+import warnings
 import webbrowser
+from contextlib import suppress
 from importlib.util import find_spec
 
 from market_sim.app.classroom import Catalogue
@@ -37,6 +39,8 @@ def serve(market: Market, kinds: Kinds, port: int, open_browser: bool) -> None:
         ) from None
 
     os.environ.update(_OFFLINE)  # Solara reads these as it is imported
+    warnings.filterwarnings("ignore", r".*mesa.visualization")  # Solara's lint of Mesa's own code
+    warnings.filterwarnings("ignore", "Cookies with samesite")  # only matters inside a frame
     import uvicorn
     from solara.server.starlette import app
     from starlette.middleware.trustedhost import TrustedHostMiddleware
@@ -51,4 +55,5 @@ def serve(market: Market, kinds: Kinds, port: int, open_browser: bool) -> None:
         threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
     guarded = TrustedHostMiddleware(app, allowed_hosts=[_HOST, "localhost"])
     config = uvicorn.Config(guarded, log_level="warning", timeout_graceful_shutdown=2)
-    uvicorn.Server(config).run(sockets=[listener])
+    with suppress(KeyboardInterrupt):
+        uvicorn.Server(config).run(sockets=[listener])

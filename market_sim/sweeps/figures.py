@@ -11,7 +11,7 @@ from pydantic import Field
 from market_sim.errors import InputError, unknown
 from market_sim.io.builders.schema import Section, validate
 from market_sim.io.output import new_file
-from market_sim.sweeps.plan import Plan
+from market_sim.sweeps.plan import Plan, is_setting
 from market_sim.sweeps.store import Store
 from market_sim.sweeps.worker import FINDINGS
 
@@ -62,7 +62,9 @@ def _figures(
     if not asked and factors:
         x = (numeric or factors)[0]
         others = [key for key in factors if key != x]
-        asked = [FigureKeys(x=x, y=y, by=others) for y in ("rounds", "social_cost")]
+        # Settings of the loop change how it gets there, and not the costs at the end.
+        measure = "price_distance" if all(map(is_setting, factors)) else "social_cost"
+        asked = [FigureKeys(x=x, y=y, by=others) for y in ("rounds", measure)]
     needed = {"run", "status", "reason", "checked", *factors}
     needed.update(name for keys in asked for name in (keys.x, keys.y, *keys.by))
     table = pd.DataFrame({name: row.get(name) for name in needed} for row in store.rows())

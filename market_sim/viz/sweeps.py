@@ -106,7 +106,7 @@ def plot_sweep(
     else:
         style.plain_numbers(ax)
     if failures:
-        ax.plot([], [], "x", color=style.INK, label="not converged,\nor infeasible")
+        ax.plot([], [], "x", color=style.INK, label="a run failed, or\nwas infeasible")
         (low, high), scale = ax.get_ylim(), ax.yaxis.get_transform()
         bottom, top = scale.transform(np.array([low, high]))
         ax.set_ylim(

@@ -21,8 +21,8 @@ class Anderson:
     so that the run falls back on the plain iteration.
     """
 
-    def __init__(self) -> None:
-        self.cautious = False
+    def __init__(self, cautious: bool = False) -> None:
+        self.cautious = cautious
         self.forget()
 
     def forget(self) -> None:

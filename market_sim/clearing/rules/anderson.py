@@ -10,7 +10,7 @@ from market_sim.clearing.rules.damped import DampedRule
 class AndersonRule(DampedRule):
     @cached_property
     def _accelerator(self) -> Anderson:
-        return Anderson()
+        return Anderson(cautious=True)
 
     def move(self, state: Floats, answer: Floats) -> Floats:
         return self._accelerator.next(state, super().move(state, answer) - state)
