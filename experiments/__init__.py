@@ -1,0 +1,1 @@
+"""The experiments and benchmarks. Run them from the root of a checkout."""

@@ -1,5 +1,6 @@
 """The model behind the live page: a market under the class's settings, a round at a time."""
 
+import io
 import threading
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,7 +14,6 @@ from market_sim.errors import InputError
 from market_sim.io.builders.market import Kinds
 from market_sim.io.scenario import rebuild
 from market_sim.market import Market, Source
-from market_sim.viz import style
 from market_sim.viz.animation import Stage
 
 _MOST_ROUNDS = 200
@@ -88,8 +88,11 @@ class Classroom(mesa.Model):
                 self.result, self.running = self._simulation.result(), self._simulation.running
 
     def picture(self, result: Result) -> bytes:
+        """The present round, as a PNG file."""
+        buffer = io.BytesIO()
         with _drawing:
-            return style.png(self._stage.frame(result, result.rounds), 100)
+            self._stage.frame(result, result.rounds).save(buffer, "PNG", compress_level=1)
+        return buffer.getvalue()
 
 
 def _settings(choice: Choice) -> dict[str, object]:
@@ -100,4 +103,4 @@ def _settings(choice: Choice) -> dict[str, object]:
 def _rehearsal(choice: Choice) -> tuple[Result, Stage]:
     """The whole run, played once in advance so that the axes hold still."""
     whole = clear(choice.market(), check="certificate", **_settings(choice))
-    return whole, Stage(whole)
+    return whole, Stage(whole, 100)

@@ -1,5 +1,6 @@
 """Serves the live page to this machine alone, with nothing fetched from or sent to any other."""
 
+import gc
 import os
 import socket
 import sys
@@ -55,5 +56,6 @@ def serve(market: Market, kinds: Kinds, port: int, open_browser: bool) -> None:
         threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
     guarded = TrustedHostMiddleware(app, allowed_hosts=[_HOST, "localhost"])
     config = uvicorn.Config(guarded, log_level="warning", timeout_graceful_shutdown=2)
+    gc.freeze()  # or the collector would stall a redraw to look through all that was imported
     with suppress(KeyboardInterrupt):
         uvicorn.Server(config).run(sockets=[listener])

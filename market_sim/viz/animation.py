@@ -1,11 +1,11 @@
 """The rounds as moving pictures: frames for the live page, and a GIF."""
 
-import io
 from os import PathLike
 from pathlib import Path
+from typing import cast
 
 import numpy as np
-from matplotlib.figure import Figure
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
 from market_sim.clearing.result import Result
@@ -24,15 +24,20 @@ _MILLISECONDS, _LAST_MILLISECONDS = 550, 2500
 class Stage:
     """Draws any round of a run, on axes that a whole run has fixed so that they hold still."""
 
-    def __init__(self, whole: Result) -> None:
+    def __init__(self, whole: Result, dpi: int) -> None:
+        # One canvas and no layout engine: measuring text anew would double a frame's time.
+        self._figure = style.new_figure(12, 4.4, layout=None)
+        self._figure.set_dpi(dpi)
         self._curves, self._rounds = plane(whole), whole.rounds
         prices = whole.record["lmp"]
         self._price_range = (prices.min(), prices.max()) if whole.rounds else None
         self._ceiling = 3 * max(whole.record["residual"].max(initial=0.0), 1.0)
 
-    def frame(self, result: Result, rounds: int) -> Figure:
+    def frame(self, result: Result, rounds: int) -> Image.Image:
         """The price-demand plane, the grid and the residual after this many rounds."""
-        figure = style.new_figure(12, 4.4, layout=None)  # a layout engine would double the time
+        figure = self._figure
+        for ax in figure.axes:
+            ax.remove()
         boxes = ((0.06, 0.25, 0.25, 0.58), (0.33, 0.13, 0.34, 0.7), (0.8, 0.25, 0.19, 0.58))
         left, middle, right = (style.dress(figure.add_axes(box)) for box in boxes)
         market, record = result.market, result.record
@@ -60,8 +65,10 @@ class Stage:
             style.headline(figure, result)
         else:
             words = f"{style.text(market.name, 50)}, {result.method}. Round {rounds}."
-            figure.suptitle(words, x=0.01, ha="left", fontsize=12, fontweight="bold")
-        return figure
+            style.heading(figure, words)
+        canvas = cast(FigureCanvasAgg, figure.canvas)
+        canvas.draw()
+        return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
 
 
 def write_animation(result: Result, path: str | PathLike[str], *, overwrite: bool = False) -> None:
@@ -71,11 +78,10 @@ def write_animation(result: Result, path: str | PathLike[str], *, overwrite: boo
             f"{result.market.name}: no round was played, so there is nothing to animate"
         )
     with new_file(Path(path), overwrite) as scratch:
-        stage, half = Stage(result), _MOST_FRAMES // 2
+        stage, half = Stage(result, 85), _MOST_FRAMES // 2
         later = np.linspace(min(half, result.rounds), result.rounds, half).round().astype(int)
         shown = sorted({*range(1, min(half, result.rounds) + 1), *later.tolist()})
-        pictures = (style.png(stage.frame(result, rounds), 85) for rounds in shown)
-        first, *rest = (Image.open(io.BytesIO(picture)).convert("RGB") for picture in pictures)
+        first, *rest = (stage.frame(result, rounds) for rounds in shown)
         durations = [_MILLISECONDS] * len(rest) + [_LAST_MILLISECONDS]
         first.save(
             scratch,

@@ -41,7 +41,9 @@ class _Figure(Figure):
 
 
 def new_figure(width: float, height: float, layout: Any = "constrained") -> Figure:
-    figure = _Figure(figsize=(width, height), dpi=110, layout=layout, facecolor="white")
+    figure = _Figure(figsize=(width, height), dpi=110, facecolor="white")
+    if layout:
+        figure.set_layout_engine(layout, w_pad=0.1, h_pad=0.08)
     FigureCanvasAgg(figure)
     return figure
 
@@ -84,14 +86,17 @@ def text(name: object, longest: int = 28) -> str:
 def title(ax: Axes, words: str, result: Result | None = None) -> None:
     """With a result that is no equilibrium, the title says so."""
     if result is None or is_sound(result):
-        ax.set_title(words, loc="left", fontsize=11, color=INK)
+        ax.set_title(words, loc="left", y=1, fontsize=11, color=INK)
     else:
-        ax.set_title(f"{words}\n{result.headline}", loc="left", fontsize=11, color=RED)
+        ax.set_title(f"{words}\n{result.headline}", loc="left", y=1, fontsize=11, color=RED)
 
 
 def headline(figure: Figure, result: Result) -> None:
     words = f"{text(result.market.name, 50)}, {result.method}. {result.headline}."
-    color = INK if is_sound(result) else RED
+    heading(figure, words, INK if is_sound(result) else RED)
+
+
+def heading(figure: Figure, words: str, color: str = INK) -> None:
     figure.suptitle(words, x=0.01, ha="left", fontsize=12, fontweight="bold", color=color)
 
 
@@ -120,13 +125,19 @@ def legend_below(ax: Axes, columns: int) -> None:
     )
 
 
-def legend_beside(ax: Axes, heading: str | None = None) -> None:
+def legend_for_all(ax: Axes) -> None:
+    """The entries of one panel, below the whole figure."""
+    entries = ax.get_legend_handles_labels()
+    figure_of(ax).legend(*entries, loc="outside lower center", ncols=8, frameon=False, fontsize=9)
+
+
+def legend_beside(ax: Axes, words: str | None = None) -> None:
     ax.legend(
         loc="upper left",
         bbox_to_anchor=(1.01, 1),
         frameon=False,
         fontsize=9,
-        title=heading,
+        title=words,
         title_fontsize=9,
         alignment="left",
     )
@@ -140,6 +151,17 @@ def rounds_axis(ax: Axes) -> None:
 def plain_numbers(ax: Axes) -> None:
     """No offsets or powers of ten on the vertical axis, which readers overlook."""
     ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(value, 9):z,.10g}"))
+
+
+def powers_of_ten(ax: Axes) -> None:
+    """A logarithmic vertical axis, labelled in plain text, which is far quicker to draw."""
+
+    def power(value: float, _: int) -> str:
+        return f"{value:g}" if 1 <= value < 1e4 else f"{value:.0e}".replace("e-0", "e-")
+
+    ax.set_yscale("log")
+    ax.yaxis.minorticks_off()
+    ax.yaxis.set_major_formatter(FuncFormatter(power))
 
 
 def png(figure: Figure, dpi: float | None = None) -> bytes:

@@ -102,11 +102,12 @@ def plot_sweep(
             ax.plot(missed, height, "x", color=look["color"], markersize=5, transform=place)
             failures += 1
     if y in _LOGARITHMIC and (values > 0).any():
-        ax.set_yscale("log")
+        style.powers_of_ten(ax)
     else:
         style.plain_numbers(ax)
     if failures:
-        ax.plot([], [], "x", color=style.INK, label="a run failed, or\nwas infeasible")
+        why = table.loc[~sound, "status"].replace("converged", "check failed").unique()
+        ax.plot([], [], "x", color=style.INK, label=",\n".join(why).replace("_", " "))
         (low, high), scale = ax.get_ylim(), ax.yaxis.get_transform()
         bottom, top = scale.transform(np.array([low, high]))
         ax.set_ylim(
@@ -141,7 +142,8 @@ def plot_runs(
                 ax.plot(path["round"], path[y].clip(lower=1e-12), **look | end)
     ax.plot([], [], "o", color=style.INK, markersize=4, label="converged")
     ax.plot([], [], "x", color=style.INK, markersize=4, label="not converged")
-    ax.set(yscale="log", ylabel=label(y))
+    ax.set_ylabel(label(y))
+    style.powers_of_ten(ax)
     style.rounds_axis(ax)
     style.legend_beside(ax, label(by) if by else None)
     return style.figure_of(ax)

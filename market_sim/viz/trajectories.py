@@ -47,13 +47,7 @@ def plot_trajectories(result: Result, axes: Sequence[Axes] | None = None) -> Fig
     if own:
         style.headline(figure, result)
     if drawn[0] and own:
-        figure.legend(
-            *prices.get_legend_handles_labels(),
-            loc="outside lower center",
-            ncols=8,
-            frameon=False,
-            fontsize=9,
-        )
+        style.legend_for_all(prices)
     elif drawn[0]:
         prices.legend(fontsize=8)
     return figure
@@ -152,8 +146,7 @@ def _residual(result: Result) -> Floats:
 
 
 def _residual_axes(ax: Axes, tolerances: set[float]) -> None:
-    ax.set_yscale("log")
-    ax.yaxis.minorticks_off()
+    style.powers_of_ten(ax)
     for tolerance in tolerances:
         ax.axhline(tolerance, color=style.GREY, linestyle=":")
         place = ax.get_yaxis_transform()

@@ -11,6 +11,7 @@ from market_sim.errors import InputError
 from market_sim.io.files import read_bytes
 
 HOST = "https://raw.githubusercontent.com"
+_TNTP = "bstabler/TransportationNetworks/d1639b4ef218c17928ba573e806ddf8ba5e7ae6d"
 _TIMEOUT = 8  # seconds
 
 
@@ -18,6 +19,10 @@ class Download(NamedTuple):
     name: str  # within the data folder
     path: str  # repository, commit and path on the host
     sha256: str
+
+
+def tntp_download(name: str, sha256: str) -> Download:
+    return Download(f"tntp/{name}", f"{_TNTP}/{name}", sha256)
 
 
 def fetch(downloads: Sequence[Download]) -> list[bytes]:

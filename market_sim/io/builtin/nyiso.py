@@ -5,12 +5,11 @@ import heapq
 from collections.abc import Iterator
 from typing import Any
 
-from market_sim.io.builtin.downloads import Download, fetch
+from market_sim.io.builtin.downloads import Download, fetch, tntp_download
 from market_sim.io.formats import tntp
 from market_sim.market import Source
 
 _GRID = "wdvorkin/AgentCONCUR/c302b0dd242363d4e1b3c5726113e9231b303275/NYISO_v2"
-_ROADS = "bstabler/TransportationNetworks/d1639b4ef218c17928ba573e806ddf8ba5e7ae6d/SiouxFalls"
 FILES = (
     Download(
         "nyiso/Node.csv",
@@ -27,19 +26,16 @@ FILES = (
         f"{_GRID}/Generator.csv",
         "0ee03c75f6dd091925dad82ffd07b38a9f2d44690df9acb40aef0ba34229538b",
     ),
-    Download(
-        "tntp/SiouxFalls/SiouxFalls_net.tntp",
-        f"{_ROADS}/SiouxFalls_net.tntp",
+    tntp_download(
+        "SiouxFalls/SiouxFalls_net.tntp",
         "ace99b24cec69c273ff0cf3d6d074110177f0cc0ae24b0c7a9f4f4cb5e27635c",
     ),
-    Download(
-        "tntp/SiouxFalls/SiouxFalls_trips.tntp",
-        f"{_ROADS}/SiouxFalls_trips.tntp",
+    tntp_download(
+        "SiouxFalls/SiouxFalls_trips.tntp",
         "56f9566857f3f66730fd5c4232258d7ee3ac2931a476526331afd062f4958de7",
     ),
-    Download(
-        "tntp/SiouxFalls/SiouxFalls_node.tntp",
-        f"{_ROADS}/SiouxFalls_node.tntp",
+    tntp_download(
+        "SiouxFalls/SiouxFalls_node.tntp",
         "91c0b954dcfc6f6f08f48de1ce9d245261f5188a33aef76acf3ce1fff0809969",
     ),
 )

@@ -1,0 +1,1 @@
+"""Regenerates everything in plots/: python -m experiments.figures"""

@@ -1,0 +1,166 @@
+"""Tables as people save them."""
+
+import csv
+import io
+
+import openpyxl
+import pandas as pd
+import pytest
+from helpers import cli, example, write
+
+import market_sim as ms
+
+TABLES = {
+    "grid": ("buses", "generators", "lines"),
+    "ev": ("links", "trips", "stations", "routes", "nodes"),
+    "compute": ("sites", "companies"),
+}
+
+
+def scenario():
+    """The starter, with accents, fractions and every kind of table."""
+    document = example("starter")
+    ev = document["loads"]["ev"]
+    ev["routes"] = [
+        {"nodes": ["home", stop, "work"], "station": stop} for stop in ("mall", "depot")
+    ]
+    ev["nodes"] = [
+        {"id": node, "x": x, "y": 0.5} for x, node in enumerate(("home", "mall", "depot", "work"))
+    ]
+    document["grid"]["generators"][0]["id"] = "éolienne"
+    return document
+
+
+def rows_of(records, comma=False):
+    def cell(value):
+        if isinstance(value, list):
+            return " ".join(str(cell(item)) for item in value)
+        return str(value).replace(".", ",") if comma and isinstance(value, float) else value
+
+    header = list(dict.fromkeys(key for record in records for key in record))
+    return [header, *([cell(record.get(key)) for key in header] for record in records)]
+
+
+def as_csv(rows, encoding="utf-8", **dialect):
+    text = io.StringIO()
+    csv.writer(text, **dialect).writerows(rows)
+    return text.getvalue().encode(encoding)
+
+
+def as_xlsx(rows):
+    book, data = openpyxl.Workbook(), io.BytesIO()
+    for row in rows:
+        book.active.append(row)
+    book.save(data)
+    return data.getvalue()
+
+
+def untidy(rows):
+    header, first, *rest = rows
+    return [
+        ["My table, 2026"],
+        [],
+        [f" {name.upper()} " for name in header],
+        first,
+        [None] * len(header),
+        *rest,
+        [],
+    ]
+
+
+WAYS = {
+    "clean": lambda records: as_csv(rows_of(records)),
+    "byte-order mark": lambda records: as_csv(rows_of(records), "utf-8-sig"),
+    "utf-16 with tabs": lambda records: as_csv(rows_of(records), "utf-16", delimiter="\t"),
+    "utf-16 unmarked": lambda records: as_csv(rows_of(records), "utf-16-le"),
+    "windows-1252": lambda records: as_csv(rows_of(records), "cp1252"),
+    "decimal commas": lambda records: as_csv(rows_of(records, True), delimiter=";"),
+    "all quoted": lambda records: as_csv(
+        rows_of(records), quoting=csv.QUOTE_ALL, lineterminator="\r"
+    ),
+    "untidy": lambda records: as_csv(untidy(rows_of(records))),
+    "pandas": lambda records: pd.DataFrame(records).to_csv().encode(),
+    "xlsx": lambda records: as_xlsx(rows_of(records)),
+    "untidy xlsx": lambda records: as_xlsx(untidy(rows_of(records))),
+}
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_same_result_however_it_was_saved(way):
+    document = scenario()
+    wanted = cli("run", write("market.toml", document), "--json").json
+    for section, names in TABLES.items():
+        keys = document.get(section) or document["loads"][section]
+        for name in names:
+            keys[name] = write(
+                f"{name}.{'xlsx' if 'xlsx' in way else 'csv'}", WAYS[way](keys[name])
+            ).name
+    ran = cli("run", write("market.toml", document), "--json")
+    assert ran.json == wanted
+    assert ("Windows-1252" in ran.err) == (way == "windows-1252")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_scenario_file_itself(encoding):
+    path = write("market.toml", scenario())
+    wanted = cli("run", path, "--json").json
+    path.write_bytes(path.read_text("utf-8").replace("\n", "\r\n").encode(encoding))
+    assert cli("run", path, "--json").json == wanted
+
+
+def loads(content, name="buses.csv", **options):
+    write(name, content)
+    grid = {"buses": {"file": name, **options}, "generators": [{"bus": "a"}]}
+    return ms.dispatch(ms.load({"grid": grid})).buses["stationary_mw"].to_dict()
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("id;load\na;1.234\n", r"line 2, load: \"1.234\" could be a fraction or thousands"),
+        ('id,load\na,"1,234"\n', "could be a fraction or thousands"),
+        ("id,load\na,1,5\n", "line 2: has 3 cells under a header of 2"),
+        ("id,load\na,5 MW\n", 'should be a number, not "5 MW"'),
+        ("id,lod\na,5\n", 'did you mean "load"'),
+        ("id,load,Load\na,5,6\n", "twice"),
+        ("id,load\na,5\nTotal,5\n", "row of totals"),
+        ("id,name\na,Москва\n".encode("cp1251"), "code page cannot be told"),
+        ("", "is empty"),
+        (b"PK\x03\x04broken", "not a readable xlsx"),
+        (as_xlsx([["id", "load"], ["a", "=1+1"]]), "formula has no stored value"),
+    ],
+    ids=range(11),
+)
+def test_what_is_in_doubt_is_refused(content, words):
+    with pytest.raises(ms.InputError, match=f"buses.csv.*{words}"):
+        loads(content)
+
+
+def test_options_settle_the_doubt():
+    assert loads("id;load\na;1.234\n", decimal=",") == {"a": 1234}
+    assert loads("id;load\na;1.234\n", decimal=".") == {"a": 1.234}
+    assert loads("id,load\na,1\nМосква,0\n".encode("cp1251"), encoding="cp1251") == {
+        "a": 1,
+        "Москва": 0,
+    }
+
+
+def test_interaction_matrix_from_a_file():
+    matrix = example("two-companies")["loads"]["compute"]["interaction"]
+    write(
+        "m.csv",
+        as_csv(
+            [["M^NE"], *([str(cell).replace(".", ",") for cell in row] for row in matrix)],
+            delimiter=";",
+        ),
+    )
+    from_file = ms.load("two-companies", {"loads.compute.interaction": "m.csv"})
+    assert ms.clear(from_file).lmp.equals(ms.clear(ms.load("two-companies")).lmp)
+
+
+def test_written_tables_keep_formulas_as_text():
+    grid = {"buses": [{"id": "=1+1", "load": -5}], "generators": [{"bus": "=1+1", "min": -10}]}
+    ms.save_run(ms.clear(ms.load({"grid": grid})), "run")
+    row = pd.read_csv("run/buses.csv").iloc[0]
+    assert (row["bus"], row["stationary_mw"]) == ("'=1+1", -5)
+    assert ms.load_run("run").market.buses == ("=1+1",)
