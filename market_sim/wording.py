@@ -67,6 +67,7 @@ def check_lines(result: Result) -> list[str]:
                 f"worst relative residual {worst.relative:.0e}, {verdict.tolerance:.0e} allowed"
             )
         else:
-            detail = f"{worst.name} off by {worst.value:.3g} {worst.unit} ({worst.relative:.0e} relative)"
+            amount = f"{worst.value:.3g} {worst.unit} ({worst.relative:.0e} relative)"
+            detail = f"{worst.name} off by {amount}"
         lines.append(f"{name} {'passed' if verdict.passed else 'FAILED'}: {detail}.")
     return [*lines, *result.check.notes]

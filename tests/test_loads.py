@@ -166,7 +166,8 @@ class TestOwnAgents:
         ],
     )
     def test_bad_answers_are_reported(self, answer, words):
-        source = f"class A:\n buses = ['City']\n def respond(self, s): return {answer}\nKINDS = {{'a': A}}"
+        source = f"class A:\n buses = ['City']\n def respond(self, s): return {answer}\n"
+        source += "KINDS = {'a': A}"
         scenario = example("price-step") | {"loads": {"own": {"kind": "a"}}}
         ran = cli("run", write("s.toml", scenario), "--plugin", write("a.py", source))
         assert (ran.status, words in ran.err) == (2, True)

@@ -112,7 +112,8 @@ def test_a_scenario_can_limit_and_scale_a_case():
 
 
 def test_unit_conversions_are_applied():
-    code = "[PQ, PV, REF, NONE, BUS_I, BUS_TYPE, PD, QD] = idx_bus;\nmpc.bus(:, [PD, QD]) = mpc.bus(:, [PD, QD]) / 1e3;\n"
+    code = "[PQ, PV, REF, NONE, BUS_I, BUS_TYPE, PD, QD] = idx_bus;\n"
+    code += "mpc.bus(:, [PD, QD]) = mpc.bus(:, [PD, QD]) / 1e3;\n"
     assert dispatched(two_buses(line(1, 2), after=code)).generation_cost == pytest.approx(1)
 
 

@@ -25,8 +25,9 @@ class Tester:
         while self.mw > 4 and self.gate.exists():
             self.gate.with_name(f"held-{os.getpid()}").touch()
             time.sleep(0.02)
-        if self.fate == "dies" or self.fate == "dies once" and not self.gate.with_name("died").exists():
-            self.gate.with_name("died").touch()
+        died = self.gate.with_name("died")
+        if self.fate == "dies" or self.fate == "dies once" and not died.exists():
+            died.touch()
             os._exit(1)
         if self.fate == "raises":
             raise RuntimeError("no luck")
@@ -104,11 +105,10 @@ def test_each_replication_has_its_own_seed_and_workers_do_not_matter():
 
 
 def test_runs_that_raise_or_kill_their_worker_are_rows():
-    arguments = experiment(fate=["raises", "dies", "dies once", ""])
+    arguments = experiment(fate=["raises", "dies", ""])
     write("experiment.toml", Path("experiment.toml").read_text().replace("replications = 2", ""))
-    Path("died").touch()  # "dies once" has had its turn; see the next test
     assert cli(*arguments, "--out", "out").status == 0
-    assert list(table("out")["reason"]) == ["bad_input", "worker_died", "converged", "converged"]
+    assert list(table("out")["reason"]) == ["bad_input", "worker_died", "converged"]
     assert "no luck" in table("out")["message"][0]
 
 

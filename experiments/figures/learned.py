@@ -33,9 +33,8 @@ def learned() -> Iterator[tuple[str, Figure]]:
     full, fitted = ms.clear(market), ms.clear(imitation)
     for name, system in imitation.loads.items():
         print(f"{name}: held-out error {vars(system)['held_out_error']:.1f} MW")
-    print(
-        f"{fitted.headline}; generation cost off by {fitted.generation_cost / full.generation_cost - 1:.2%}"
-    )
+    error = fitted.generation_cost / full.generation_cost - 1
+    print(f"{fitted.headline}; generation cost off by {error:.2%}")
 
     axes = style.panels(None, 2, 11, 4.6)
     panels = (("lmp", style.PRICE, r"\${:.2f}/MWh"), ("flexible_mw", style.LOAD, "{:.0f} MW"))

@@ -16,7 +16,7 @@ _FOLDS = 5
 class LearnedSystem(LoadSystem):
     """Loads that respond as `mean_load - sensitivity @ (price - mean_price)`.
 
-    With sensitivity = L L' that is the convex quadratic J(mean_load + L u) = u'u/2 - mean_price'L u.
+    With sensitivity = L L' that is the convex J(mean_load + L u) = u'u/2 - mean_price'L u.
     Loads move only as they were seen to: a total that never changed stays fixed.
 
     Attributes:

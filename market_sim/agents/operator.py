@@ -37,7 +37,7 @@ class Operator(mesa.Agent):
         price = offers.marginal_cost((floor + ceiling) / 2)
         order = np.argsort(price, kind="stable")
         supplied = floor.sum() + np.cumsum((ceiling - floor)[order])
-        return float(price[order[min(np.searchsorted(supplied, load), len(order) - 1)]])
+        return float(price[order[min(int(np.searchsorted(supplied, load)), len(order) - 1)]])
 
     @cached_property
     def _for_fixed_loads(self) -> FixedLoadDispatcher:

@@ -135,8 +135,8 @@ def compare_with_central(market: Market, ours: Outcome, certificate: Verdict) ->
             and certify(market, theirs, certificate.tolerance).passed
         ):
             notes.append(
-                f"Not unique: {residual.name}. The central solution differs by {residual.value:.3g} "
-                f"{residual.unit}, and passes the certificate too."
+                f"Not unique: {residual.name}. The central solution differs by "
+                f"{residual.value:.3g} {residual.unit}, and passes the certificate too."
             )
         else:
             residuals.append(residual)

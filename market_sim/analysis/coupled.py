@@ -108,7 +108,7 @@ def _step_length(
 
     def slope(step: float) -> float:
         moves = zip(gradients, present, aim)
-        return sum(gradient(old + step * (new - old)) @ (new - old) for gradient, old, new in moves)
+        return sum(float(own(old + step * (new - old)) @ (new - old)) for own, old, new in moves)
 
     rounding = 1e-10 * sum(
         np.abs(gradient(x)) @ np.abs(x) for gradient, x in zip(gradients, present)

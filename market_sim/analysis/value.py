@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from market_sim.errors import InputError, SolverError, unknown
 from market_sim.market import Market
 from market_sim.solvers import Program, solve, sparse
 
-ByBus = float | Sequence[float] | Mapping[Any, float] | pd.Series
+ByBus: TypeAlias = float | Sequence[float] | Mapping[Any, float] | pd.Series
 
 _ACCURATE, _TRIES = 1e-9, 20
 _WITHIN_SET = 1e-8  # loads this near the possible set, relatively, count as in it

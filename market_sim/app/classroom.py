@@ -5,6 +5,7 @@ import threading
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import mesa
 
@@ -95,7 +96,7 @@ class Classroom(mesa.Model):
         return buffer.getvalue()
 
 
-def _settings(choice: Choice) -> dict[str, object]:
+def _settings(choice: Choice) -> dict[str, Any]:
     return {"update": choice.update, "step": choice.step, "max_rounds": _MOST_ROUNDS}
 
 

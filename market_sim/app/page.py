@@ -24,7 +24,7 @@ _MOST_BUSES = 11
 _REST_SECONDS = 0.25
 _STYLE = files("market_sim.app").joinpath("page.css").read_text("utf-8")
 
-catalogue: Catalogue  # set by the server before the first visit
+catalogue = Catalogue({}, {})  # the server fills it in before the first visit
 
 
 @solara.component

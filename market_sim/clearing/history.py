@@ -88,7 +88,7 @@ class History:
     def by_bus(self, name: str) -> Floats:
         """`load` or `schedule`, summed over the systems, by round and bus."""
         total = np.zeros((len(self), len(self.market.buses)))
-        np.add.at(total, (slice(None), self.market.layout.bus), self[name])
+        np.add.at(total.T, self.market.layout.bus, self[name].T)
         return total
 
     def frame(self) -> "pd.DataFrame":

@@ -39,7 +39,8 @@ class Settings(BaseModel):
     @classmethod
     def of(cls, **given: Any) -> "Settings":
         """Validate keywords, with an InputError for the first bad one."""
-        if hasattr(prices := given.get("start_prices"), "items"):
+        prices: Any = given.get("start_prices")
+        if hasattr(prices, "items"):
             given["start_prices"] = {str(bus): price for bus, price in prices.items()}
         try:
             return cls(**given)

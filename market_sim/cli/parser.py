@@ -38,7 +38,8 @@ LOOP_FLAGS: dict[str, dict[str, Any]] = {
 def build_parser() -> ArgumentParser:
     parser = ArgumentParser(
         prog="market-sim",
-        description="Simulate electricity markets whose loads can move.\nStart with: market-sim run",
+        description="Simulate electricity markets whose loads can move.\n"
+        "Start with: market-sim run",
         epilog=_EXITS,
         formatter_class=RawDescriptionHelpFormatter,
     )

@@ -81,7 +81,7 @@ def welfare(found: Welfare) -> str:
         table(["Costs, $", *sides, "loss"], cost_rows),
         table(["Prices, $/MWh", *sides], price_rows),
         settlement({f"{name} $": settle(side) for name, side in zip(sides, both)}),
-        f"Corollary 2: to first order, the best feasible change saves ${found.first_order_gain:,.2f}.",
+        f"Corollary 2: to first order, the best change saves ${found.first_order_gain:,.2f}.",
     ]
     largest = [
         f"up to ${np.abs(amounts).max():.3g} on {name}'s {key}"

@@ -183,7 +183,7 @@ def _numbers(data: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _response(data: dict[str, Any]) -> Response:
-    arrays = {
+    arrays: dict[str, Any] = {
         "load_mw": np.array(data["load_mw"], dtype=float),
         "details": _arrays(data["details"]),
     }

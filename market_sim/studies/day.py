@@ -35,7 +35,9 @@ class Day:
     @property
     def lmp(self) -> pd.DataFrame:
         """Prices by hour and bus; NaN in an hour that did not converge."""
-        rows = [result.lmp.to_dict() if result.converged else {} for result in self.results]
+        rows: list[dict[Any, float]] = [
+            result.lmp.to_dict() if result.converged else {} for result in self.results
+        ]
         hours = pd.Index(self.market.hours, name="hour")
         return pd.DataFrame(rows, index=hours, columns=list(self.market.buses), dtype=float)
 

@@ -72,9 +72,9 @@ class Stability:
         """The finding in plain words, and what to try after a run with `step` has failed."""
         if self.kind == "price_step":
             return (
-                "The equilibrium sits on a price step: a unit or a line is exactly at its limit, so "
-                "the dispatch posts one end of a range of prices while only one inside it clears "
-                "the market. No fixed step converges; use --update proximal."
+                "The equilibrium sits on a price step: a unit or a line is exactly at its limit, "
+                "so the dispatch posts one end of a range of prices while only one inside it "
+                "clears the market. No fixed step converges; use --update proximal."
             )
         if self.kind == "demand_step":
             return (
@@ -154,7 +154,8 @@ def _derivative(
             return np.zeros(len(wide))
         narrow = change(length / 10)
         if wide is not None and narrow is not None:
-            if largest(10 * narrow - wide) <= 1e-2 * largest(wide) + _NOISE * scale:
+            bend = largest(10 * narrow - wide)
+            if bend <= 1e-2 * largest(wide) + _NOISE * scale:
                 return wide / (2 * length)
         wide, length = narrow, length / 10
     raise _Jump

@@ -29,7 +29,7 @@ def run_on_cluster(
         if not client.nthreads():
             message = f"{address} has no workers yet; waiting for one"
             warnings.warn(message, InputWarning, stacklevel=2)
-        pending, under_way = as_completed(loop=client.loop), {}
+        pending, under_way = as_completed(loop=client.loop), dict[str, int]()
         try:
             # A task rather than scattered data, so that the scheduler can restore it if it is lost.
             shared = client.submit(_received, plan, __version__, pure=False)

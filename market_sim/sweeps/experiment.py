@@ -90,7 +90,7 @@ def read_experiment(path: Path, plugins: Mapping[str, bytes]) -> tuple[Plan, lis
 
 def _flatten(table: Mapping[str, Any], label: str, heading: str, stem: str = "") -> dict[str, Any]:
     """TOML reads an unquoted dotted key as nested tables; a range or a file is a value."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in table.items():
         key = f'{stem}."{name}"' if stem and "." in name else f"{stem}.{name}".lstrip(".")
         is_value = is_setting(key) or not isinstance(value, dict) or not value

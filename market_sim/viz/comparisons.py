@@ -1,6 +1,7 @@
 """Allocations, the equilibrium against the optimum, and a day of prices."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -35,7 +36,9 @@ def plot_allocation(result: Result, name: str | None = None, ax: Axes | None = N
         color = "white" if count > 0.6 * jobs.max() else style.INK
         ax.text(column, row, f"{count:z,.0f}", ha="center", va="center", fontsize=8, color=color)
     site_names = [style.text(system.sites[site], 14) for site in sites]
-    slanted = {"rotation": 30, "ha": "right"} if max(map(len, site_names)) > 8 else {}
+    slanted: dict[str, Any] = (
+        {"rotation": 30, "ha": "right"} if max(map(len, site_names)) > 8 else {}
+    )
     ax.set_xticks(range(columns), site_names, **slanted)
     ax.set_yticks(range(rows), [style.text(system.companies[index], 18) for index in companies])
     ax.set(xlabel="Site", ylabel="Company")

@@ -56,10 +56,11 @@ def plot_roads(result: Result, name: str | None = None, ax: Axes | None = None) 
     stops = np.unique(fleet.stations.node)
     stops = stops[np.argsort(-charging[stops], kind="stable")]
     if nodes <= 100:
-        ax.scatter(*points.T, s=10, color=style.INK, zorder=2)
+        ax.scatter(points[:, 0], points[:, 1], s=10, color=style.INK, zorder=2)
     areas = _areas(charging[stops], len(stops))
     ax.scatter(
-        *points[stops].T,
+        points[stops, 0],
+        points[stops, 1],
         s=areas,
         color=style.ORANGE,
         edgecolors=style.INK,
@@ -122,7 +123,8 @@ def draw_grid(
     order = np.argsort(np.abs(price - np.median(price)), kind="stable")
     areas = _areas(np.abs(load), buses)
     dots = ax.scatter(
-        *points[order].T,
+        points[order, 0],
+        points[order, 1],
         s=areas[order],
         c=price[order],
         cmap="viridis",

@@ -53,7 +53,7 @@ def place_labels(
     to_points = 72 / style.figure_of(ax).dpi
     ax.apply_aspect()
     obstacles = ax.transData.transform(avoid) * to_points
-    left, bottom, right, top = ax.bbox.extents * to_points
+    left, bottom, right, top = np.array(ax.bbox.extents) * to_points
     taken = np.empty((0, 4))
     for point, label in zip(points, labels):
         lines = label.split("\n")

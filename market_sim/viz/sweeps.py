@@ -1,4 +1,4 @@
-"""Pictures of a sweep's table. Runs without a checked answer are shown as such, never averaged in."""
+"""Pictures of a sweep's table. Runs without a checked answer are marked, never averaged in."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -134,12 +134,15 @@ def plot_runs(
     (ax,) = style.panels(ax, 1, 8.5, 4.4)
     paths = dict(iter(rounds.groupby("run")))
     for index, (name, runs) in enumerate(list(_series(table, [by] if by else []))[:_MOST_SERIES]):
-        look = _look(index) | {"marker": "", "linewidth": 1.6 if len(paths) <= 12 else 1.0}
+        look: dict[str, Any] = _look(index) | {
+            "marker": "",
+            "linewidth": 1.6 if len(paths) <= 12 else 1.0,
+        }
         ax.plot([], [], label=name or "a run", **look)
         for run, verdict in zip(runs["run"], verdicts(runs)):
             if (path := paths.get(run)) is not None:
                 end = {"marker": "o" if verdict == "converged" else "x", "markevery": [-1]}
-                ax.plot(path["round"], path[y].clip(lower=1e-12), **look | end)
+                ax.plot(path["round"], path[y].clip(lower=1e-12), **(look | end))
     ax.plot([], [], "o", color=style.INK, markersize=4, label="converged")
     ax.plot([], [], "x", color=style.INK, markersize=4, label="not converged")
     ax.set_ylabel(label(y))

@@ -92,12 +92,14 @@ def draw_residual(result: Result, ax: Axes, rounds: int | None = None) -> bool:
 
 def _draw_prices(result: Result, ax: Axes) -> bool:
     marked = equilibrium(result)
-    return _draw(result, ax, result.record["lmp"], marked and marked.dispatch.lmp, style.PRICE)
+    return _draw(
+        result, ax, result.record["lmp"], marked.dispatch.lmp if marked else None, style.PRICE
+    )
 
 
 def _draw_loads(result: Result, ax: Axes) -> bool:
     marked = equilibrium(result)
-    load = marked and marked.flexible_load(result.market)
+    load = marked.flexible_load(result.market) if marked else None
     return _draw(result, ax, result.record.by_bus("load"), load, style.LOAD)
 
 

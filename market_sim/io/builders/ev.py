@@ -141,7 +141,7 @@ def _classes(table: Table, roads: Roads, keys: _Keys) -> Trips:
     """Each pair's EVs, then its other vehicles, unless those never reach a road."""
     origin, destination, vehicles = (np.repeat(part, 2) for part in trip_pairs(table, roads))
     electric = np.arange(len(vehicles)) % 2 == 0
-    vehicles *= keys.trip_scale * np.where(electric, keys.ev_share, 1 - keys.ev_share)
+    vehicles = vehicles * keys.trip_scale * np.where(electric, keys.ev_share, 1 - keys.ev_share)
     kept = (vehicles > 0) & (electric | (origin != destination))
     return Trips(origin[kept], destination[kept], vehicles[kept], electric[kept])
 

@@ -11,7 +11,10 @@ from market_sim.agents.datacenter.interaction import queueing_interaction
 Document = dict[str, Any]
 
 # A summer weekday's stationary load from midnight on, as a percentage of the scenario's own.
-_DAY = (68, 64, 62, 61, 62, 66, 73, 81, 87, 91, 94, 96, 98, 99, 101, 103, 104, 104, 102, 98, 94, 88, 80, 73)  # fmt: skip
+_DAY = (
+    *(68, 64, 62, 61, 62, 66, 73, 81, 87, 91, 94, 96),
+    *(98, 99, 101, 103, 104, 104, 102, 98, 94, 88, 80, 73),
+)
 
 
 def over_a_day(document: Document) -> Document:

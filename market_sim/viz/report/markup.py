@@ -26,7 +26,8 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
         return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"
 
     body = "".join(row(cells, "td") for cells in rows)
-    return f'<div class="table"><table><thead>{row(header, "th")}</thead><tbody>{body}</tbody></table></div>'
+    whole = f"<table><thead>{row(header, 'th')}</thead><tbody>{body}</tbody></table>"
+    return f'<div class="table">{whole}</div>'
 
 
 def frame(header: Sequence[str], data: pd.DataFrame, total: int) -> str:

@@ -9,10 +9,12 @@ from market_sim.studies.day import Day
 from market_sim.viz.curves import path, plane
 from market_sim.viz.reference import equilibrium, liveliest
 
+Frames = dict[str, Any] | None
+
 _MOST_BUSES = 12
 
 
-def rounds(result: Result) -> dict[str, Any] | None:
+def rounds(result: Result) -> Frames:
     if not result.rounds or result.settings is None:
         return None
     market, record, curves = result.market, result.record, plane(result)
@@ -35,7 +37,7 @@ def rounds(result: Result) -> dict[str, Any] | None:
     }
 
 
-def hours(day: Day) -> dict[str, Any]:
+def hours(day: Day) -> Frames:
     prices = day.lmp
     chosen = prices.std().fillna(0.0).nlargest(_MOST_BUSES).index
     buses = [bus for bus in day.market.buses if bus in chosen]
