@@ -48,8 +48,8 @@ def page():
     with playwright.sync_playwright() as driver:
         browser = driver.chromium.launch(executable_path=found, args=_QUIET_BROWSER)
         tab = browser.new_page(viewport={"width": 1500, "height": 950})
-        tab.set_default_timeout(90_000)
-        playwright.expect.set_options(timeout=90_000)
+        tab.set_default_timeout(45_000)
+        playwright.expect.set_options(timeout=45_000)
         tab.route("**/*", guard)
         tab.on("pageerror", lambda error: faults.append(error))
         tab.on("response", lambda answer: answer.status >= 400 and faults.append(answer.url))

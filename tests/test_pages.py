@@ -109,5 +109,6 @@ def test_live_page(live_page, page):
 
     select("Scenario", "eleven-zones")
     expect(verdict).to_contain_text("Round 0. Synthetic. Cheap power")
+    step_and_compare(ms.clear(ms.load("eleven-zones"), "undamped"), 1)
     slide("line_percent", "Home")
     expect(verdict).to_contain_text(re.compile(r"Infeasible\. .* MW cannot be served"))

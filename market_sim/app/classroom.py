@@ -68,7 +68,8 @@ class Classroom(mesa.Model):
 
     def __init__(self, choice: Choice) -> None:
         super().__init__(rng=0)
-        self.problem, self.result = "", None
+        self.choice, self.problem = choice, ""
+        self.result: Result | None = None
         self._playing = threading.Lock()
         try:
             whole, self._stage = _rehearsal(choice)

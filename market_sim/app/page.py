@@ -25,6 +25,8 @@ _REST_SECONDS = 0.25
 _STYLE = files("market_sim.app").joinpath("page.css").read_text("utf-8")
 
 catalogue = Catalogue({}, {})  # the server fills it in before the first visit
+# Each tab has its own. Solara rebuilds the page just after it loads, which must not undo a step.
+_latest = solara.reactive(None)
 
 
 @solara.component
@@ -34,8 +36,11 @@ def Page() -> None:
     solara.Style(_STYLE)
     with solara.Sidebar():
         _Controls(choice, choose)
-    # A new key starts Mesa's controls afresh, as a new market needs.
-    _Room(choice).key(str(hash(choice)))
+    # Mesa's controls remember that a run has ended. Leaving them out for one pass resets them.
+    seated, seat = solara.use_state(choice)
+    solara.use_effect(lambda: seat(choice), [choice])
+    if seated == choice:
+        _Room(choice)
 
 
 @solara.component
@@ -97,8 +102,19 @@ def _Slider(
 
 @solara.component
 def _Room(choice: Choice) -> None:
-    model = solara.use_reactive(solara.use_memo(lambda: Classroom(choice), []))
-    SolaraViz(model, model_params={"choice": choice}, name="market-sim", play_interval=200)
+    class Chosen(Classroom):
+        """Mesa's Reset calls the model's class, with no arguments."""
+
+        def __init__(self) -> None:
+            super().__init__(choice)
+            _latest.set(self)
+
+    def resumed() -> Classroom:
+        kept = _latest.peek()
+        return kept if kept is not None and kept.choice == choice else Chosen()
+
+    model = solara.use_reactive(solara.use_memo(resumed, []))
+    SolaraViz(model, name="market-sim", play_interval=200)
     _View(model.value)
 
 

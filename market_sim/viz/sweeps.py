@@ -141,7 +141,10 @@ def plot_runs(
         ax.plot([], [], label=name or "a run", **look)
         for run, verdict in zip(runs["run"], verdicts(runs)):
             if (path := paths.get(run)) is not None:
-                end = {"marker": "o" if verdict == "converged" else "x", "markevery": [-1]}
+                end: dict[str, Any] = {
+                    "marker": "o" if verdict == "converged" else "x",
+                    "markevery": [-1],
+                }
                 ax.plot(path["round"], path[y].clip(lower=1e-12), **(look | end))
     ax.plot([], [], "o", color=style.INK, markersize=4, label="converged")
     ax.plot([], [], "x", color=style.INK, markersize=4, label="not converged")

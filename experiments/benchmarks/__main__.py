@@ -1,0 +1,23 @@
+from argparse import ArgumentParser, Namespace
+
+from experiments.benchmarks import scaling, solving, using
+from experiments.choosing import run_chosen
+
+_BENCHMARKS = {
+    "roads": solving.roads,
+    "dispatch": solving.dispatch,
+    "coupled": solving.coupled,
+    "scaling": scaling.scaling,
+    "commands": using.commands,
+    "sweeps": using.sweeps,
+    "page": using.page,
+}
+
+
+def measure(name: str, _: Namespace) -> None:
+    _BENCHMARKS[name]()
+    print()
+
+
+if __name__ == "__main__":
+    run_chosen(ArgumentParser("python -m experiments.benchmarks"), _BENCHMARKS, measure)

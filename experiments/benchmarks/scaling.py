@@ -1,0 +1,97 @@
+"""Time and memory of the Chicago market, and how they grow. Each runs in a process of its own."""
+
+import resource
+from dataclasses import replace
+from time import perf_counter
+from typing import Any
+
+import loky
+import numpy as np
+import pandas as pd
+
+import market_sim as ms
+from experiments.benchmarks.solving import CITIES
+from experiments.benchmarks.timing import row
+from experiments.data import fetch_all, road_file
+from market_sim.grid.network import Generators, Grid, Lines, Offers
+from market_sim.io.formats import tntp
+
+_TIES = 20  # lines from each copy of the grid to the next
+_VARIANTS = ("as it is", "a tenth of the trip table's rows", "ten times the buses")
+
+
+def scaling() -> None:
+    fetch_all()
+    ms.clear(ms.load())  # so that no variant pays for compiling
+    row("Chicago", "pairs", "buses", "verdict", "lines congested", "prices move, $/MWh", "s", "MB")
+    for variant in _VARIANTS:
+        with loky.ProcessPoolExecutor(1) as pool:
+            row(variant, *pool.submit(_measure, variant).result())
+
+
+def _measure(variant: str) -> tuple[Any, ...]:
+    began = perf_counter()
+    overrides = {"loads.ev.trips": _tenth_of_trips()} if variant == _VARIANTS[1] else {}
+    market = ms.load(CITIES / "chicago.toml", overrides)
+    if variant == _VARIANTS[2]:
+        market = replace(market, grid=_tiled(market.grid, 10))
+    result = ms.clear(market, check="certificate")
+    seconds = perf_counter() - began
+    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
+    moved = float((result.lmp - ms.dispatch(market).lmp).abs().max())
+    pairs = int(vars(market.loads["ev"])["fleet"].trips.electric.sum())
+    congested = int((result.lines["shadow_price"] > 0).sum())
+    return pairs, len(market.buses), result.headline, congested, moved, seconds, megabytes
+
+
+def _tenth_of_trips() -> pd.DataFrame:
+    """Every tenth pair, scaled to the same vehicles in all, so that roads are as busy."""
+    path = road_file("Chicago-Sketch/ChicagoSketch_trips.tntp")
+    trips = pd.DataFrame(dict(tntp.read_trips(path.read_bytes(), str(path)).cells))
+    kept = trips[::10]
+    return kept.assign(vehicles=kept["vehicles"] * trips["vehicles"].sum() / kept["vehicles"].sum())
+
+
+def _tiled(grid: Grid, copies: int) -> Grid:
+    """Copies of a grid in a chain, each tied to the next. The first keeps its names."""
+    units, offers, lines, buses = (
+        grid.generators,
+        grid.generators.offers,
+        grid.lines,
+        len(grid.buses),
+    )
+
+    def named(names: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(f"{name}{'+' * copy}" for copy in range(copies) for name in names)
+
+    def shifted(index: Any, stride: int) -> Any:
+        return (index + stride * np.arange(copies)[:, None]).ravel()
+
+    def tiled(values: Any, for_ties: float | None = None) -> Any:
+        return np.r_[
+            np.tile(values, copies), [] if for_ties is None else np.full(len(tie), for_ties)
+        ]
+
+    tie = shifted(np.linspace(0, buses - 1, _TIES).astype(int), buses)[:-_TIES]
+    blocks = map(tiled, (offers.lower, offers.upper, offers.linear, offers.quadratic))
+    return Grid(
+        named(grid.buses),
+        tiled(grid.load),
+        Generators(
+            named(units.names),
+            shifted(units.bus, buses),
+            tiled(units.constant),
+            tiled(units.emission),
+            Offers(shifted(offers.unit, len(units.names)), *blocks),
+        ),
+        Lines(
+            named(lines.names) + tuple(f"tie {number}" for number in range(len(tie))),
+            np.r_[shifted(lines.start, buses), tie],
+            np.r_[shifted(lines.end, buses), tie + buses],
+            tiled(lines.reactance, 10 * lines.typical_reactance),
+            tiled(lines.shift, 0.0),
+            tiled(lines.lower, -np.inf),
+            tiled(lines.upper, np.inf),
+        ),
+        grid.preferred_references,
+    )

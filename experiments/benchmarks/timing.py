@@ -1,0 +1,26 @@
+"""How times are taken and printed."""
+
+import statistics
+from collections.abc import Callable
+from time import perf_counter
+
+
+def median_seconds(work: Callable[[], object], repeats: int = 5) -> float:
+    """After one run that is not counted, so that kernels are loaded."""
+    work()
+    times = []
+    for _ in range(repeats):
+        began = perf_counter()
+        work()
+        times.append(perf_counter() - began)
+    return statistics.median(times)
+
+
+def row(*cells: object) -> None:
+    """A line of a Markdown table."""
+    print(
+        "|",
+        " | ".join(f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in cells),
+        "|",
+        flush=True,
+    )

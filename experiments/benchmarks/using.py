@@ -1,0 +1,70 @@
+"""What users wait for: the command line, sweeps, and the live page."""
+
+import os
+import re
+import shutil
+import statistics
+import subprocess
+import sys
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from time import perf_counter
+
+from experiments.benchmarks.timing import median_seconds, row
+
+_COMMAND = [sys.executable, "-m", "market_sim"]
+_QUIET = "--disable-background-networking --disable-component-update --disable-sync --no-first-run"
+# From the click until the new round's picture is decoded and a frame has been painted.
+_TIMED_STEP = """async (round) => {
+  const began = performance.now(), frame = () => new Promise(requestAnimationFrame);
+  [...document.querySelectorAll("button")].find((each) => /step/i.test(each.innerText)).click();
+  while (!document.querySelector("#verdict")?.innerText.includes(`Round ${round}.`)) await frame();
+  await document.querySelector("#classroom img").decode();
+  await frame();
+  return (performance.now() - began) / 1000;
+}"""
+
+
+def commands() -> None:
+    row("Command", "s")
+    for argument in ("--help", "run"):
+        call = partial(subprocess.run, [*_COMMAND, argument], check=True, capture_output=True)
+        row(f"market-sim {argument}", median_seconds(call))
+
+
+def sweeps() -> None:
+    row("Random markets", "workers", "s", "runs a second", "largest process, MB")
+    for runs, jobs in ((300, 2), (3000, 2), (3000, 1)):
+        with TemporaryDirectory() as scratch:
+            Path(scratch, "e.toml").write_text(f'scenario = "random"\nreplications = {runs}\n')
+            began, command = perf_counter(), [*_COMMAND, "sweep", "e.toml", "--jobs", str(jobs)]
+            with subprocess.Popen(command, cwd=scratch, stdout=subprocess.DEVNULL) as process:
+                _, status, usage = os.wait4(process.pid, 0)
+            seconds = perf_counter() - began
+            row(
+                runs, jobs, "failed" if status else seconds, runs / seconds, usage.ru_maxrss // 1024
+            )
+
+
+def page() -> None:
+    from playwright.sync_api import sync_playwright
+
+    command = [*_COMMAND, "app", "--no-browser", "--port", "0"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
+        try:
+            lines = (re.search(r"http://\S+", line) for line in server.stderr or ())
+            address = next(filter(None, lines))[0]
+            with sync_playwright() as driver:
+                browser = driver.chromium.launch(
+                    executable_path=shutil.which("chromium"), args=_QUIET.split()
+                )
+                tab = browser.new_page(viewport={"width": 1500, "height": 950})
+                tab.goto(address)
+                tab.wait_for_selector("#verdict")
+                tab.wait_for_timeout(3000)
+                times = [tab.evaluate(_TIMED_STEP, number) for number in range(1, 16)]
+        finally:
+            server.terminate()
+    row("A step on the live page", "median s", "slowest s")
+    row("eleven-zones", statistics.median(times), max(times))
