@@ -1,7 +1,8 @@
 """Time and memory of the Chicago market, and how they grow. Each runs in a process of its own."""
 
-import resource
+import re
 from dataclasses import replace
+from pathlib import Path
 from time import perf_counter
 from typing import Any
 
@@ -37,7 +38,8 @@ def _measure(variant: str) -> tuple[Any, ...]:
         market = replace(market, grid=_tiled(market.grid, 10))
     result = ms.clear(market, check="certificate")
     seconds = perf_counter() - began
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
+    # Linux's own peak: getrusage would count that of the parent process too.
+    megabytes = int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) // 1024
     moved = float((result.lmp - ms.dispatch(market).lmp).abs().max())
     pairs = int(vars(market.loads["ev"])["fleet"].trips.electric.sum())
     congested = int((result.lines["shadow_price"] > 0).sum())

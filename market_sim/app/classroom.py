@@ -68,7 +68,7 @@ class Classroom(mesa.Model):
 
     def __init__(self, choice: Choice) -> None:
         super().__init__(rng=0)
-        self.choice, self.problem = choice, ""
+        self.problem = ""
         self.result: Result | None = None
         self._playing = threading.Lock()
         try:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from html import escape
 from importlib.resources import files
-from typing import Any
+from typing import Any, NamedTuple
 
 import solara
 from mesa.visualization import SolaraViz
@@ -25,8 +25,17 @@ _REST_SECONDS = 0.25
 _STYLE = files("market_sim.app").joinpath("page.css").read_text("utf-8")
 
 catalogue = Catalogue({}, {})  # the server fills it in before the first visit
-# Each tab has its own. Solara rebuilds the page just after it loads, which must not undo a step.
-_latest = solara.reactive(None)
+
+
+class _Dial(NamedTuple):
+    """A slider counts whole notches: the browser would round anything else, and call it a move."""
+
+    field: str
+    words: str
+    notch: float
+    least: int
+    most: int
+    enabled: bool
 
 
 @solara.component
@@ -56,47 +65,40 @@ def _Controls(choice: Choice, choose: Callable[[Any], None]) -> None:
         solara.Select("Scenario", list(catalogue.sources), choice.scenario, open_scenario)
         solara.Select("Rule", list(RULES), choice.update, setter("update"))
         damps = choice.update in ("damped", "anderson")
-        _Slider("step", "Step: {:g}", choice.step, 0.05, 1, setter("step"), damps)
-        for field, kind, words in (
-            ("charging_kwh", "ev", "Charging energy: {:g} kWh a vehicle"),
-            ("job_kwh", "datacenter", "Job energy: {:g} kWh a job"),
+        drivers, companies = (
+            bool(catalogue.energies(choice.scenario, kind)) for kind in ("ev", "datacenter")
+        )
+        charge, job = ((energy or 10) / 10 for energy in (opening.charging_kwh, opening.job_kwh))
+        for dial in (
+            _Dial("step", "Step: {:g}", 0.05, 1, 20, damps),
+            _Dial("charging_kwh", "Charging energy: {:g} kWh a vehicle", charge, 0, 30, drivers),
+            _Dial("job_kwh", "Job energy: {:g} kWh a job", job, 0, 30, companies),
+            _Dial("line_percent", "Line capacity: {:g}%", 5, 1, 40, True),
         ):
-            notch = (getattr(opening, field) or 10) / 10
-            present = bool(catalogue.energies(choice.scenario, kind))
-            _Slider(field, words, getattr(choice, field), notch, 30 * notch, setter(field), present)
-        words = "Line capacity: {:g}%"
-        _Slider("line_percent", words, choice.line_percent, 5, 200, setter("line_percent"), True)
+            _Slider(dial, getattr(choice, dial.field), setter(dial.field))
 
 
 @solara.component
-def _Slider(
-    name: str,
-    words: str,
-    value: float,
-    notch: float,
-    most: float,
-    settle: Callable[[float], None],
-    enabled: bool,
-) -> None:
+def _Slider(dial: _Dial, value: float, settle: Callable[[float], None]) -> None:
     """Follows the hand at once, and restarts the market only when the hand rests."""
-    shown = solara.use_reactive(value)
+    settled = round(value / dial.notch)
+    notches = solara.use_reactive(settled)
+    shown = float(f"{notches.value * dial.notch:.12g}")
 
     def settle_after_a_rest(moved_on: threading.Event) -> None:
-        if shown.value != value and not moved_on.wait(_REST_SECONDS):
-            settle(shown.value)
+        if notches.value != settled and not moved_on.wait(_REST_SECONDS):
+            settle(shown)
 
-    solara.use_thread(settle_after_a_rest, dependencies=[shown.value], intrusive_cancel=False)
-    with solara.Column(gap="0", classes=[f"slider-{name}"]):
-        solara.Text(words.format(shown.value), style=None if enabled else "opacity: 0.5")
+    solara.use_thread(settle_after_a_rest, dependencies=[notches.value], intrusive_cancel=False)
+    with solara.Column(gap="0", classes=[f"slider-{dial.field}"]):
+        solara.Text(dial.words.format(shown), style=None if dial.enabled else "opacity: 0.5")
         solara.v.Slider(
-            v_model=shown.value,
-            on_v_model=shown.set,
-            min=notch,
-            max=most,
-            step=notch,
-            disabled=not enabled,
+            v_model=notches.value,
+            on_v_model=notches.set,
+            min=dial.least,
+            max=dial.most,
+            disabled=not dial.enabled,
             hide_details=True,
-            color="primary",
         )
 
 
@@ -107,13 +109,8 @@ def _Room(choice: Choice) -> None:
 
         def __init__(self) -> None:
             super().__init__(choice)
-            _latest.set(self)
 
-    def resumed() -> Classroom:
-        kept = _latest.peek()
-        return kept if kept is not None and kept.choice == choice else Chosen()
-
-    model = solara.use_reactive(solara.use_memo(resumed, []))
+    model = solara.use_reactive(solara.use_memo(Chosen, []))
     SolaraViz(model, name="market-sim", play_interval=200)
     _View(model.value)
 
