@@ -51,7 +51,7 @@ def dispatch(market: Market) -> Result:
     began = perf_counter()
     market = replace(market, loads={}, source=market.source.with_key(("loads",), {}))
     try:
-        outcome = Outcome(FixedLoadDispatcher(market.grid)(market.grid.load), {})
+        outcome = Outcome(FixedLoadDispatcher(market.grid)(market.grid.load, once=True), {})
     except SolverError as error:
         return _failure(market, "dispatch", error)
     check = Check(certify(market, outcome, _TOLERANCE))

@@ -69,13 +69,13 @@ class FixedLoadDispatcher:
             )
         self._solver = Solver(self._program)
 
-    def __call__(self, load: Floats) -> Dispatch:
+    def __call__(self, load: Floats, once: bool = False) -> Dispatch:
         grid, buses = self._grid, len(load)
         upper = self._program.upper.copy()
         if self._may_shed:
             upper[-2 * buses : -buses] = np.maximum(load, 0.0)
         self._solver.update(rhs=np.concatenate([load, self._program.rhs[buses:]]), upper=upper)
-        solution = self._solver.solve()
+        solution = self._solver.solve(once)
         dispatch = Dispatch.read(grid, solution)
         if self._may_shed:
             shed = solution.x[-2 * buses : -buses] - solution.x[-buses:]

@@ -77,7 +77,9 @@ class ActiveSet:
             values[self._diagonal] += np.where(moving, _REGULARISATION, 1.0)
             pattern = (values, self._system.indices, self._system.indptr)
             try:
-                self._factored = moving.copy(), splu(sp.csc_array(pattern, self._system.shape))
+                # Networks have no dense blocks, so supernodes cost more than they save.
+                factors = splu(sp.csc_array(pattern, self._system.shape), panel_size=1, relax=1)
+                self._factored = moving.copy(), factors
             except RuntimeError:  # singular to working precision
                 return None
         return self._factored[1]

@@ -9,10 +9,12 @@ from market_sim._types import Floats, largest
 from market_sim.errors import SolverError
 from market_sim.solvers.active_set import ActiveSet
 from market_sim.solvers.backends import Piqp, clarabel_solve, gap_program, highs
-from market_sim.solvers.program import Program, Solution, sparse, triplets
+from market_sim.solvers.program import Infeasible, Program, Solution, sparse, triplets
 
 _ACCURATE = 1e-8
 _USABLE = 1e-5  # the last resort; the certificate then shows what such an answer is worth
+_SHARP = 1e-10
+_LARGE = 5000  # variables; beyond this the simplex method falls far behind, even on an LP
 
 Backend = Callable[[Program], Solution | None]
 
@@ -83,25 +85,34 @@ class Solver:
                 old.hessian.data[self._diagonal] = diagonal
                 self._active_set.set_diagonal(diagonal)
 
-    def solve(self) -> Solution:
-        """Solve the program as it stands. Raises Infeasible, Unbounded or SolverError."""
+    def solve(self, once: bool = False) -> Solution:
+        """Solve the program as it stands. Raises Infeasible, Unbounded or SolverError.
+
+        With `once`, a large program's answer is left unpolished if it is sharp already.
+        """
         if self._exact is not None:
             self._exact = self._active_set.improve(self._program, self._exact, exact=True)
-        x, dual = self._exact or self._solve_afresh()
+        x, dual = self._exact or self._solve_afresh(once)
         return Solution(x * self._scale, dual * self._money / self._row_scale)
 
-    def _solve_afresh(self) -> Solution:
-        program = self._program
-        best, least_error = None, _USABLE
+    def _solve_afresh(self, once: bool) -> Solution:
+        program, large = self._program, self._program.size > _LARGE
+        best, least_error, refusals = None, _USABLE, 0
         for backend in self._backends():
-            if (found := backend(program)) is None or not np.isfinite(
-                error := program.error(found)
-            ):
+            found = backend(program)
+            refusals += found is None
+            if large and refusals == 2:  # HiGHS would take long to say the same
+                raise Infeasible("the constraints cannot all be met")
+            if found is None or not np.isfinite(error := program.error(found)):
                 continue
+            # On a degenerate LP, PIQP's duals can swell until they hide a real error.
+            trusted = backend is not self._piqp or program.hessian.data.any()
+            if once and large and trusted and error <= _SHARP:
+                return found
             self._exact = self._active_set.improve(program, found, exact=False)
             if self._exact is not None:
                 return self._exact
-            if error <= _ACCURATE:
+            if trusted and error <= _ACCURATE:
                 return found
             if error < least_error:
                 best, least_error = found, error
@@ -115,6 +126,8 @@ class Solver:
             return [_through_gap(Piqp()), _through_gap(clarabel_solve)]
         if self._program.hessian.data.any():
             return [self._piqp, clarabel_solve]
+        if self._program.size > _LARGE:
+            return [self._piqp, clarabel_solve, highs]
         return [highs, self._piqp, clarabel_solve]
 
 
