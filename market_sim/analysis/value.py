@@ -32,12 +32,14 @@ def load_response(market: Market, name: str, prices: ByBus) -> pd.Series:
     return pd.Series(response.load_mw, index=pd.Index(system.buses, name="bus"), name=name)
 
 
-def flat_response(system: LoadSystem, price: Floats, start: Response | None = None) -> Response:
+def flat_response(
+    system: LoadSystem, price: Floats, start: Response | None = None, tolerance: float = 1e-13
+) -> Response:
     """A full response, even from agents that take only a few steps a round."""
     response = start
     for _ in range(_TRIES):
-        response = system.respond(PriceSignal.flat(price, 1e-13, response))
-        if response.error <= _ACCURATE:
+        response = system.respond(PriceSignal.flat(price, tolerance, response))
+        if response.error <= max(_ACCURATE, tolerance):
             return response
     raise SolverError("a load system did not reach its best response; use the method `pairwise`")
 

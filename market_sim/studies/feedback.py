@@ -11,7 +11,8 @@ from market_sim.grid.dispatch import FixedLoadDispatcher
 class Feedback:
     """All vectors are by bus. `load` and `price` are those of the equilibrium."""
 
-    def __init__(self, equilibrium: Result) -> None:
+    def __init__(self, equilibrium: Result, tolerance: float = 1e-13) -> None:
+        self._tolerance = tolerance
         market, outcome = equilibrium.market, equilibrium.solved()
         self._market, self._responses = market, outcome.responses
         self._dispatcher = FixedLoadDispatcher(market.grid)
@@ -27,7 +28,9 @@ class Feedback:
         """The flexible load at these flat prices."""
         layout = self._market.layout
         loads = [
-            flat_response(system, price[layout.buses_of(name)], self._responses[name]).load_mw
+            flat_response(
+                system, price[layout.buses_of(name)], self._responses[name], self._tolerance
+            ).load_mw
             for name, system in self._market.loads.items()
         ]
         return totals(layout.bus, np.concatenate([[], *loads]), len(price))

@@ -18,6 +18,7 @@ from market_sim.studies.feedback import Feedback
 from market_sim.viz.reference import equilibrium, liveliest
 
 _SAMPLES, _HALVINGS = 15, 7
+_TOLERANCE = 1e-7  # of responses: finer than a picture shows
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +52,7 @@ def plane(result: Result, name: str | None = None) -> Plane:
     visited, outcome = path(result, bus), equilibrium(result)
     if outcome is None:
         return Plane(bus, none, none, None, _window(visited))
-    loop = Feedback(replace(result, outcome=outcome))
+    loop = Feedback(replace(result, outcome=outcome), _TOLERANCE)
     point = np.array([loop.load[bus], loop.price[bus]])
     window = _window(np.vstack([visited, point]))
     supply = demand = none

@@ -74,7 +74,7 @@ def plot_roads(result: Result, name: str | None = None, ax: Axes | None = None) 
         [], [], "o", color=style.ORANGE, markeredgecolor=style.INK, label="station, sized by load"
     )
     _frame(ax, points)
-    named = [*stops[: _LABELLED if len(stops) <= _LABELLED else 5]]
+    named = [*stops[: _LABELLED if len(stops) <= _LABELLED else 3]]
     labels = [f"{style.text(roads.nodes[node], 14)}\n{charging[node]:,.0f} MW" for node in named]
     if nodes <= 10:
         named += [node for node in range(nodes) if node not in stops]
@@ -144,7 +144,7 @@ def draw_grid(
     )
     _frame(ax, points)
     named = np.argsort(-price, kind="stable")
-    named = named if buses <= _LABELLED else np.r_[named[:3], named[-3:]]
+    named = named if buses <= _LABELLED else np.r_[named[:2], named[-1:]]
     labels = [f"{style.text(grid.buses[bus], 14)}\n\\${price[bus]:z,.1f}" for bus in named]
     place_labels(ax, points[named], labels, areas.max() ** 0.5 / 2 + 1, _ink(points, ends))
 

@@ -13,6 +13,7 @@ from market_sim.viz import style
 
 _PIVOTS = 40
 _RELAXED = 150  # up to this many nodes, the layout is also evened out
+_CROWDED = 1500  # points to keep off
 _SIDES = ((0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1))
 
 
@@ -49,7 +50,13 @@ def _layout(nodes: int, start: tuple[int, ...], end: tuple[int, ...]) -> Floats:
 def place_labels(
     ax: Axes, points: Floats, labels: Sequence[str], gap: float, avoid: Floats
 ) -> None:
-    """Put each label on the side where it covers least of `avoid`, and never on another label."""
+    """Put each label on the side where it covers least of `avoid`, and never on another label.
+
+    In a crowded picture labels stand well off, with a line to what they name.
+    """
+    crowded = len(avoid) > _CROWDED
+    gap += 26 * crowded
+    pointer = {"arrowstyle": "-", "linewidth": 0.6, "color": style.INK} if crowded else None
     to_points = 72 / style.figure_of(ax).dpi
     ax.apply_aspect()
     obstacles = ax.transData.transform(avoid) * to_points
@@ -78,6 +85,7 @@ def place_labels(
                 va="center",
                 fontsize=8,
                 bbox=backing,
+                arrowprops=pointer,
                 zorder=7,
                 in_layout=False,
             )

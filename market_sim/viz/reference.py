@@ -28,15 +28,17 @@ def equilibrium(result: Result) -> Outcome | None:
 
 
 def liveliest(result: Result, most: int) -> Ints:
-    """The buses whose price and flexible load move most, liveliest first."""
+    """The buses that move most, liveliest first: by flexible load and by price, in turn."""
     market, record = result.market, result.record
-    score = np.zeros(len(market.buses))
-    score[market.layout.bus] = 1e-3
-    for values in (record["lmp"], record.by_bus("load")) if result.rounds else ():
-        score += _share(np.ptp(values, axis=0))
+    by_load, by_price = np.zeros((2, len(market.buses)))
+    if result.rounds:
+        by_price += _share(np.ptp(record["lmp"], axis=0))
+        by_load += _share(np.ptp(record.by_bus("load"), axis=0))
     if result.outcome is not None:
-        score += 1e-3 * _share(np.abs(result.outcome.dispatch.lmp))
-    return np.argsort(-score.round(9), kind="stable")[:most]
+        by_price += 1e-3 * _share(np.abs(result.outcome.dispatch.lmp))
+    by_load[np.unique(market.layout.bus)] += 1e-3 + by_price[np.unique(market.layout.bus)] / 2
+    rankings = [np.argsort(-score.round(9), kind="stable")[:most] for score in (by_load, by_price)]
+    return np.array(list(dict.fromkeys(np.column_stack(rankings).ravel()))[:most])
 
 
 def _share(values: Floats) -> Floats:
