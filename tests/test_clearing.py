@@ -14,7 +14,8 @@ from market_sim.analysis.central import compare_with_central
 from market_sim.analysis.certificate import certify
 
 
-@pytest.mark.parametrize("seed", range(60))
+# On the last one PIQP runs away, and its answer must not be believed.
+@pytest.mark.parametrize("seed", [*range(60), 421264779135])
 def test_random_markets_agree_with_the_central_program(seed):
     market = ms.load(f"random-{seed}")
     result, central = ms.clear(market), ms.solve_central(market)

@@ -30,7 +30,9 @@ def run_command(line):
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     options = {"shell": True, "text": True, "env": os.environ | {"PATH": path}}
     if line == "market-sim app":
-        with subprocess.Popen(f"exec {line} --no-browser --port 0", stderr=subprocess.PIPE, **options) as server:
+        with subprocess.Popen(
+            f"exec {line} --no-browser --port 0", stderr=subprocess.PIPE, **options
+        ) as server:
             started = any("http://127.0.0.1:" in said for said in server.stderr)
             server.send_signal(signal.SIGTERM)
         assert started

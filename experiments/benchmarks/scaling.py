@@ -1,24 +1,25 @@
 """Time and memory of the Chicago market, and how they grow. Each runs in a process of its own."""
 
-import re
+import os
 from dataclasses import replace
-from pathlib import Path
 from time import perf_counter
 from typing import Any
 
 import loky
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
 import market_sim as ms
 from experiments.benchmarks.solving import CITIES
-from experiments.benchmarks.timing import row
+from experiments.benchmarks.timing import peak_megabytes, row
 from experiments.data import fetch_all, road_file
 from market_sim.grid.network import Generators, Grid, Lines, Offers
 from market_sim.io.formats import tntp
 
 _TIES = 20  # lines from each copy of the grid to the next
-_VARIANTS = ("as it is", "a tenth of the trip table's rows", "ten times the buses")
+_NEARBY = 8
+_VARIANTS = ("as it is", "ten times the trip table", "ten times the buses")
 
 
 def scaling() -> None:
@@ -32,26 +33,33 @@ def scaling() -> None:
 
 def _measure(variant: str) -> tuple[Any, ...]:
     began = perf_counter()
-    overrides = {"loads.ev.trips": _tenth_of_trips()} if variant == _VARIANTS[1] else {}
+    overrides = {"loads.ev.trips": _finer_trips()} if variant == _VARIANTS[1] else {}
     market = ms.load(CITIES / "chicago.toml", overrides)
     if variant == _VARIANTS[2]:
         market = replace(market, grid=_tiled(market.grid, 10))
     result = ms.clear(market, check="certificate")
     seconds = perf_counter() - began
-    # Linux's own peak: getrusage would count that of the parent process too.
-    megabytes = int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) // 1024
+    megabytes = peak_megabytes(os.getpid())
     moved = float((result.lmp - ms.dispatch(market).lmp).abs().max())
     pairs = int(vars(market.loads["ev"])["fleet"].trips.electric.sum())
     congested = int((result.lines["shadow_price"] > 0).sum())
     return pairs, len(market.buses), result.headline, congested, moved, seconds, megabytes
 
 
-def _tenth_of_trips() -> pd.DataFrame:
-    """Every tenth pair, scaled to the same vehicles in all, so that roads are as busy."""
-    path = road_file("Chicago-Sketch/ChicagoSketch_trips.tntp")
-    trips = pd.DataFrame(dict(tntp.read_trips(path.read_bytes(), str(path)).cells))
-    kept = trips[::10]
-    return kept.assign(vehicles=kept["vehicles"] * trips["vehicles"].sum() / kept["vehicles"].sum())
+def _finer_trips() -> pd.DataFrame:
+    """The same vehicles over ten times the rows: each trip's ends move to nodes nearby."""
+    stem = "Chicago-Sketch/ChicagoSketch"
+    trips = tntp.read_trips(road_file(f"{stem}_trips.tntp").read_bytes(), stem).cells
+    nodes = pd.DataFrame(
+        dict(tntp.read_nodes(road_file(f"{stem}_node.tntp").read_bytes(), stem).cells)
+    )
+    near = KDTree(nodes[["x", "y"]]).query(nodes[["x", "y"]], _NEARBY)[1] + 1
+    draws = np.random.default_rng(0).integers(_NEARBY, size=(2, 10 * len(trips["vehicles"])))
+    ends = {
+        key: near[np.repeat(trips[key], 10) - 1, draw]
+        for key, draw in zip(("origin", "destination"), draws)
+    }
+    return pd.DataFrame({**ends, "vehicles": np.repeat(trips["vehicles"], 10) / 10})
 
 
 def _tiled(grid: Grid, copies: int) -> Grid:

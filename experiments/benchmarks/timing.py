@@ -1,7 +1,9 @@
-"""How times are taken and printed."""
+"""How times and memory are taken and printed."""
 
+import re
 import statistics
 from collections.abc import Callable
+from pathlib import Path
 from time import perf_counter
 
 
@@ -14,6 +16,12 @@ def median_seconds(work: Callable[[], object], repeats: int = 5) -> float:
         work()
         times.append(perf_counter() - began)
     return statistics.median(times)
+
+
+def peak_megabytes(process: int) -> int:
+    """On Linux. `getrusage` would count the peak of the parent process too."""
+    status = Path(f"/proc/{process}/status").read_text()
+    return max(map(int, re.findall(r"VmHWM:\s*(\d+)", status)), default=0) // 1024
 
 
 def row(*cells: object) -> None:

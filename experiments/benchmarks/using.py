@@ -1,6 +1,5 @@
 """What users wait for: the command line, sweeps, and the live page."""
 
-import os
 import re
 import shutil
 import statistics
@@ -9,9 +8,9 @@ import sys
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from time import perf_counter
+from time import perf_counter, sleep
 
-from experiments.benchmarks.timing import median_seconds, row
+from experiments.benchmarks.timing import median_seconds, peak_megabytes, row
 
 _COMMAND = [sys.executable, "-m", "market_sim"]
 _QUIET = "--disable-background-networking --disable-component-update --disable-sync --no-first-run"
@@ -40,11 +39,20 @@ def sweeps() -> None:
             Path(scratch, "e.toml").write_text(f'scenario = "random"\nreplications = {runs}\n')
             began, command = perf_counter(), [*_COMMAND, "sweep", "e.toml", "--jobs", str(jobs)]
             with subprocess.Popen(command, cwd=scratch, stdout=subprocess.DEVNULL) as process:
-                _, status, usage = os.wait4(process.pid, 0)
+                peak = 0
+                while process.poll() is None:
+                    peak = max(peak, _largest_in_family(process.pid))
+                    sleep(0.2)
             seconds = perf_counter() - began
-            row(
-                runs, jobs, "failed" if status else seconds, runs / seconds, usage.ru_maxrss // 1024
-            )
+            row(runs, jobs, "failed" if process.returncode else seconds, runs / seconds, peak)
+
+
+def _largest_in_family(parent: int) -> int:
+    try:
+        children = [path.read_text() for path in Path(f"/proc/{parent}/task").glob("*/children")]
+        return max(map(peak_megabytes, [parent, *map(int, " ".join(children).split())]))
+    except OSError:  # one has just ended
+        return 0
 
 
 def page() -> None:

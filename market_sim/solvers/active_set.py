@@ -62,7 +62,7 @@ class ActiveSet:
                 residual = self._system @ point + offset
                 if largest(residual * moving) <= _ACCURACY / 100 * largest(point, 1.0):
                     break
-            reach = largest(x, 1.0)
+            reach = program.reach(x)
             wish = x - residual[:size] * (reach / largest(dual, 1.0))
             error = max(largest(x - np.clip(wish, lower, upper)), largest(residual[size:]))
             if error <= _ACCURACY * reach:

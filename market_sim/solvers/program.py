@@ -67,12 +67,16 @@ class Program:
     def reduced_cost(self, solution: Solution) -> Floats:
         return self.gradient(solution.x) - self.matrix.T @ solution.dual
 
+    def reach(self, x: Floats) -> float:
+        """What errors are measured against. Uncapped, a runaway point would excuse itself."""
+        return min(largest(x, 1.0), 1e4 * largest(self.rhs, 1.0))
+
     def error(self, solution: Solution) -> float:
         """The worst violation of the optimality conditions, relative to the solution's size."""
         x, dual = solution
         if not (np.isfinite(x).all() and np.isfinite(dual).all()):
             return np.inf
-        reach = largest(x, 1.0)
+        reach = self.reach(x)
         pull = self.reduced_cost(solution) * (reach / largest(dual, 1.0))
         move = x - np.clip(x - pull, self.lower, self.upper)
         return max(largest(move), largest(self.matrix @ x - self.rhs)) / reach
