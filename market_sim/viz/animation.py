@@ -17,6 +17,7 @@ from market_sim.viz.networks import draw_grid
 from market_sim.viz.plane import draw_plane
 from market_sim.viz.trajectories import draw_residual
 
+_LEFT, _MIDDLE, _RIGHT = (0.06, 0.25, 0.25, 0.58), (0.33, 0.13, 0.34, 0.7), (0.8, 0.25, 0.19, 0.58)
 _MOST_FRAMES = 40
 _MILLISECONDS, _LAST_MILLISECONDS = 550, 2500
 
@@ -25,9 +26,12 @@ class Stage:
     """Draws any round of a run, on axes that a whole run has fixed so that they hold still."""
 
     def __init__(self, whole: Result, dpi: int) -> None:
-        # One canvas and no layout engine: measuring text anew would double a frame's time.
+        # One canvas, kept axes and no layout engine: text and ticks take most of a frame's time.
         self._figure = style.new_figure(12, 4.4, layout=None)
         self._figure.set_dpi(dpi)
+        self._plane, self._grid, self._residual = (
+            style.dress(self._figure.add_axes(box)) for box in (_LEFT, _MIDDLE, _RIGHT)
+        )
         self._curves, self._rounds = plane(whole), whole.rounds
         prices = whole.record["lmp"]
         self._price_range = (prices.min(), prices.max()) if whole.rounds else None
@@ -36,10 +40,13 @@ class Stage:
     def frame(self, result: Result, rounds: int) -> Image.Image:
         """The price-demand plane, the grid and the residual after this many rounds."""
         figure = self._figure
-        for ax in figure.axes:
-            ax.remove()
-        boxes = ((0.06, 0.25, 0.25, 0.58), (0.33, 0.13, 0.34, 0.7), (0.8, 0.25, 0.19, 0.58))
-        left, middle, right = (style.dress(figure.add_axes(box)) for box in boxes)
+        left, right = self._plane, self._residual
+        for ax in (left, right):
+            ax.set_axis_on()
+            for artist in (*ax.lines, *ax.texts):
+                artist.remove()
+        self._grid.remove()
+        self._grid = middle = figure.add_axes(_MIDDLE)
         market, record = result.market, result.record
         draw_plane(result, self._curves, left, rounds)
         style.title(left, f"Price and demand at {style.text(market.buses[self._curves.bus], 14)}")
