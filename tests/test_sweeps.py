@@ -9,6 +9,7 @@ import pytest
 from helpers import COMMAND, ROOT, cli, example, wait_until, write
 
 import market_sim as ms
+from market_sim.sweeps import worker
 from market_sim.sweeps.experiment import read_experiment
 
 # A load that holds runs back while a file is there, or kills its process, or raises.
@@ -94,6 +95,17 @@ def test_table_and_figures():
     assert len(pd.read_csv("out/trajectories.csv")) == runs["rounds"].sum()
     drawn = {path.stem for path in Path("out").glob("*.png")}
     assert drawn == {"verdicts", "rounds-by-step-outcome", "trajectories"}
+
+
+def test_runs_on_a_market_are_checked_against_one_central_solution(monkeypatch):
+    solved, wrong = [], ms.solve_central(ms.load("cobweb", {"grid.load_scale": 1.1}))
+    monkeypatch.setattr(worker, "solve_central", lambda market: solved.append(market) or wrong)
+    checks = ["auto", "both", "certificate"]
+    plan, _ = read_experiment(
+        write("e.toml", {"scenario": "cobweb", "vary": {"check": checks}}), {}
+    )
+    assert [worker.perform(plan, run).row["checked"] for run in range(3)] == [False, False, True]
+    assert len(solved) == 1
 
 
 def test_each_replication_has_its_own_seed_and_workers_do_not_matter():

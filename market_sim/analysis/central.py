@@ -96,7 +96,9 @@ def corrected_for(market: Market, optimum: Outcome) -> Market:
     return replace(market, loads=loads, source=source)
 
 
-def compare_with_central(market: Market, ours: Outcome, certificate: Verdict) -> Check:
+def compare_with_central(
+    market: Market, ours: Outcome, certificate: Verdict, theirs: Outcome | None = None
+) -> Check:
     """Check a run against P_GCE, in all that is the same at every equilibrium.
 
     Prices and generation cost need not be. Where they differ although both solutions pass the
@@ -105,7 +107,7 @@ def compare_with_central(market: Market, ours: Outcome, certificate: Verdict) ->
     # Errors in the solution are a condition number larger than errors in its conditions.
     tolerance = min(10 * certificate.tolerance, 1e-3)
     try:
-        theirs = central_outcome(market, "equilibrium")
+        theirs = theirs or central_outcome(market, "equilibrium")
     except SolverError as error:
         return Check(certificate, Verdict((), tolerance, f"P_GCE was not solved: {error}"))
     grid, residuals = market.grid, []
