@@ -155,3 +155,15 @@ class TestFormat1:
         table = ms.sweep("sweep/experiment.toml", "sweep/out", jobs=1)
         assert list(table["status"]) == ["converged"] * 4
         assert table["seconds"][:2].equals(earlier["seconds"])
+
+
+def test_summary_explains_a_negative_cost_only_where_there_is_one():
+    assert "is a benefit" in cli("run", "two-companies").out
+    assert "is a benefit" not in cli("run", "two-routes").out
+
+
+def test_report_lists_emissions_only_where_rates_are_given():
+    cli("run", "cobweb", "--out", "plain")
+    cli("run", "eleven-zones", "--out", "rated")
+    assert "CO2, t" not in Path("plain/report.html").read_text("utf-8")
+    assert "CO2, t" in Path("rated/report.html").read_text("utf-8")

@@ -28,9 +28,7 @@ def result(found: Result, advice: str = "") -> str:
     if not found.converged:
         parts.append("These figures are the last round's, not an equilibrium.")
     parts += [_prices(found), _congestion(found)]
-    parts.append(
-        table(["Costs", "$"], [(name, number(cost)) for name, cost in costs(found).items()])
-    )
+    parts.append(_costs(found))
     for name, system in found.market.loads.items():
         if isinstance(system, LearnedSystem):
             error = (
@@ -68,6 +66,7 @@ def welfare(found: Welfare) -> str:
     verdict = (
         "is efficient" if found.efficient else f"is not efficient: it wastes ${found.loss:,.2f}"
     )
+    change = "no change" if found.efficient else "a change"
     both, sides = (selfish, best), ["equilibrium", "optimum"]
     theirs = costs(best)
     cost_rows = [
@@ -81,7 +80,7 @@ def welfare(found: Welfare) -> str:
         table(["Costs, $", *sides, "loss"], cost_rows),
         table(["Prices, $/MWh", *sides], price_rows),
         settlement({f"{name} $": settle(side) for name, side in zip(sides, both)}),
-        f"Corollary 2: to first order, the best change saves ${found.first_order_gain:,.2f}.",
+        f"The paper's first-order test (Corollary 2) finds {change} that lowers the social cost.",
     ]
     largest = [
         f"up to ${np.abs(amounts).max():.3g} on {name}'s {key}"
@@ -91,7 +90,7 @@ def welfare(found: Welfare) -> str:
     ]
     if largest and not found.efficient:
         remedy = "Apply them with `run --corrective-charges`; --json lists them."
-        parts.append(paragraph(f"Corrective charges: {'; '.join(largest)}. {remedy}"))
+        parts.append(paragraph(f"Corrective charges for each use: {'; '.join(largest)}. {remedy}"))
     return "\n\n".join([*parts, f"Checks {'passed' if found.passed else 'FAILED'}."])
 
 
@@ -108,6 +107,12 @@ def _prices(found: Result) -> str:
     return (
         f"{text}\n  ({rest:,} buses between these are left out; --json has all)" if rest else text
     )
+
+
+def _costs(found: Result) -> str:
+    text = table(["Costs", "$"], [(name, number(cost)) for name, cost in costs(found).items()])
+    gains = any(load.disutility < 0 for load in found.loads.values())
+    return text + "\n  (a negative disutility is a benefit, such as the value of jobs done)" * gains
 
 
 def _congestion(found: Result) -> str:

@@ -34,7 +34,10 @@ def plot_grid(result: Result, ax: Axes | None = None) -> Figure:
 
 
 def plot_roads(result: Result, name: str | None = None, ax: Axes | None = None) -> Figure:
-    """One EV system's roads as wide as their traffic, and its stations as large as their load."""
+    """One EV system's roads as wide as their traffic, and its stations as large as their load.
+
+    A road's two directions are drawn as one, with their traffic added.
+    """
     name, system = system_of_kind(result, name, EVSystem)
     (ax,) = style.panels(ax, 1, 6.4, 4.8)
     style.title(ax, f"Roads ({style.text(name)})", result)
@@ -67,9 +70,8 @@ def plot_roads(result: Result, name: str | None = None, ax: Axes | None = None) 
         linewidths=0.6,
         zorder=3,
     )
-    ax.plot(
-        [], [], color=style.SKY, linewidth=widest, label=f"{traffic.max():,.0f} vehicles, both ways"
-    )
+    busiest = f"busiest road: {traffic.max():,.0f} vehicles"
+    ax.plot([], [], color=style.SKY, linewidth=widest, label=busiest)
     ax.plot(
         [], [], "o", color=style.ORANGE, markeredgecolor=style.INK, label="station, sized by load"
     )

@@ -102,6 +102,8 @@ def _hour(result: Result) -> Iterator[str]:
     ]
     units = books.generators.nlargest(_MOST_ROWS, "generation_mw")
     header = ["Generator", "MW", "Revenue, $", "Cost, $", "Profit, $", "CO2, t"]
+    if not books.emissions_t:  # zeros would read as clean units, where no rate was given
+        header, units = header[:-1], units.iloc[:, :-1]
     yield markup.section("Money", *money, markup.frame(header, units, len(books.generators)))
     yield markup.section("Checks", *map(markup.paragraph, check_lines(result)), *_residuals(result))
 
