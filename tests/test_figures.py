@@ -11,6 +11,7 @@ from matplotlib.text import Text
 from PIL import Image
 
 import market_sim as ms
+from market_sim.viz.animation import Stage
 from market_sim.viz.style import png
 
 OF_A_RESULT = [
@@ -91,3 +92,10 @@ def test_the_papers_figures_also_run_offline():
     assert sorted(path.name for path in Path().glob("*.png")) == [
         f"paper-figure-{n}.png" for n in (4, 5, 6)
     ]
+
+
+def test_a_frame_keeps_nothing_of_the_frames_before_it():
+    result = ms.clear(ms.load("price-step"), update="averaged", max_rounds=45)
+    stage = Stage(result, 50)
+    for rounds in (1, 2, 3, result.rounds, 0, 2):
+        assert stage.frame(result, rounds) == Stage(result, 50).frame(result, rounds)

@@ -105,4 +105,8 @@ def _settings(choice: Choice) -> dict[str, Any]:
 def _rehearsal(choice: Choice) -> tuple[Result, Stage]:
     """The whole run, played once in advance so that the axes hold still."""
     whole = clear(choice.market(), check="certificate", **_settings(choice))
-    return whole, Stage(whole, 100)
+    stage = Stage(whole, 100)
+    if whole.rounds:
+        with _drawing:
+            stage.frame(whole, 1)  # draws the scales now, so that the first step is as quick as any
+    return whole, stage

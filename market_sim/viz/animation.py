@@ -2,9 +2,10 @@
 
 from os import PathLike
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
@@ -36,6 +37,7 @@ class Stage:
         prices = whole.record["lmp"]
         self._price_range = (prices.min(), prices.max()) if whole.rounds else None
         self._ceiling = 3 * max(whole.record["residual"].max(initial=0.0), 1.0)
+        self._backdrops: dict[bool, tuple[object, Any]] = {}  # before the first round, and after
 
     def frame(self, result: Result, rounds: int) -> Image.Image:
         """The price-demand plane, the grid and the residual after this many rounds."""
@@ -73,8 +75,34 @@ class Stage:
         else:
             words = f"{style.text(market.name, 50)}, {result.method}. Round {rounds}."
             style.heading(figure, words)
+        return self._paint(rounds > 0)
+
+    def _paint(self, started: bool) -> Image.Image:
+        """Scales and legends are most of the text, so their pixels are kept while they hold."""
+        figure, charts = self._figure, (self._plane, self._residual)
         canvas = cast(FigureCanvasAgg, figure.canvas)
-        canvas.draw()
+        legends = [legend for ax in figure.axes if (legend := ax.get_legend())]
+        scales = [part for ax in charts if ax.axison for part in (ax.patch, ax.xaxis, ax.yaxis)]
+        still: list[Artist] = [*scales, *self._grid.child_axes, *legends]
+        looks = (
+            [(ax.axison, ax.get_xlim(), ax.get_ylim()) for ax in charts],
+            [dots.get_clim() for dots in self._grid.collections],
+            [entry.get_text() for legend in legends for entry in legend.get_texts()],
+        )
+        self._grid.apply_aspect()
+        kept_looks, backdrop = self._backdrops.get(started, (None, None))
+        if looks == kept_looks:
+            canvas.restore_region(backdrop)
+        else:
+            for artist in (figure.patch, *still):
+                figure.draw_artist(artist)
+            self._backdrops[started] = looks, canvas.copy_from_bbox(figure.bbox)
+        for artist in still:
+            artist.set_visible(False)
+        for artist in (*figure.axes, *figure.texts):
+            figure.draw_artist(artist)
+        for artist in still:
+            artist.set_visible(True)
         return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
 
 
