@@ -1,4 +1,5 @@
 import shutil
+import signal
 
 import pytest
 from helpers import SHARED
@@ -13,6 +14,11 @@ _QUIET_BROWSER = [
     "--disable-sync",
     "--no-first-run",
 ]
+
+
+def pytest_configure():
+    # A background job ignores Ctrl-C, and so would the commands that tests start and interrupt.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture

@@ -139,9 +139,10 @@ def test_a_stopped_sweep_finishes_only_what_is_missing(blow):
     ) as process:
         try:
             wait_until(lambda: stored("out") == 8)
-        finally:
             process.send_signal(blow)
-        said = process.communicate(timeout=60)[1]  # returns only once the workers have gone too
+            said = process.communicate(timeout=60)[1]  # returns only once the workers have gone too
+        finally:
+            process.kill()
     assert process.returncode == (130 if blow == signal.SIGINT else -blow)
     assert "Traceback" not in said
     gate.unlink()
