@@ -1,5 +1,6 @@
 """Runs the clearing loop to its end, and has the result checked."""
 
+from collections.abc import Callable
 from time import perf_counter
 from typing import Any
 
@@ -39,7 +40,19 @@ def clear(
 
     A run that fails to converge, or an infeasible market, is a result and not an exception.
     """
-    simulation = Simulation(market, update, start=start, **settings)
+    return _play(Simulation(market, update, start=start, **settings), progress)
+
+
+def clear_against(
+    central: Callable[[], Outcome], market: Market, *, progress: bool = False, **settings: Any
+) -> Result:
+    """`clear`, for a caller that needs P_GCE's solution too. Only the check calls `central`."""
+    simulation = Simulation(market, **settings)
+    simulation._central = central
+    return _play(simulation, progress)
+
+
+def _play(simulation: "Simulation", progress: bool) -> Result:
     if progress:
         with tqdm(desc="Clearing", unit=" rounds", disable=None, leave=False) as bar:
             while simulation.running:
@@ -67,6 +80,7 @@ class Simulation(MarketModel):
         super().__init__(market, Settings.of(update=update, **settings), start)
         self._shortfall: Shortfall | None = None
         self._tested = False
+        self._central: Callable[[], Outcome] | None = None
         self._seconds = perf_counter() - began
 
     def step(self) -> None:
@@ -116,4 +130,4 @@ class Simulation(MarketModel):
             for name, system in market.loads.items():
                 if obstacle := system.central_obstacle():
                     return Check(certificate, notes=(f"No central check: {name} {obstacle}.",))
-        return compare_with_central(market, outcome, certificate)
+        return compare_with_central(market, outcome, certificate, self._central)

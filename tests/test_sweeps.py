@@ -108,6 +108,14 @@ def test_runs_on_a_market_are_checked_against_one_central_solution(monkeypatch):
     assert len(solved) == 1
 
 
+def test_a_misspelt_check_is_a_bad_row():
+    plan, _ = read_experiment(
+        write("e.toml", {"scenario": "cobweb", "vary": {"check": ["both", "bothh"]}}), {}
+    )
+    reasons = [worker.perform(plan, run).row["reason"] for run in range(2)]
+    assert reasons == ["converged", "bad_input"]
+
+
 def test_each_replication_has_its_own_seed_and_workers_do_not_matter():
     write("e.toml", {"scenario": "random", "replications": 8, "random_start": [0, 200]})
     for jobs in (1, 3):

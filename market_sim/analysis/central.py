@@ -1,6 +1,6 @@
 """The central programs P_GCE and P_SWM, and the check of a run against the first."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from time import perf_counter
 
@@ -97,7 +97,10 @@ def corrected_for(market: Market, optimum: Outcome) -> Market:
 
 
 def compare_with_central(
-    market: Market, ours: Outcome, certificate: Verdict, theirs: Outcome | None = None
+    market: Market,
+    ours: Outcome,
+    certificate: Verdict,
+    central: Callable[[], Outcome] | None = None,
 ) -> Check:
     """Check a run against P_GCE, in all that is the same at every equilibrium.
 
@@ -107,7 +110,7 @@ def compare_with_central(
     # Errors in the solution are a condition number larger than errors in its conditions.
     tolerance = min(10 * certificate.tolerance, 1e-3)
     try:
-        theirs = theirs or central_outcome(market, "equilibrium")
+        theirs = central() if central else central_outcome(market, "equilibrium")
     except SolverError as error:
         return Check(certificate, Verdict((), tolerance, f"P_GCE was not solved: {error}"))
     grid, residuals = market.grid, []

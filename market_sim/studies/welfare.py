@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 from market_sim._types import Floats, plain
@@ -9,7 +10,7 @@ from market_sim.analysis.central import central_outcome, corrected_for, solve_ce
 from market_sim.analysis.efficiency import first_order_gain
 from market_sim.analysis.settlement import settle
 from market_sim.clearing.result import Result
-from market_sim.engine import clear
+from market_sim.engine import clear_against
 from market_sim.market import Market
 
 _NEGLIGIBLE = 1e-7  # as a share of all the costs at stake
@@ -92,11 +93,12 @@ class Welfare:
 def welfare(market: Market, **settings: Any) -> Welfare:
     """Clear the market, solve P_SWM beside it, and apply Corollary 2. `settings` go to `clear`."""
     optimum = solve_central(market, "welfare")
-    equilibrium = clear(market, **settings)
+    central = cache(lambda: central_outcome(market, "equilibrium"))
+    equilibrium = clear_against(central, market, **settings)
     if not (equilibrium.converged and optimum.converged):
         return Welfare(equilibrium, optimum)
     # The corollary is stated at a solution of P_GCE, and first-order tests need its accuracy.
-    gain = first_order_gain(market, central_outcome(market, "equilibrium"))
+    gain = first_order_gain(market, central())
     charges = {
         name: system.corrective_charges(optimum.loads[name])
         for name, system in market.loads.items()

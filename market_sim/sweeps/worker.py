@@ -3,7 +3,6 @@
 import json
 import math
 import warnings
-from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
@@ -11,9 +10,9 @@ import numpy as np
 
 from market_sim._jit import thread_limit
 from market_sim._types import Floats
-from market_sim.analysis.central import compare_with_central, solve_central
+from market_sim.analysis.central import central_outcome, solve_central
 from market_sim.clearing.result import Outcome, Result
-from market_sim.engine import clear
+from market_sim.engine import clear_against
 from market_sim.errors import InputError, InputWarning
 from market_sim.io.plugins import plugin_kinds
 from market_sim.io.scenario import rebuild
@@ -42,23 +41,16 @@ class _Case:
         self.market = rebuild(plan.source(scenario), json.loads(overrides), kinds)
         if self.market.hours:
             raise InputError(f"{scenario} has several hours; set or vary grid.hour")
-        self.without_central = any(
-            system.central_obstacle() for system in self.market.loads.values()
-        )
 
     @cached_property
     def central(self) -> Outcome | None:
-        return None if self.without_central else solve_central(self.market).outcome
+        if any(system.central_obstacle() for system in self.market.loads.values()):
+            return None
+        return solve_central(self.market).outcome
 
-    def clear(self, check: str = "auto", **settings: Any) -> Result:
-        """As `clear`, but one central solution serves the checks and distances of every run."""
-        result = clear(self.market, check="certificate", **settings)
-        outcome, certificate = result.outcome, result.check.certificate
-        wanted = check == "both" or (check == "auto" and not self.without_central)
-        if not (wanted and outcome and certificate):
-            return result
-        both = compare_with_central(self.market, outcome, certificate, self.central)
-        return replace(result, check=both)
+    def central_for_check(self) -> Outcome:
+        """A check that was insisted on solves despite an obstacle, and must hear of a failure."""
+        return self.central or central_outcome(self.market, "equilibrium")
 
 
 _recent_case = lru_cache(maxsize=4)(_Case)
@@ -87,7 +79,8 @@ def _finish(plan: Plan, run: Run) -> Finished:
     if run.outcome == "optimum":
         result = solve_central(case.market, "welfare")
     else:
-        result = case.clear(**run.settings, **_start(plan, run, case.market))
+        start = _start(plan, run, case.market)
+        result = clear_against(case.central_for_check, case.market, **run.settings, **start)
     central = case.central if result.outcome else None
     row = _identity(run) | _findings(result, central) | {"message": result.message}
     row |= {f"disutility.{name}": load.disutility for name, load in result.loads.items()}
