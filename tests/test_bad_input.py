@@ -55,7 +55,8 @@ NOT_MONOTONE = "[[1, 0, 3, 0], [0, 1, 0, 0], [3, 0, 1, 0], [0, 0, 0, 1]]"
 def test_scenario(change, words):
     ran = cli("run", write("mine.toml", example("starter")), "--set", change, "--json")
     assert (ran.status, ran.out) == (2, "")
-    errors = [line for line in ran.err.splitlines() if not line.startswith("warning")]
+    notices = ("warning", "Compiling")  # whichever test first needs a kernel compiles it
+    errors = [line for line in ran.err.splitlines() if not line.startswith(notices)]
     assert len(errors) == 1
     assert "mine.toml" in errors[0]
     assert words in errors[0]
