@@ -11,6 +11,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from market_sim import _kernel_cache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _threads: ContextVar[int] = ContextVar("threads", default=numba.config.NUMBA_NUM_THREADS)
@@ -24,7 +26,10 @@ class _CompileNotice(event.Listener):
     def on_start(self, started: Any) -> None:
         if not self.told and started.data["dispatcher"].__module__.startswith("market_sim"):
             self.told = True
-            print("Compiling market-sim's kernels; this happens once.", file=sys.stderr)
+            when = "this happens once"
+            if not _kernel_cache.is_writable():
+                when = "to keep them, set MARKET_SIM_CACHE to a folder that you can write to"
+            print(f"Compiling market-sim's kernels; {when}.", file=sys.stderr)
 
     def on_end(self, ended: Any) -> None:
         """The end needs no word."""
@@ -35,7 +40,10 @@ event.register("numba:compile", _CompileNotice())
 
 def kernel(function: Function) -> Function:
     """Compile `function` on first use and cache it on disk."""
-    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    if _kernel_cache.folder() is not None and not numba.config.DISABLE_JIT:
+        compiled._cache = _kernel_cache.KernelCache(function)
+    return cast(Function, compiled)
 
 
 def inlined(function: Function) -> Function:

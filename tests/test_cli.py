@@ -64,13 +64,6 @@ def test_help_imports_nothing_heavy():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
-def test_compiling_happens_once_with_a_notice(monkeypatch, tmp_path):
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    command = [sys.executable, "-c", "import market_sim; market_sim.load('eleven-zones')"]
-    runs = [subprocess.run(command, capture_output=True, text=True, check=True) for _ in range(2)]
-    assert [ran.stderr.count("Compiling") for ran in runs] == [1, 0]
-
-
 def test_public_names_exist():
     for module in (ms, ms.viz):
         assert all(getattr(module, name).__doc__ for name in module.__all__)

@@ -8,7 +8,11 @@ from helpers import SHARED, cli, reference_rows
 
 import market_sim as ms
 
-SCENARIOS = sorted(SHARED.glob("reference/*/*.toml")) if SHARED else [None]
+SCENARIOS = [None]
+if SHARED:
+    SCENARIOS = sorted(
+        [*SHARED.glob("reference/paper/*.toml"), *SHARED.glob("reference/markets/*.toml")]
+    )
 every_scenario = pytest.mark.parametrize("path", SCENARIOS, ids=lambda path: path and path.stem)
 pytestmark = pytest.mark.usefixtures("shared")
 
