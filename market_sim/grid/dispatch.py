@@ -6,8 +6,10 @@ import numpy as np
 
 from market_sim._types import Floats, Ints
 from market_sim.grid.network import Grid
-from market_sim.grid.program import dispatch_program
-from market_sim.solvers import Solution, Solver
+from market_sim.grid.program import dispatch_program, network_part
+from market_sim.solvers import Solution, Solver, reduced_solver, sparse
+
+_LARGE, _SHARP = 1000, 1e-8  # on so many buses, one dispatch this sharp is not worth polishing
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +51,7 @@ class Dispatch:
         """The lines whose limit has a price, dearest first."""
         price = np.abs(self.shadow_price(grid))
         order = np.argsort(-price, kind="stable")
-        return order[price[order] > 1e-6 * grid.price_scale(self.lmp)]
+        return order[price[order] > 1e-6 * grid.price_levels(self.lmp)[grid.lines.start[order]]]
 
 
 class FixedLoadDispatcher:
@@ -65,7 +67,7 @@ class FixedLoadDispatcher:
                 np.tile(buses, 2),
                 np.repeat([1.0, -1.0], len(buses)),
                 cost=value_of_lost_load,
-                scale=grid.typical_power,
+                scale=np.tile(grid.usual_power, 2),
             )
         self._solver = Solver(self._program)
 
@@ -75,11 +77,11 @@ class FixedLoadDispatcher:
         if self._may_shed:
             upper[-2 * buses : -buses] = np.maximum(load, 0.0)
         self._solver.update(rhs=np.concatenate([load, self._program.rhs[buses:]]), upper=upper)
-        solution = self._solver.solve(once)
+        solution = self._solver.solve(_SHARP * (once and buses > _LARGE))
         dispatch = Dispatch.read(grid, solution)
         if self._may_shed:
             shed = solution.x[-2 * buses : -buses] - solution.x[-buses:]
-            shed[np.abs(shed) < 1e-9 * grid.typical_power] = 0.0
+            shed[np.abs(shed) < 1e-10 * grid.usual_power] = 0.0
             if shed.any():
                 return replace(dispatch, shed=shed)
         return replace(dispatch, lmp=_price_of_one_more(grid, dispatch))
@@ -90,7 +92,7 @@ def _price_of_one_more(grid: Grid, dispatch: Dispatch) -> Floats:
 
     An island with no spare unit takes that of the last MW.
     """
-    offers, margin = grid.generators.offers, 1e-9 * grid.typical_power
+    offers, margin = grid.generators.offers, 1e-10 * grid.usual_power[grid.offer_bus]
     premium = offers.marginal_cost(dispatch.output) - dispatch.lmp[grid.offer_bus]
     island = grid.reference[grid.offer_bus]
     spare = dispatch.output < offers.upper - margin
@@ -104,20 +106,33 @@ def _price_of_one_more(grid: Grid, dispatch: Dispatch) -> Floats:
 
 
 class ScheduleDispatcher:
-    """Chooses generation and schedules z for the least C(g) + sum(slope/2 * (z - wish)^2)."""
+    """Chooses generation and schedules z for the least C(g) + sum(slope/2 * (z - wish)^2).
 
-    def __init__(self, grid: Grid, buses: Ints) -> None:
-        self._grid = grid
+    `group` numbers the schedules' systems. Bounds hold for each schedule, then each group's sum.
+    """
+
+    def __init__(self, grid: Grid, buses: Ints, group: Ints) -> None:
+        self._grid, self._count = grid, len(buses)
         program = dispatch_program(grid)
-        self._cost = program.cost
-        self._solver = Solver(
-            program.with_columns(buses, -1.0, lower=-np.inf, scale=grid.typical_power)
+        self._own, groups = program, int(group.max(initial=-1)) + 1
+        power, first = grid.usual_power[buses], np.searchsorted(group, np.arange(groups))
+        program = program.with_columns(buses, -1.0, lower=-np.inf, scale=power)
+        sums = sparse((groups, program.size), (group, self._own.size + np.arange(len(buses)), 1.0))
+        program = program.with_rows(sums, np.zeros(groups)).with_columns(
+            len(program.rhs) + np.arange(groups), -1.0, lower=-np.inf, scale=power[first]
         )
+        self._groups = np.zeros(groups)
+        self._solver = reduced_solver(program, *network_part(grid))
 
-    def __call__(self, wish: Floats, slope: Floats) -> tuple[Dispatch, Floats]:
+    def __call__(
+        self, wish: Floats, slope: Floats, lower: Floats, upper: Floats, nearby: bool = False
+    ) -> tuple[Dispatch, Floats]:
+        own = self._own
         self._solver.update(
-            cost=np.concatenate([self._cost, -slope * wish]),
-            added_diagonal=np.concatenate([np.zeros(len(self._cost)), slope]),
+            cost=np.concatenate([own.cost, -slope * wish, self._groups]),
+            added_diagonal=np.concatenate([np.zeros(own.size), slope, self._groups]),
+            lower=np.concatenate([own.lower, lower]),
+            upper=np.concatenate([own.upper, upper]),
         )
-        solution = self._solver.solve()
-        return Dispatch.read(self._grid, solution), solution.x[len(self._cost) :]
+        solution = self._solver.solve(nearby=nearby)
+        return Dispatch.read(self._grid, solution), solution.x[own.size :][: self._count]

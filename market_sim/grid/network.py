@@ -101,21 +101,56 @@ class Grid:
         return chosen[island]
 
     @cached_property
-    def typical_power(self) -> float:
-        """The unit of power in which programs are solved."""
-        for sizes in (self.load, self.generators.offers.upper):
-            sizes = np.abs(sizes[np.isfinite(sizes) & (sizes != 0)])
-            if len(sizes):
-                return float(sizes.mean())
-        return 100.0
+    def usual_power(self) -> Floats:
+        """By bus, the mean load on its island: the unit of power in which programs are solved."""
+        size, upper = len(self.buses), self.generators.offers.upper
+        loaded, sized = self.load != 0, upper[np.isfinite(upper) & (upper > 0)]
+        if not loaded.any():
+            return np.full(size, np.quantile(sized, 0.5, method="lower") if len(sized) else 100.0)
+        count = totals(self.reference, 1.0 * loaded, size)
+        mean = totals(self.reference, np.abs(self.load), size) / np.maximum(count, 1)
+        return np.where(count > 0, mean, mean[count > 0].min())[self.reference]
 
     @cached_property
-    def typical_price(self) -> float:
-        """A price of the market's own size, from the offers alone; never zero."""
+    def merit_price(self) -> Floats:
+        """By bus, the price of stationary load if no line bound it: a guess that needs no solve."""
+        return self._merit_order(1.0)
+
+    @cached_property
+    def usual_price(self) -> Floats:
+        """By bus, a price of its island's own size; never zero. Units that stay idle do not count,
+        however dear."""
+        price = np.maximum(np.abs(self._merit_order(0.5)), 1e-2 * np.abs(self.merit_price))
         offers = self.generators.offers
-        prices = np.abs(offers.marginal_cost(np.minimum(offers.upper, self.typical_power)))
-        return float(np.median(prices[prices > 0])) if prices.any() else 1.0
+        asked = np.abs(offers.marginal_cost(self.usual_power[self.offer_bus]))
+        return np.where(price > 0, price, asked[asked > 0].min(initial=1.0))
+
+    def price_levels(self, price: Floats) -> Floats:
+        """By bus, what an error in its price is measured against."""
+        return np.maximum(np.abs(price), 0.1 * self.usual_price)
 
     def price_scale(self, price: Floats) -> float:
-        """What price errors are measured against."""
-        return largest(price, 0.01 * self.typical_price)
+        """One size for all of `price`, for pictures and distances."""
+        return largest(price, 0.01 * self.usual_price.min())
+
+    def _merit_order(self, share: float) -> Floats:
+        """The offer that serves this share of each island's load. With no unit, the least."""
+        offers, island, size = (
+            self.generators.offers,
+            self.reference[self.offer_bus],
+            len(self.buses),
+        )
+        load = share * totals(self.reference, self.load, size)[island]
+        reach = np.where(load != 0, np.abs(load), self.usual_power[island])
+        ceiling = np.minimum(offers.upper, np.maximum(offers.lower, reach))
+        floor = np.maximum(offers.lower, np.minimum(ceiling, -reach))
+        price = offers.marginal_cost((floor + ceiling) / 2)
+        order = np.lexsort((price, island))
+        room, island = (ceiling - floor)[order], island[order]
+        ahead = np.cumsum(room) - room
+        ahead -= ahead[np.searchsorted(island, island)]
+        wanted = load[order] - totals(island, floor[order], size)[island]
+        runs = (ahead == 0) | (ahead < wanted * (1 - 1e-9))
+        found = np.full(size, price.min())
+        np.maximum.at(found, island[runs], price[order][runs])
+        return found[self.reference]

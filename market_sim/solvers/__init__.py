@@ -1,6 +1,17 @@
 """One door to HiGHS, PIQP and Clarabel, with one sign for their duals. Internal."""
 
 from market_sim.solvers.program import Infeasible, Program, Solution, Unbounded, sparse
-from market_sim.solvers.solver import Solver, solve
+from market_sim.solvers.reduced import reduced_solver
+from market_sim.solvers.solver import Solver, find_ray, solve
 
-__all__ = ["Infeasible", "Program", "Solution", "Solver", "Unbounded", "solve", "sparse"]
+__all__ = [
+    "Infeasible",
+    "Program",
+    "Solution",
+    "Solver",
+    "Unbounded",
+    "find_ray",
+    "reduced_solver",
+    "solve",
+    "sparse",
+]

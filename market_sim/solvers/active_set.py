@@ -1,85 +1,120 @@
-"""Newton's method on the optimality conditions, from a nearby solution.
+"""From a nearby point to the exact solution, by finding which bounds bind.
 
 It serves twice. It sharpens an interior-point answer to rounding error, which prices on a step
-of the supply curve need. And from one round to the next, when the same limits bind, it gives the
-new answer for the price of a back-substitution.
+of the supply curve need. And from one round to the next, when nearly the same limits bind, it
+gives the new answer for the price of a few back-substitutions.
 """
 
+from typing import NamedTuple
+
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.linalg import SuperLU, splu
 
-from market_sim._types import Bools, Floats, largest
-from market_sim.solvers.program import Program, Solution, sparse, triplets
+from market_sim._types import Floats, largest
+from market_sim.solvers.conditions import Conditions
 
-_REGULARISATION = 1e-9  # keeps degenerate systems solvable; refinement removes its bias
-_ACCURACY = 1e-12
-_REFINEMENTS = 6
+EXACT = 1e-13
+SHARP = 1e-10  # what is left where costs differ by less than the regularisation
+_REFINEMENTS = 5
 _GUESSES = 4
+_TIE_BREAK = 1e-12
+_GOLDEN = (5**0.5 - 1) / 2
 
 
-class ActiveSet:
-    """The system [H -A'; A 0] of one program, factored for the variables that are free."""
+class Vertex(NamedTuple):
+    """A point, and for each entry the bound that holds it: -1 the lower, 1 the upper, 0 none."""
 
-    def __init__(self, program: Program) -> None:
-        size = program.size
-        order = size + len(program.rhs)
-        rows, columns, values = triplets(program.matrix)
-        everything = np.arange(order)
-        self._system = sparse(
-            (order, order),
-            triplets(program.hessian),
-            (columns, size + rows, -values),
-            (size + rows, columns, values),
-            (everything, everything, 0.0),
-        )
-        self._rows, self._columns, _ = triplets(self._system)
-        self._diagonal = np.flatnonzero(self._rows == self._columns)
-        self._factored: tuple[Bools, SuperLU] | None = None
+    point: Floats
+    side: Floats
 
-    def set_diagonal(self, diagonal: Floats) -> None:
-        self._system.data[self._diagonal[: len(diagonal)]] = diagonal
-        self._factored = None
 
-    def improve(self, program: Program, start: Solution, exact: bool) -> Solution | None:
-        """The exact solution, if one of the first few guesses at the binding bounds is right."""
-        size, lower, upper = program.size, program.lower, program.upper
-        offset = np.concatenate([program.cost, -program.rhs])
-        point = np.concatenate(start)
-        x, dual = point[:size], point[size:]
-        moving = np.ones(len(point), dtype=bool)
-        # An exact start shows its binding bounds; an interior one only leans toward them.
-        wish = x.copy() if exact else x - (self._system @ point + offset)[:size]
-        for _ in range(_GUESSES):
-            moving[:size] = (lower < wish) & (wish < upper)
-            np.copyto(x, np.clip(wish, lower, upper), where=~moving[:size])
-            factors = self._factor(moving)
-            if factors is None:
+def leaning(conditions: Conditions, point: Floats) -> Vertex:
+    """The bounds that an interior point leans toward."""
+    wish = point - conditions.residual(point) / conditions.floor
+    return Vertex(point, np.where(wish <= conditions.lower, -1.0, wish >= conditions.upper))
+
+
+def sharpen(conditions: Conditions, start: Vertex, pivots: int) -> Vertex | None:
+    """The solution, unless it is more than `pivots` changes of the binding bounds away."""
+    lower, upper = conditions.lower, conditions.upper
+    side = np.where(np.isfinite(np.where(start.side < 0, lower, upper)), start.side, 0.0)
+    side[lower == upper] = -1.0
+    start = Vertex(_held(conditions, start.point, side), side)
+    return _jump(conditions, start) or _follow(conditions, start, pivots)
+
+
+def _held(conditions: Conditions, point: Floats, side: Floats) -> Floats:
+    lower, upper = conditions.lower, conditions.upper
+    return np.where(side < 0, lower, np.where(side > 0, upper, np.clip(point, lower, upper)))
+
+
+def _jump(conditions: Conditions, start: Vertex) -> Vertex | None:
+    """Newton's method: change every bound that is wrong at once. Quick, but it may get lost."""
+    lower, upper = conditions.lower, conditions.upper
+    point, side = start
+    for _ in range(_GUESSES):
+        moving, residual, left = side == 0, conditions.residual(point), np.inf
+        for _ in range(_REFINEMENTS):
+            move = conditions.step(moving, residual)
+            if move is None or largest(move / conditions.unit) > conditions.reach:
                 return None
-            residual = self._system @ point + offset
-            for _ in range(_REFINEMENTS):
-                point -= factors.solve(residual * moving) * moving
-                residual = self._system @ point + offset
-                if largest(residual * moving) <= _ACCURACY / 100 * largest(point, 1.0):
-                    break
-            reach = program.reach(x)
-            wish = x - residual[:size] * (reach / largest(dual, 1.0))
-            error = max(largest(x - np.clip(wish, lower, upper)), largest(residual[size:]))
-            if error <= _ACCURACY * reach:
-                return Solution(np.clip(x, lower, upper), dual)
-            if not largest(point) < 1e3 * max(largest(start.x, 1.0), largest(start.dual)):
-                return None  # this guess has no solution
-        return None
+            point = point + move
+            residual = conditions.residual(point)
+            pull = residual / conditions.magnitude(point)
+            before, left = left, largest(pull * moving)
+            if left <= EXACT / 10 or left > before / 2:
+                break
+        if left > SHARP:
+            return None
+        slack = EXACT * np.maximum(np.abs(point), 1.0)
+        below, above = point < lower - slack, point > upper + slack
+        released = (side * pull > EXACT) & (lower < upper)
+        side = side * ~released + above - below
+        point = _held(conditions, point, side)
+        if not (below | above | released).any():
+            return Vertex(point, side)
+    return None
 
-    def _factor(self, moving: Bools) -> SuperLU | None:
-        if self._factored is None or not np.array_equal(moving, self._factored[0]):
-            values = self._system.data * (moving[self._rows] & moving[self._columns])
-            values[self._diagonal] += np.where(moving, _REGULARISATION, 1.0)
-            pattern = (values, self._system.indices, self._system.indptr)
-            try:
-                # Networks have no dense blocks, so supernodes cost more than they save.
-                factors = splu(sp.csc_array(pattern, self._system.shape), panel_size=1, relax=1)
-                self._factored = moving.copy(), factors
-            except RuntimeError:  # singular to working precision
+
+def _follow(conditions: Conditions, start: Vertex, pivots: int) -> Vertex | None:
+    """The parametric method, which changes one bound at a time and cannot get lost.
+
+    The start solves a nearby program exactly. Its data slide to the true ones, and the solution
+    follows along straight pieces, at whose ends a bound is reached or let go.
+    """
+    lower, upper = conditions.lower, conditions.upper
+    point, side = start.point.copy(), start.side.copy()
+    spread, open_ = 1 + np.arange(len(point)) * _GOLDEN % 1, lower < upper
+    for refinement in range(_REFINEMENTS):
+        slack = np.maximum(np.abs(point), 1.0)
+        if not refinement:  # degenerate vertices would tie, and ties can cycle
+            inset = np.minimum(_TIE_BREAK * spread * slack, (upper - lower) / 4) * (side == 0)
+            point = np.clip(point, lower + inset, upper - inset)
+        residual, magnitude = conditions.residual(point), conditions.magnitude(point)
+        wrong = side * residual > -EXACT * magnitude * (not refinement)
+        # What holds each entry at its bound, and the part of the residual still to be removed.
+        hold = np.where(wrong, spread * (np.abs(residual) + EXACT * magnitude), -side * residual)
+        rest = residual + side * hold
+        while True:
+            if (move := conditions.step(side == 0, rest)) is None:
                 return None
-        return self._factored[1]
+            loss = side * (conditions.matrix @ move + rest) * open_
+            room = np.where(side == 0, np.where(move > 0, upper - point, point - lower), hold)
+            use = np.where(side == 0, np.abs(move), loss)
+            noise = EXACT / 10 * np.where(side == 0, slack, magnitude)
+            blocking = np.flatnonzero(use > room + noise)
+            if not len(blocking):
+                break
+            if (pivots := pivots - 1) < 0:
+                return None
+            shares = (np.maximum(room, 0.0) + noise / 10)[blocking] / use[blocking]
+            first, share = blocking[np.argmin(shares)], min(shares.min(), 1.0)
+            side[first] = 0.0 if side[first] else np.sign(move[first])
+            point = _held(conditions, point + share * move, side)
+            hold, rest = np.maximum(hold - share * loss, 0.0), (1 - share) * rest
+            hold[first] = 0.0
+        if largest(move / conditions.unit) > conditions.reach:
+            return None
+        point = _held(conditions, point + move, side)
+        if (error := conditions.error(point)) <= EXACT:
+            break
+    return Vertex(point, side) if error <= SHARP else None

@@ -1,14 +1,18 @@
 """Adapters for the three solvers. Each returns its best point; the caller checks it."""
 
+from dataclasses import replace
+
 import clarabel
 import numpy as np
 import piqp
 import scipy.sparse as sp
 
-from market_sim.solvers.program import Infeasible, Program, Solution, Unbounded
+from market_sim._types import Floats
+from market_sim.solvers.program import Infeasible, Program, Solution
 
 _TOLERANCE = 1e-10
-_HIGHS_INFEASIBLE, _HIGHS_UNBOUNDED = 2, 3
+_HIGHS_INFEASIBLE = 2
+_DESCENT = 1e-9
 
 
 def highs(program: Program) -> Solution | None:
@@ -24,9 +28,25 @@ def highs(program: Program) -> Solution | None:
     )
     if found.status == _HIGHS_INFEASIBLE:
         raise Infeasible("the constraints cannot all be met")
-    if found.status == _HIGHS_UNBOUNDED:
-        raise Unbounded("the cost falls without limit")
     return Solution(found.x, found.eqlin.marginals) if found.success else None
+
+
+def ray(program: Program, worth: Floats) -> Floats | None:
+    """A feasible direction along which a scaled program's cost falls for ever, if there is one."""
+    curvature = sp.csr_array(program.hessian + program.hessian.T)
+    largest_entry = abs(curvature).max(axis=1).toarray().ravel()
+    curved = np.flatnonzero(largest_entry)
+    straight = sp.csc_array(sp.diags_array(1 / largest_entry[curved]) @ curvature[curved])
+    lower, upper = -1.0 * np.isinf(program.lower), 1.0 * np.isinf(program.upper)
+    falling = np.minimum(program.cost * lower, program.cost * upper) < 0
+    if not falling.any():
+        return None
+    cone = replace(program, rhs=np.zeros(len(program.rhs)), lower=lower, upper=upper)
+    cone = replace(cone, cost=program.cost / worth[falling].min())
+    found = highs(cone.with_rows(straight, np.zeros(len(curved))))
+    if found is None or program.cost @ found.x >= -_DESCENT * (worth @ np.abs(found.x)):
+        return None
+    return found.x
 
 
 class Piqp:
@@ -77,9 +97,6 @@ def clarabel_solve(program: Program) -> Solution | None:
     found = clarabel.DefaultSolver(
         hessian, program.cost, sp.csc_matrix(rows), np.concatenate(rhs), cones, settings
     ).solve()
-    if found.status == clarabel.SolverStatus.DualInfeasible:
-        highs(program.without_objective())  # it may be infeasible as well
-        raise Unbounded("the cost falls without limit")
     if "Infeasible" in str(found.status):
         return None
     return Solution(np.array(found.x), -np.array(found.z[: len(program.rhs)]))
@@ -106,4 +123,5 @@ def gap_program(program: Program) -> Program:
         lower=np.r_[program.lower, np.full(rows, -np.inf), np.zeros(bounds)],
         upper=np.r_[program.upper, np.full(duals, np.inf)],
         scale=np.ones(program.size + duals),
+        dual_scale=np.zeros(rows + program.size),
     )

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from market_sim._types import Floats, Ints, largest
+from market_sim._types import Floats, Ints
 from market_sim.errors import SolverError
 
 
@@ -46,7 +46,8 @@ class Program:
     """Minimise x'Hx/2 + cost'x subject to matrix x = rhs and lower <= x <= upper.
 
     With an asymmetric H it is the variational inequality of the monotone map Hx + cost over the
-    same set. `scale` is each variable's typical size: the solvers work in those units.
+    same set. `scale` is each variable's typical size, and `dual_scale` each dual's, or zero where
+    that is not known. The solvers work in those units.
     """
 
     hessian: sp.csc_array
@@ -56,6 +57,7 @@ class Program:
     lower: Floats
     upper: Floats
     scale: Floats
+    dual_scale: Floats
 
     @property
     def size(self) -> int:
@@ -63,23 +65,6 @@ class Program:
 
     def gradient(self, x: Floats) -> Floats:
         return self.hessian @ x + self.cost
-
-    def reduced_cost(self, solution: Solution) -> Floats:
-        return self.gradient(solution.x) - self.matrix.T @ solution.dual
-
-    def reach(self, x: Floats) -> float:
-        """What errors are measured against. Uncapped, a runaway point would excuse itself."""
-        return min(largest(x, 1.0), 1e4 * largest(self.rhs, 1.0))
-
-    def error(self, solution: Solution) -> float:
-        """The worst violation of the optimality conditions, relative to the solution's size."""
-        x, dual = solution
-        if not (np.isfinite(x).all() and np.isfinite(dual).all()):
-            return np.inf
-        reach = self.reach(x)
-        pull = self.reduced_cost(solution) * (reach / largest(dual, 1.0))
-        move = x - np.clip(x - pull, self.lower, self.upper)
-        return max(largest(move), largest(self.matrix @ x - self.rhs)) / reach
 
     def without_objective(self) -> "Program":
         return replace(self, hessian=sparse(self.hessian.shape), cost=np.zeros(self.size))
@@ -92,7 +77,7 @@ class Program:
         cost: Floats | float = 0.0,
         lower: Floats | float = 0.0,
         upper: Floats | float = np.inf,
-        scale: float = 1.0,
+        scale: Floats | float = 1.0,
     ) -> "Program":
         """Append one variable for each of `rows`, which enters that row alone."""
         size = self.size + len(rows)
@@ -109,4 +94,15 @@ class Program:
             lower=joined(self.lower, lower),
             upper=joined(self.upper, upper),
             scale=joined(self.scale, scale),
+            dual_scale=self.dual_scale,
+        )
+
+    def with_rows(self, rows: sp.csc_array, rhs: Floats, dual_scale: float = 0.0) -> "Program":
+        top, (row, column, value) = len(self.rhs), triplets(rows)
+        shape = (top + len(rhs), self.size)
+        return replace(
+            self,
+            matrix=sparse(shape, triplets(self.matrix), (top + row, column, value)),
+            rhs=np.concatenate([self.rhs, rhs]),
+            dual_scale=np.concatenate([self.dual_scale, np.full(len(rhs), dual_scale)]),
         )

@@ -7,14 +7,18 @@ import numpy as np
 
 from market_sim._types import Floats, largest
 from market_sim.errors import SolverError
-from market_sim.solvers.active_set import ActiveSet
-from market_sim.solvers.backends import Piqp, clarabel_solve, gap_program, highs
-from market_sim.solvers.program import Infeasible, Program, Solution, sparse, triplets
+from market_sim.solvers.active_set import Vertex, leaning, sharpen
+from market_sim.solvers.backends import Piqp, clarabel_solve, gap_program, highs, ray
+from market_sim.solvers.conditions import Conditions
+from market_sim.solvers.program import Infeasible, Program, Solution, Unbounded, triplets
+from market_sim.solvers.scaling import Scaling
 
 _ACCURATE = 1e-8
-_USABLE = 1e-5  # the last resort; the certificate then shows what such an answer is worth
-_SHARP = 1e-10
+_USABLE = 1e-6  # the last resort; the certificate then shows what such an answer is worth
+_CLOSE, _NEAR = 1e-4, 0.5
 _LARGE = 5000  # variables; beyond this the simplex method falls far behind, even on an LP
+_FEW_PIVOTS, _MANY_PIVOTS = 60, 1000
+_REMOTE = 1e4  # costs and bounds this far beyond their typical size only hinder an interior method
 
 Backend = Callable[[Program], Solution | None]
 
@@ -24,111 +28,147 @@ def solve(program: Program) -> Solution:
     return Solver(program).solve()
 
 
+def find_ray(program: Program) -> Floats | None:
+    """A feasible direction in which the cost falls for ever, in units of the variables' sizes."""
+    scaling = Scaling(program)
+    return ray(scaling.program(program), scaling.worth)
+
+
 class Solver:
     """A program that is solved again and again as its data change."""
 
-    def __init__(self, program: Program) -> None:
-        scale = self._scale = program.scale
-        rows, columns, values = triplets(program.matrix)
-        values = values * scale[columns]
-        row_scale = np.zeros(len(program.rhs))
-        np.maximum.at(row_scale, rows, np.abs(values))
-        self._row_scale = np.where(row_scale > 0, row_scale, 1.0)
-
-        left, right, curvature = triplets(program.hessian)
-        curvature = curvature * scale[left] * scale[right]
-        weights = np.abs(program.cost * scale) + program.hessian.diagonal() * scale**2
-        self._money = float(np.median(weights[weights > 0])) if weights.any() else 1.0
-        everything = np.arange(program.size)
-        hessian = sparse(
-            program.hessian.shape,
-            (left, right, curvature / self._money),
-            (everything, everything, 0.0),
+    def __init__(self, program: Program, start: Solution | None = None) -> None:
+        self._scaling = Scaling(program)
+        self._program = scaled = self._scaling.program(program)
+        left, right, curvature = triplets(scaled.hessian)
+        self._diagonal = np.flatnonzero(left == right)
+        self._own_diagonal = curvature[self._diagonal]
+        self._symmetric = len(curvature) == program.size or (
+            largest((scaled.hessian - scaled.hessian.T).data) <= 1e-14 * largest(curvature)
         )
-        self._diagonal = np.flatnonzero(np.equal(*triplets(hessian)[:2]))
-        self._own_diagonal = hessian.data[self._diagonal]
-        self._symmetric = bool((left == right).all()) or (
-            largest((hessian - hessian.T).data) <= 1e-14 * largest(hessian.data)
-        )
-        self._program = Program(
-            hessian=hessian,
-            cost=program.cost * scale / self._money,
-            matrix=sparse(program.matrix.shape, (rows, columns, values / self._row_scale[rows])),
-            rhs=program.rhs / self._row_scale,
-            lower=program.lower / scale,
-            upper=program.upper / scale,
-            scale=np.ones(program.size),
-        )
-        self._active_set = ActiveSet(self._program)
+        self._conditions = Conditions(scaled, self._scaling.worth)
         self._piqp = Piqp()
-        self._exact: Solution | None = None
+        self._warm_pivots = min(12 + scaled.matrix.nnz // 100, 150)  # about the cost of a new start
+        self._last: Vertex | None = None
+        if start is not None:
+            self._last = leaning(self._conditions, np.concatenate(self._scaling.into(start)))
 
     def update(
         self,
         *,
         cost: Floats | None = None,
         rhs: Floats | None = None,
+        lower: Floats | None = None,
         upper: Floats | None = None,
         added_diagonal: Floats | None = None,
     ) -> None:
         """Replace some data. `added_diagonal` adds to the Hessian that the program came with."""
-        old = self._program
+        old, units = self._program, self._scaling
         self._program = replace(
             old,
-            cost=old.cost if cost is None else cost * self._scale / self._money,
-            rhs=old.rhs if rhs is None else rhs / self._row_scale,
-            upper=old.upper if upper is None else upper / self._scale,
+            cost=old.cost if cost is None else cost * units.column / units.money,
+            rhs=old.rhs if rhs is None else rhs / units.row,
+            lower=old.lower if lower is None else lower / units.column,
+            upper=old.upper if upper is None else upper / units.column,
         )
+        self._conditions.set_data(self._program)
         if added_diagonal is not None:
-            diagonal = self._own_diagonal + added_diagonal * self._scale**2 / self._money
+            diagonal = self._own_diagonal + added_diagonal * units.column**2 / units.money
             if not np.array_equal(diagonal, old.hessian.data[self._diagonal]):
                 old.hessian.data[self._diagonal] = diagonal
-                self._active_set.set_diagonal(diagonal)
+                self._conditions.set_diagonal(diagonal)
 
-    def solve(self, once: bool = False) -> Solution:
+    def solve(self, enough: float = 0.0, nearby: bool = False) -> Solution:
         """Solve the program as it stands. Raises Infeasible, Unbounded or SolverError.
 
-        With `once`, a large program's answer is left unpolished if it is sharp already.
+        A new answer is left unpolished if its error is at most `enough`.
+        With `nearby`, only an answer close to the last one is looked for.
         """
-        if self._exact is not None:
-            self._exact = self._active_set.improve(self._program, self._exact, exact=True)
-        x, dual = self._exact or self._solve_afresh(once)
-        return Solution(x * self._scale, dual * self._money / self._row_scale)
+        warm = self._last and sharpen(self._conditions, self._last, self._warm_pivots)
+        if nearby and not warm:
+            raise SolverError("no solution is near the last one")
+        self._last = warm or self._solve_afresh(enough)
+        point, size = self._last.point, self._program.size
+        return self._scaling.out_of(Solution(point[:size], point[size:]))
 
-    def _solve_afresh(self, once: bool) -> Solution:
-        program, large = self._program, self._program.size > _LARGE
-        best, least_error, refusals = None, _USABLE, 0
+    def _solve_afresh(self, enough: float) -> Vertex:
+        program, conditions = self._program, self._conditions
+        large, refusals = program.size > _LARGE, 0
+        rough: list[tuple[float, Vertex]] = []
         for backend in self._backends():
             found = backend(program)
-            refusals += found is None
-            if large and refusals == 2:  # HiGHS would take long to say the same
-                raise Infeasible("the constraints cannot all be met")
-            if found is None or not np.isfinite(error := program.error(found)):
+            if found is None or not np.isfinite(point := np.concatenate(found)).all():
+                if (refusals := refusals + 1) == 1 and not large:
+                    self._refuse_if_hopeless()
+                if large and refusals == 2:  # HiGHS would take long to say the same
+                    self._refuse_if_unbounded()
+                    raise Infeasible("the constraints cannot all be met")
                 continue
-            # On a degenerate LP, PIQP's duals can swell until they hide a real error.
-            trusted = backend is not self._piqp or program.hessian.data.any()
-            if once and large and trusted and error <= _SHARP:
-                return found
-            self._exact = self._active_set.improve(program, found, exact=False)
-            if self._exact is not None:
-                return self._exact
-            if trusted and error <= _ACCURATE:
-                return found
-            if error < least_error:
-                best, least_error = found, error
-        if best is None:
-            highs(program.without_objective())
-            raise SolverError("no solver reached the accuracy needed; check the input's units")
-        return best
+            near, error = leaning(conditions, point), conditions.error(point)
+            if error <= enough:
+                return near
+            if exact := sharpen(conditions, near, _MANY_PIVOTS if error < _CLOSE else _FEW_PIVOTS):
+                return exact
+            if large and error <= _ACCURATE:
+                return near
+            if not (rough or refusals or large):
+                self._refuse_if_hopeless()
+            rough.append((error, near))
+        rough.sort(key=lambda entry: entry[0])
+        for start in filter(None, [*(near for error, near in rough if error < _NEAR), self._last]):
+            if exact := sharpen(conditions, start, _MANY_PIVOTS):
+                return exact
+        if large:
+            self._refuse_if_hopeless()
+        elif exact := self._from_a_corner():
+            return exact
+        if not (rough and rough[0][0] <= _USABLE):
+            raise SolverError("no solver reached the accuracy needed")
+        return rough[0][1]
+
+    def _from_a_corner(self) -> Vertex | None:
+        """Where the constraints leave no interior, interior methods lose their way."""
+        corner = highs(self._program) or highs(self._program.without_objective())
+        if corner is None:
+            return None
+        point, conditions = np.concatenate(corner), self._conditions
+        side = np.where(point <= conditions.lower, -1.0, point >= conditions.upper)
+        return sharpen(conditions, Vertex(point, side), _MANY_PIVOTS)
+
+    def _refuse_if_hopeless(self) -> None:
+        highs(self._program.without_objective())
+        self._refuse_if_unbounded()
+
+    def _refuse_if_unbounded(self) -> None:
+        if ray(self._program, self._scaling.worth) is not None:
+            highs(self._program.without_objective())  # it may be infeasible as well
+            raise Unbounded("the cost falls without limit")
 
     def _backends(self) -> list[Backend]:
         if not self._symmetric:
-            return [_through_gap(Piqp()), _through_gap(clarabel_solve)]
+            return [self._tamed(_through_gap(Piqp())), self._tamed(_through_gap(clarabel_solve))]
+        interior = [self._tamed(self._piqp), self._tamed(clarabel_solve)]
         if self._program.hessian.data.any():
-            return [self._piqp, clarabel_solve]
-        if self._program.size > _LARGE:
-            return [self._piqp, clarabel_solve, highs]
-        return [highs, self._piqp, clarabel_solve]
+            return [*interior, clarabel_solve]
+        return [*interior, highs] if self._program.size > _LARGE else [highs, *interior]
+
+    def _tamed(self, backend: Backend) -> Backend:
+        """Without remote bounds and prohibitive costs. Sharpening restores them."""
+
+        def solve_tamed(program: Program) -> Solution | None:
+            lower, upper, cost = program.lower, program.upper, program.cost
+            far = _REMOTE * largest(program.rhs, 1.0)
+            dear = _REMOTE * self._scaling.worth
+            return backend(
+                replace(
+                    program,
+                    cost=np.where(np.isfinite(lower) & (cost > dear), dear, cost),
+                    lower=np.where(lower < -far, -np.inf, lower),
+                    upper=np.where(upper > far, np.inf, upper),
+                )
+            )
+
+        return solve_tamed
 
 
 def _through_gap(backend: Backend) -> Backend:
