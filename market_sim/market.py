@@ -15,6 +15,8 @@ from market_sim.agents.system import LoadSystem
 from market_sim.errors import InputError, unknown
 from market_sim.grid.network import Grid
 
+_LEAST_SIZE = 1e-6  # of a bus's usual load; rounding in the dispatch hides anything finer
+
 
 @dataclass(frozen=True, eq=False)
 class Source:
@@ -109,3 +111,22 @@ class Layout:
 
     def buses_of(self, name: str) -> Ints:
         return self.bus[self.parts[name]]
+
+    @cached_property
+    def system(self) -> Ints:
+        """The number of each entry's system."""
+        sizes = [part.stop - part.start for part in self.parts.values()]
+        return np.repeat(np.arange(len(sizes)), sizes)
+
+    @cached_property
+    def _first(self) -> Ints:
+        return np.array([part.start for part in self.parts.values()], dtype=np.intp)
+
+    def each_system(self, combine: np.ufunc, values: Floats) -> Floats:
+        """Reduce each system's values to one, and give that to all of its entries."""
+        return combine.reduceat(values, self._first)[self.system]
+
+    def sizes(self, load: Floats, grid: Grid) -> Floats:
+        """What each entry's error is measured against: the largest load of its own system."""
+        own = self.each_system(np.maximum, np.abs(load))
+        return np.maximum(own, _LEAST_SIZE * grid.usual_power[self.bus])

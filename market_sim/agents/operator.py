@@ -6,38 +6,50 @@ import mesa
 import numpy as np
 
 from market_sim._types import Floats, Ints, totals
+from market_sim.errors import SolverError
 from market_sim.grid.dispatch import Dispatch, FixedLoadDispatcher, ScheduleDispatcher
 from market_sim.grid.network import Grid
 
 
 class Operator(mesa.Agent):
-    """`flexible_bus` gives the bus of each entry in the systems' stacked loads."""
+    """`flexible_bus` and `system` say where and whose each of the stacked loads is."""
 
     def __init__(
-        self, model: mesa.Model, grid: Grid, flexible_bus: Ints, value_of_lost_load: float
+        self,
+        model: mesa.Model,
+        grid: Grid,
+        flexible_bus: Ints,
+        system: Ints,
+        value_of_lost_load: float,
     ) -> None:
         super().__init__(model)
         self.grid, self.flexible_bus = grid, flexible_bus
-        self._value_of_lost_load = value_of_lost_load
+        self._system, self._value_of_lost_load = system, value_of_lost_load
 
     def dispatch(self, flexible_load: Floats) -> Dispatch:
         """Serve these loads as they are, and shed what cannot be served."""
         by_bus = totals(self.flexible_bus, flexible_load, len(self.grid.buses))
         return self._for_fixed_loads(self.grid.load + by_bus)
 
-    def schedule(self, wish: Floats, slope: Floats) -> tuple[Dispatch, Floats]:
-        """Dispatch, and plan flexible loads as near to `wish` as is worth the cost."""
-        return self._for_schedules(wish, slope)
+    def schedule(
+        self, wish: Floats, slope: Floats, lower: Floats, upper: Floats
+    ) -> tuple[Dispatch, Floats]:
+        """Dispatch, and plan flexible loads as near to `wish` as is worth the cost.
 
-    def merit_order_price(self) -> float:
-        """The price of stationary load if no line bound it: a first guess that needs no solve."""
-        offers, load = self.grid.generators.offers, float(self.grid.load.sum())
-        ceiling = np.minimum(offers.upper, np.maximum(offers.lower, abs(load)))
-        floor = np.maximum(offers.lower, np.minimum(ceiling, -abs(load)))
-        price = offers.marginal_cost((floor + ceiling) / 2)
-        order = np.argsort(price, kind="stable")
-        supplied = floor.sum() + np.cumsum((ceiling - floor)[order])
-        return float(price[order[min(int(np.searchsorted(supplied, load)), len(order) - 1)]])
+        The bounds are on each load, and then on each system's total.
+        """
+        return self._for_schedules(wish, slope, lower, upper)
+
+    def can_serve(self, flexible_load: Floats) -> bool:
+        """Whether the grid was found to carry exactly these loads."""
+        slope = (self.grid.usual_price / self.grid.usual_power)[self.flexible_bus]
+        free = np.full(self._system.max() + 1, np.inf)
+        lower, upper = np.r_[flexible_load, -free], np.r_[flexible_load, free]
+        try:
+            self._for_schedules(flexible_load, slope, lower, upper, nearby=True)
+        except SolverError:
+            return False
+        return True
 
     @cached_property
     def _for_fixed_loads(self) -> FixedLoadDispatcher:
@@ -45,4 +57,4 @@ class Operator(mesa.Agent):
 
     @cached_property
     def _for_schedules(self) -> ScheduleDispatcher:
-        return ScheduleDispatcher(self.grid, self.flexible_bus)
+        return ScheduleDispatcher(self.grid, self.flexible_bus, self._system)

@@ -38,22 +38,25 @@ class Exchange:
     layout: Layout
     inner_error: float = 0.0
 
-    def ask(
-        self, price: Floats, slope: Floats, schedule: Floats, residual: float, floor: float = 0.0
-    ) -> Floats:
+    def ask(self, price: Floats, slope: Floats, schedule: Floats, residual: float) -> Floats:
         """Post stacked price curves, and return the loads. Early answers may be rough."""
-        tolerance = max(min(_INNER_SHARE * residual, _ROUGHEST), _FINEST, floor)
+        tolerance = max(min(_INNER_SHARE * residual, _ROUGHEST), _FINEST)
         load, self.inner_error = np.empty(len(price)), 0.0
         for name, part in self.layout.parts.items():
             signal = PriceSignal(price[part], slope[part], schedule[part], tolerance)
             response = self.agents[name].respond(signal)
+            if not np.isfinite(response.load_mw).all():
+                raise OverflowError(f"at the posted prices {name} wants unlimited power")
             load[part] = response.load_mw
             self.inner_error = max(self.inner_error, response.error)
         return load
 
-    def load_scale(self, load: Floats) -> float:
-        """What errors in flexible load are measured against."""
-        return largest(load, 1e-3 * self.operator.grid.typical_power)
+    def sizes(self, load: Floats) -> Floats:
+        return self.layout.sizes(load, self.operator.grid)
+
+    def imbalance(self, load: Floats, other: Floats) -> float:
+        """The largest difference, as a share of its own system's load."""
+        return largest((load - other) / self.sizes(load))
 
     def responses(self) -> dict[str, Response]:
         return {name: agent.response for name, agent in self.agents.items() if agent.response}

@@ -23,7 +23,10 @@ class MarketModel(mesa.Model):
     def __init__(self, market: Market, settings: Settings, earlier: Result | None = None) -> None:
         super().__init__(rng=settings.seed)
         self.market, self.settings = market, settings
-        operator = Operator(self, market.grid, market.layout.bus, settings.value_of_lost_load)
+        layout = market.layout
+        operator = Operator(
+            self, market.grid, layout.bus, layout.system, settings.value_of_lost_load
+        )
         agents = {name: system.agent(self) for name, system in market.loads.items()}
         # Mesa 3.3 keeps every model that has agents alive in this table.
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
@@ -81,5 +84,4 @@ class MarketModel(mesa.Model):
         for name, response in earlier.outcome.responses.items():
             if earlier.market.loads[name] is market.loads[name]:
                 self.exchange.agents[name].response = response
-        slope = float(earlier.record["slope"][-1]) if earlier.rounds else None
-        return Start(earlier.outcome.dispatch.lmp, earlier.outcome.stacked_load(), slope or None)
+        return Start(earlier.outcome.dispatch.lmp, earlier.outcome.stacked_load())

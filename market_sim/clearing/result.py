@@ -88,6 +88,8 @@ class Result:
         if self.converged:
             done = f"Converged in {rounds}" if self.settings else "Solved"
             return done if self.check.passed else f"{done}, but the check failed"
+        if self.stop.unlimited:
+            return "No equilibrium: demand has no limit"
         return {
             "infeasible": "Infeasible",
             "running": f"Not converged yet, after {rounds}",

@@ -19,6 +19,7 @@ class Stop:
     reason: str
     message: str
     period: int | None = None
+    unlimited: bool = False  # it is proved that demand has no limit, so no equilibrium exists
 
 
 class Watch:
@@ -28,13 +29,11 @@ class Watch:
         self._settings = settings
         self._states: deque[Floats] = deque(maxlen=2 * _LONGEST_PERIOD + settings.delay + 1)
         self._moves: list[float] = []
-        self._recent: deque[tuple[float, float]] = deque(maxlen=4)  # imbalance, dearest price
         self._rounds = 0
 
     def see(self, played: Round) -> Stop | None:
         settings = self._settings
         self._rounds += 1
-        self._recent.append((largest(played.load - played.schedule), largest(played.price)))
         if not np.isfinite(played.state).all():
             return Stop("diverged", "Loads or prices grew without limit.")
         if played.residual <= settings.tolerance:
@@ -55,12 +54,6 @@ class Watch:
             noisy = ", and noisy prices keep it there" if settings.noise else ""
             return Stop("out_of_rounds", f"{still}{noisy}.")
         return None
-
-    def stalled(self) -> bool:
-        """Whether the imbalance has settled while prices rise: the sign of an infeasible market."""
-        imbalance, price = np.array(self._recent).T
-        full = len(imbalance) == self._recent.maxlen
-        return bool(full and imbalance.min() > 0.9 * imbalance.max() and (np.diff(price) > 0).all())
 
     def _settled(self, played: Round) -> Stop:
         if shed := np.abs(played.dispatch.shed).sum():

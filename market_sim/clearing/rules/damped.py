@@ -41,7 +41,7 @@ class DampedRule:
         load, unsettled = self._respond(price)
         residual = max(
             unsettled,
-            largest(load - schedule) / exchange.load_scale(load),
+            exchange.imbalance(load, schedule),
             self._price_gap(price, dispatch.lmp),
         )
         # The opening schedule is a placeholder, not worth averaging in.
@@ -69,11 +69,9 @@ class DampedRule:
         flat = np.zeros(len(bus))
         # With no slope to steady them, answers must be finer, or their noise would hide a cycle.
         wanted = exchange.ask(seen[bus], flat, flat, 1e-4 * self._residual)
-        if not np.isfinite(wanted).all():
-            raise OverflowError("at flat prices a load system wants unlimited power")
         before = wanted if self._load is None else self._load
         self._load = load = before + settings.participation * (wanted - before)
-        lagging = largest(wanted - load) / exchange.load_scale(load)
+        lagging = exchange.imbalance(load, wanted)
         return load, max(exchange.inner_error, lagging, self._price_gap(seen, price))
 
     def _moved(self, state: Floats, answer: Floats) -> Floats:
@@ -85,4 +83,4 @@ class DampedRule:
         return nothing if self._start.load is None else self._start.load
 
     def _price_gap(self, price: Floats, other: Floats) -> float:
-        return largest(price - other) / self._exchange.operator.grid.price_scale(other)
+        return largest((price - other) / self._exchange.operator.grid.price_levels(other))

@@ -11,4 +11,3 @@ class Start:
 
     price: Floats | None = None  # at every bus
     load: Floats | None = None  # stacked by system
-    slope: float | None = None
