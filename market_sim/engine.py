@@ -6,20 +6,15 @@ from typing import Any
 
 from tqdm import tqdm
 
-from market_sim._types import largest
-from market_sim.analysis.central import compare_with_central
 from market_sim.analysis.certificate import certify
-from market_sim.analysis.shortfall import find_shortfall
-from market_sim.clearing.findings import Check, Shortfall
+from market_sim.analysis.comparison import compare_with_central
+from market_sim.analysis.existence import Existence
+from market_sim.clearing.findings import Check
 from market_sim.clearing.model import MarketModel
 from market_sim.clearing.result import Outcome, Result
 from market_sim.clearing.settings import Settings
 from market_sim.clearing.stopping import Stop
 from market_sim.market import Market
-
-# Prices, in multiples of the typical offer, at which a stalled run is tested for feasibility,
-# and at which a black box that has not yielded is taken to be unable to.
-_SUSPECT, _HOPELESS = 5.0, 1e4
 
 
 def clear(
@@ -78,8 +73,7 @@ class Simulation(MarketModel):
     ) -> None:
         began = perf_counter()
         super().__init__(market, Settings.of(update=update, **settings), start)
-        self._shortfall: Shortfall | None = None
-        self._tested = False
+        self._existence = Existence(market, self.exchange)
         self._central: Callable[[], Outcome] | None = None
         self._seconds = perf_counter() - began
 
@@ -89,13 +83,12 @@ class Simulation(MarketModel):
             return
         began = perf_counter()
         super().step()
-        if self.stop is None or self.stop.reason != "converged":
-            self._test_feasibility()
+        self.end(self._existence.review(self.last, self.rounds, self.stop))
         self._seconds += perf_counter() - began
 
     def result(self) -> Result:
         """The state of the market now; checked, once the run has ended."""
-        outcome = None if self._shortfall else self.outcome
+        outcome = None if self._existence.shortfall else self.outcome
         return Result(
             market=self.market,
             method=self.settings.update,
@@ -104,22 +97,9 @@ class Simulation(MarketModel):
             outcome=outcome,
             settings=self.settings,
             check=self._check(outcome) if outcome and self.stop else Check(),
-            shortfall=self._shortfall,
+            shortfall=self._existence.shortfall,
             seconds=self._seconds,
         )
-
-    def _test_feasibility(self) -> None:
-        """Confirm what the rounds suggest. The answer is yes or no: no price comes of it."""
-        height = largest(self.last.price) / self.market.grid.typical_price if self.last else 0.0
-        stalled = height > _SUSPECT and self.watch.stalled()
-        shedding = self.last is not None and self.last.dispatch.shed.any()
-        if not self._tested and (self.stop or stalled or shedding):
-            self._tested = True
-            self._shortfall = find_shortfall(self.market)
-        if not self._shortfall and stalled and height > _HOPELESS:
-            self._shortfall = find_shortfall(self.market, self.exchange.responses())
-        if self._shortfall:
-            self.end(Stop("infeasible", str(self._shortfall)))
 
     def _check(self, outcome: Outcome) -> Check:
         market, wanted = self.market, self.settings.check

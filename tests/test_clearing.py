@@ -10,8 +10,8 @@ import pytest
 from helpers import example
 
 import market_sim as ms
-from market_sim.analysis.central import compare_with_central
-from market_sim.analysis.certificate import certify
+from market_sim.analysis.certificate import certify, system_scales
+from market_sim.analysis.comparison import compare_with_central
 
 
 # On the last one PIQP runs away, and its answer must not be believed.
@@ -174,7 +174,13 @@ def test_certificate_fails_when_loads_answer_other_prices(name):
     outcome = ms.clear(market).outcome
     system, price = market.loads[name], outcome.dispatch.lmp[market.layout.buses_of(name)]
     stale = system.respond(ms.PriceSignal.flat(price * 1.05))
-    assert max(residual.relative for residual in system.residuals(stale, price)) > 1e-5
+    assert (
+        max(
+            residual.relative
+            for residual in system.residuals(stale, price, system_scales(market, outcome)[name])
+        )
+        > 1e-5
+    )
 
 
 class TestImperfectAgents:

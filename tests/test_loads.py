@@ -172,7 +172,7 @@ class TestOwnAgents:
         ran = cli("run", write("s.toml", scenario), "--plugin", write("a.py", source))
         assert (ran.status, words in ran.err) == (2, True)
 
-    def test_a_black_box_that_cannot_yield_is_infeasible(self):
+    def test_a_black_box_that_cannot_yield_is_no_proof(self):
         class Stubborn:
             buses = ("City",)
 
@@ -180,4 +180,9 @@ class TestOwnAgents:
                 return [300.0]
 
         result = ms.clear(ms.load("price-step").with_load("compute", Stubborn()))
-        assert result.shortfall.unserved_mw == pytest.approx({"City": 50})
+        assert (result.status, result.reason, result.shortfall) == (
+            "not_converged",
+            "diverged",
+            None,
+        )
+        assert "50.0 MW cannot be served at bus City" in result.message

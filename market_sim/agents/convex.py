@@ -13,6 +13,9 @@ from market_sim.agents.protocol import PriceSignal, Response
 from market_sim.errors import InputError
 from market_sim.solvers import Program, Solution, Solver, Unbounded, sparse
 
+_NO_PRICE = 1e-8  # $/MWh; less is the rounding of a zero
+_RESCALE = 100.0
+
 
 @dataclass(frozen=True, eq=False)
 class ConvexProgram:
@@ -63,6 +66,7 @@ class ConvexProgram:
             vector(self.lower),
             vector(self.upper),
             vector(self.scale),
+            np.zeros(constraints.shape[0]),
         )
 
 
@@ -96,17 +100,19 @@ def tangent_program(program: Program, x: Floats) -> Program:
 class ProgramResponder:
     """Answers price curves by solving a system's own program, warm from one round to the next."""
 
-    def __init__(self, program: ConvexProgram) -> None:
+    def __init__(self, program: ConvexProgram, signal: PriceSignal) -> None:
         own, load, offset = standard_form(program)
-        self._own = own
-        with_load_rows = replace(
-            own, matrix=sp.vstack([own.matrix, load], format="csc"), rhs=np.r_[own.rhs, -offset]
-        )
+        self._own, self._price = own, _price_size(signal)
+        with_load_rows = own.with_rows(load, -offset, dual_scale=self._price)
         typical_load = float((abs(load) @ own.scale).max()) or 1.0
         rows = len(own.rhs) + np.arange(len(offset))
         self._solver = Solver(
             with_load_rows.with_columns(rows, -1.0, lower=-np.inf, scale=typical_load)
         )
+
+    def suits(self, signal: PriceSignal) -> bool:
+        """Whether prices still have the size for which the program was scaled."""
+        return self._price / _RESCALE <= _price_size(signal) <= self._price * _RESCALE
 
     def __call__(self, signal: PriceSignal) -> Solution | None:
         """The best decisions, or None if at these prices the load would grow without limit."""
@@ -120,6 +126,13 @@ class ProgramResponder:
         except Unbounded:
             return None
         return Solution(x[: own.size], dual[: len(own.rhs)])
+
+
+def _price_size(signal: PriceSignal) -> float:
+    """That of the cheaper buses, which are the ones in use; zero if all prices are."""
+    sizes = np.sort(np.abs(signal.price))
+    sizes = sizes[sizes > _NO_PRICE]
+    return float(sizes[len(sizes) // 4]) if len(sizes) else 0.0
 
 
 class CentralModel(Protocol):

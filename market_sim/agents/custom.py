@@ -20,6 +20,7 @@ class CustomSystem(LoadSystem):
             if not hasattr(load, part):
                 raise InputError(f"{self._place}: a FlexibleLoad needs `{part}`")
         self.buses = tuple(str(bus) for bus in load.buses)
+        self.is_black_box = not hasattr(load, "program")
 
     def respond(self, signal: PriceSignal) -> Response:
         own = replace(
@@ -62,6 +63,8 @@ class CustomSystem(LoadSystem):
 
 class RecordedSystem(LoadSystem):
     """Stands in for a user's system in a saved run, which holds no code."""
+
+    is_black_box = True
 
     def __init__(self, name: str, buses: tuple[str, ...]) -> None:
         self._name, self.buses = name, buses

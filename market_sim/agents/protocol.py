@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 
@@ -94,18 +94,29 @@ class Residual:
     relative: float
 
     @classmethod
-    def of(cls, name: str, misses: Floats | float, unit: str, scale: float) -> "Residual":
-        value = float(np.abs(misses).max(initial=0.0))
-        return cls(name, value, unit, value / max(float(scale), 1e-300) if value else 0.0)
-
-    @classmethod
-    def where_it_matters(
-        cls, name: str, misses: Floats, unit: str, scale: float, weight: Floats
+    def of(
+        cls,
+        name: str,
+        misses: Floats | float,
+        unit: str,
+        scale: Floats | float,
+        weight: Floats | float = np.inf,
     ) -> "Residual":
-        """Each miss counts up to its `weight`: a price gap only so far as there is room to act."""
-        relative = np.minimum(np.abs(misses) / max(scale, 1e-300), np.maximum(weight, 0.0))
-        if not relative.size:
+        """The worst of `misses`, each against its own `scale`.
+
+        A miss counts up to its `weight`: a price gap only so far as there is room to act on it.
+        """
+        sizes = np.abs(np.atleast_1d(misses))
+        with np.errstate(over="ignore", invalid="ignore"):
+            relative = np.minimum(sizes / np.maximum(scale, 1e-300), np.maximum(weight, 0.0))
+        if not relative.any():
             return cls(name, 0.0, unit, 0.0)
         worst = np.argmax(relative)
-        size = float(relative.flat[worst])
-        return cls(name, float(abs(misses.flat[worst])) if size else 0.0, unit, size)
+        return cls(name, float(sizes.flat[worst]), unit, float(relative.flat[worst]))
+
+
+class Scales(NamedTuple):
+    """At each of a system's buses, what its errors in price and in load are measured against."""
+
+    price: Floats
+    load: Floats

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from market_sim._types import Floats, largest
+from market_sim._types import Floats
 from market_sim.agents import convex
 from market_sim.agents.convex import CentralModel, ConvexProgram, ExactModel
-from market_sim.agents.protocol import Objective, PriceSignal, Residual, Response
+from market_sim.agents.protocol import Objective, PriceSignal, Residual, Response, Scales
 from market_sim.errors import InputError
 from market_sim.solvers import Solution
 
@@ -22,11 +22,12 @@ class LoadSystem:
 
     buses: tuple[str, ...]
     kind = "custom"
+    is_black_box = False
 
     def respond(self, signal: PriceSignal) -> Response:
         responder = signal.previous.state if signal.previous else None
-        if responder is None:
-            responder = convex.ProgramResponder(self._required_program("equilibrium"))
+        if responder is None or not responder.suits(signal):
+            responder = convex.ProgramResponder(self._required_program("equilibrium"), signal)
         solution = responder(signal)
         if solution is None:
             return Response(np.full(len(self.buses), np.inf))
@@ -82,17 +83,23 @@ class LoadSystem:
 
         return ExactModel(program, change)
 
-    def residuals(self, response: Response, price: Floats) -> list[Residual]:
+    def residuals(self, response: Response, price: Floats, scales: Scales) -> list[Residual]:
         """Could anyone gain at flat prices? If not, a curve through the load leaves it in place."""
         load = response.load_mw
-        size = largest(load, 1e-3)
-        slope = np.full(len(load), largest(price, 1e-3) / size)
-        again = self.respond(PriceSignal(price, slope, load))
-        return [Residual.of("best response", again.load_mw - load, "MW", size)]
+        again = self.respond(PriceSignal(price, scales.price / scales.load, load))
+        return [Residual.of("best response", again.load_mw - load, "MW", scales.load)]
 
-    def differences(self, ours: Response, theirs: Response) -> list[Residual]:
+    def differences(self, ours: Response, theirs: Response, scales: Scales) -> list[Residual]:
         """Differences in what is the same at every equilibrium."""
         return []
+
+    def at_prices_of(self, response: Response, other: Response) -> Response:
+        """`response` with whatever prices the system sets within itself taken from `other`."""
+        return response
+
+    def own_costs(self, response: Response) -> float:
+        """The size in $ of the part of the disutility that choices can change."""
+        return abs(response.disutility - self._required_program("welfare").constant)
 
     def bills(self, response: Response, price: Floats) -> dict[str, float]:
         """The energy bill of each member that pays its own."""

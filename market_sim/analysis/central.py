@@ -1,18 +1,16 @@
-"""The central programs P_GCE and P_SWM, and the check of a run against the first."""
+"""The central programs P_GCE and P_SWM."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from time import perf_counter
 
-import numpy as np
-
-from market_sim._types import largest
 from market_sim.agents.convex import CentralModel
-from market_sim.agents.protocol import Objective, Residual
-from market_sim.analysis.certificate import certify, of_system
+from market_sim.agents.protocol import Objective
+from market_sim.analysis.certificate import certify
 from market_sim.analysis.coupled import Guest, solve_together
+from market_sim.analysis.runaway import find_runaway
 from market_sim.analysis.shortfall import find_shortfall
-from market_sim.clearing.findings import Check, Verdict
+from market_sim.clearing.findings import Check
 from market_sim.clearing.history import History
 from market_sim.clearing.result import Outcome, Result
 from market_sim.clearing.stopping import Stop
@@ -20,7 +18,7 @@ from market_sim.errors import InputError, SolverError, unknown
 from market_sim.grid.dispatch import Dispatch, FixedLoadDispatcher
 from market_sim.grid.program import dispatch_program
 from market_sim.market import Market
-from market_sim.solvers import Program, Unbounded
+from market_sim.solvers import Program
 
 _TOLERANCE = 1e-6
 _SOLVED = Stop("converged", "The program is solved.")
@@ -79,7 +77,7 @@ def central_outcome(market: Market, objective: Objective) -> Outcome:
 def solve_on_grid(market: Market, host: Program, models: Mapping[str, CentralModel]) -> Outcome:
     grid = market.grid
     guests = [Guest(market.layout.buses_of(name), model) for name, model in models.items()]
-    solution = solve_together(host, guests, grid.typical_power, grid.typical_price)
+    solution = solve_together(host, guests, grid.usual_power)
     responses = {name: model.response() for name, model in models.items()}
     return Outcome(Dispatch.read(grid, solution), responses)
 
@@ -96,63 +94,11 @@ def corrected_for(market: Market, optimum: Outcome) -> Market:
     return replace(market, loads=loads, source=source)
 
 
-def compare_with_central(
-    market: Market,
-    ours: Outcome,
-    certificate: Verdict,
-    central: Callable[[], Outcome] | None = None,
-) -> Check:
-    """Check a run against P_GCE, in all that is the same at every equilibrium.
-
-    Prices and generation cost need not be. Where they differ although both solutions pass the
-    certificate, that is noted rather than failed.
-    """
-    # Errors in the solution are a condition number larger than errors in its conditions.
-    tolerance = min(10 * certificate.tolerance, 1e-3)
-    try:
-        theirs = central() if central else central_outcome(market, "equilibrium")
-    except SolverError as error:
-        return Check(certificate, Verdict((), tolerance, f"P_GCE was not solved: {error}"))
-    grid, residuals = market.grid, []
-    cost, their_cost = ours.dispatch.cost(grid), theirs.dispatch.cost(grid)
-    price_scale = grid.price_scale(theirs.dispatch.lmp)
-    money = max(abs(their_cost), price_scale * largest(theirs.dispatch.output, 1e-9))
-    potentials = np.array(
-        [[side.responses[name].potential for side in (ours, theirs)] for name in market.loads]
-    ).reshape(-1, 2)
-    if not np.isnan(potentials).any():
-        difference = cost - their_cost + (potentials[:, 0] - potentials[:, 1]).sum()
-        residuals.append(
-            Residual.of("objective", difference, "$", money + np.abs(potentials[:, 1]).sum())
-        )
-    for name, system in market.loads.items():
-        residuals += of_system(
-            name, system.differences(ours.responses[name], theirs.responses[name])
-        )
-    notes = []
-    for residual in (
-        Residual.of("generation cost", cost - their_cost, "$", money),
-        Residual.of("prices", ours.dispatch.lmp - theirs.dispatch.lmp, "$/MWh", price_scale),
-    ):
-        if (
-            residual.relative > tolerance
-            and certificate.passed
-            and certify(market, theirs, certificate.tolerance).passed
-        ):
-            notes.append(
-                f"Not unique: {residual.name}. The central solution differs by "
-                f"{residual.value:.3g} {residual.unit}, and passes the certificate too."
-            )
-        else:
-            residuals.append(residual)
-    return Check(certificate, Verdict(tuple(residuals), tolerance), tuple(notes))
-
-
 def _failure(market: Market, method: str, error: SolverError) -> Result:
     if shortfall := find_shortfall(market):
         stop = Stop("infeasible", str(shortfall))
-    elif isinstance(error, Unbounded):
-        stop = Stop("diverged", "The cost falls without limit: some unit or load needs a bound.")
     else:
-        stop = Stop("solver_failed", f"The program was not solved: {error}.")
+        stop = find_runaway(market) or Stop(
+            "solver_failed", f"The program was not solved: {error}."
+        )
     return Result(market, method, stop, History(market), shortfall=shortfall)

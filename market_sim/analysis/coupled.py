@@ -11,6 +11,7 @@ from market_sim.errors import SolverError
 from market_sim.solvers import Infeasible, Program, Solution, solve, sparse
 from market_sim.solvers.program import triplets
 
+_SLACK = 1e-12
 _GAP = 1e-11
 _USABLE_GAP = 1e-8  # accepted once rounding keeps the gap from falling any further
 _MOST_STEPS = 200
@@ -43,9 +44,9 @@ def join(host: Program, guests: Sequence[tuple[Ints, ConvexProgram]]) -> Program
             host_rhs[supplied] += offset
         parts.append(own)
     rhs = np.concatenate([host_rhs, *(part.rhs for part in parts[1:])])
-    cost, lower, upper, scale = (
+    cost, lower, upper, scale, dual_scale = (
         np.concatenate([getattr(part, name) for part in parts])
-        for name in ("cost", "lower", "upper", "scale")
+        for name in ("cost", "lower", "upper", "scale", "dual_scale")
     )
     size = len(cost)
     return Program(
@@ -56,24 +57,25 @@ def join(host: Program, guests: Sequence[tuple[Ints, ConvexProgram]]) -> Program
         lower,
         upper,
         scale,
+        dual_scale,
     )
 
 
-def solve_together(host: Program, guests: Sequence[Guest], power: float, price: float) -> Solution:
+def solve_together(host: Program, guests: Sequence[Guest], power: Floats) -> Solution:
     """The host's part of the joint optimum; each guest's model is left at its own part.
 
-    `power` and `price` are typical sizes. Guests that find their columns as they go may start
-    infeasible, so their rows get slack at a penalty, which is raised until none is used.
+    `power` is the typical size of each row that supplies guests. Guests that find their columns
+    as they go may start infeasible, so their rows get slack at a penalty, which is raised until
+    none is used.
     """
     if all(guest.model.exact for guest in guests):
         return _newton(host, guests)
     rows = np.unique(np.concatenate([guest.rows for guest in guests if not guest.model.exact]))
-    for penalty in price * 100.0 ** np.arange(1, 5):
-        signs = np.repeat([1.0, -1.0], len(rows))
-        x, dual = _newton(
-            host.with_columns(np.tile(rows, 2), signs, cost=penalty, scale=power), guests
-        )
-        if largest(x[host.size :]) <= 1e-8 * power:
+    signs, rows = np.repeat([1.0, -1.0], len(rows)), np.tile(rows, 2)
+    for dearer in 100.0 ** np.arange(1, 6):
+        penalty = dearer * host.dual_scale[rows]
+        x, dual = _newton(host.with_columns(rows, signs, cost=penalty, scale=power[rows]), guests)
+        if largest(x[host.size :] / power[rows]) <= _SLACK:
             return Solution(x[: host.size], dual)
     raise Infeasible("the loads cannot all be supplied")
 

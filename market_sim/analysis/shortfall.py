@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+import scipy.sparse as sp
 
 from market_sim._types import Floats, Ints
 from market_sim.agents.convex import ConvexProgram
@@ -15,37 +16,41 @@ from market_sim.grid.dispatch import Dispatch
 from market_sim.grid.program import dispatch_program
 from market_sim.market import Market
 from market_sim.solvers import Infeasible, Program, solve, sparse
-from market_sim.solvers.program import triplets
 
+_NOISE = 1e-10
 _SPILL_COST = 100.0  # against 1 for shedding: spilling is the last resort
 
 
 def find_shortfall(market: Market, held: Mapping[str, Response] | None = None) -> Shortfall | None:
     """None if the market is feasible.
 
-    A black box states no set of loads. It is held at its response in `held`; without one it
-    may take any load at all, so that a shortfall found is certain.
+    A black box states no set of loads. It may take any load at all, so that a shortfall found
+    is a proof. If it is `held` at a response, the shortfall is only a hint.
     """
     grid = market.grid
     buses = np.arange(len(grid.buses))
     guests = []
     for name, system in market.loads.items():
-        envelope = system.envelope() or _stand_in(len(system.buses), held, name)
+        power = grid.usual_power[market.layout.buses_of(name)]
+        envelope = system.envelope() or _stand_in(power, held[name].load_mw if held else None)
         guests.append((market.layout.buses_of(name), replace(envelope, cost=0.0, hessian=None)))
     plain = dispatch_program(grid).without_objective()
+    plain = replace(
+        plain, dual_scale=plain.dual_scale / grid.usual_price[np.r_[buses, grid.lines.start]]
+    )
     shed = plain.size + buses
     host = plain.with_columns(
         np.tile(buses, 2),
         np.repeat([1.0, -1.0], len(buses)),
         cost=np.repeat([1.0, _SPILL_COST], len(buses)),
-        scale=grid.typical_power,
+        scale=np.tile(grid.usual_power, 2),
     )
-    noise = 1e-8 * grid.typical_power
+    noise = _NOISE * grid.usual_power
     try:
         solution = solve(join(host, guests))
     except Infeasible:
         return Shortfall({}, {}, ())
-    if solution.x[plain.size : host.size].sum() <= noise:
+    if (solution.x[plain.size : host.size].reshape(2, -1) <= noise).all():
         return None
     # Shedding more than a bus draws would act as a generator, and understate the shortfall.
     ceilings = len(host.rhs) + buses
@@ -54,10 +59,7 @@ def find_shortfall(market: Market, held: Mapping[str, Response] | None = None) -
         solution = solve(join(_shedding_only_load(host, shed, grid.load), twice))
 
     def by_bus(amounts: Floats) -> dict[str, float]:
-        return {
-            grid.buses[bus]: float(amounts[bus])
-            for bus in np.flatnonzero(amounts > noise / len(buses))
-        }
+        return {grid.buses[bus]: float(amounts[bus]) for bus in np.flatnonzero(amounts > noise / 2)}
 
     shadow_price = np.abs(Dispatch.read(grid, solution).shadow_price(grid))
     binding = np.argsort(-shadow_price, kind="stable")[: (shadow_price > 1e-6).sum()]
@@ -65,17 +67,14 @@ def find_shortfall(market: Market, held: Mapping[str, Response] | None = None) -
     return Shortfall(by_bus(solution.x[shed]), by_bus(solution.x[shed + len(buses)]), lines)
 
 
-def _stand_in(buses: int, held: Mapping[str, Response] | None, name: str) -> ConvexProgram:
-    lower, upper = (held[name].load_mw,) * 2 if held else (-np.inf, np.inf)
-    identity = sparse((buses, buses), (np.arange(buses), np.arange(buses), 1.0))
-    return ConvexProgram(load=identity, cost=0.0, lower=lower, upper=upper)
+def _stand_in(power: Floats, load: Floats | None) -> ConvexProgram:
+    lower, upper = (-np.inf, np.inf) if load is None else (load, load)
+    return ConvexProgram(sp.eye_array(len(power)), 0.0, lower=lower, upper=upper, scale=power)
 
 
 def _shedding_only_load(host: Program, shed: Ints, load: Floats) -> Program:
     """Add a row for each bus: shed + served = load."""
-    rows = len(host.rhs) + np.arange(len(shed))
-    matrix = sparse(
-        (len(host.rhs) + len(shed), host.size), triplets(host.matrix), (rows, shed, 1.0)
-    )
-    capped = replace(host, matrix=matrix, rhs=np.concatenate([host.rhs, np.maximum(load, 0.0)]))
-    return capped.with_columns(rows, 1.0, scale=host.scale[shed[0]])
+    buses = np.arange(len(shed))
+    ceilings = sparse((len(shed), host.size), (buses, shed, 1.0))
+    capped = host.with_rows(ceilings, np.maximum(load, 0.0), dual_scale=1.0)
+    return capped.with_columns(len(host.rhs) + buses, 1.0, scale=host.scale[shed])

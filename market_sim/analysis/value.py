@@ -58,7 +58,8 @@ def value_function(market: Market, name: str, load_mw: ByBus, *, social: bool = 
         raise InputError(f"loads.{name} offers no convex program, so its J is not known")
     buses, power = np.arange(len(load)), largest(load, 1e-6)
     none = np.empty(0)
-    exactly = Program(sparse((0, 0)), none, sparse((len(load), 0)), -load, none, none, none)
+    price = market.grid.usual_price[market.layout.buses_of(name)]
+    exactly = Program(sparse((0, 0)), none, sparse((len(load), 0)), -load, none, none, none, price)
     signs = np.repeat([1.0, -1.0], len(load))
     nearly = exactly.with_columns(np.tile(buses, 2), signs, cost=1.0, scale=power)
     miss = solve(join(nearly, [(buses, replace(envelope, cost=0.0, hessian=None))])).x[
@@ -67,7 +68,7 @@ def value_function(market: Market, name: str, load_mw: ByBus, *, social: bool = 
     if largest(miss) > _WITHIN_SET * power:
         return math.inf
     exactly = replace(exactly, rhs=exactly.rhs - nearly.matrix @ miss)
-    solve_together(exactly, [Guest(buses, model)], power, market.grid.typical_price)
+    solve_together(exactly, [Guest(buses, model)], np.full(len(load), power))
     value = model.response().disutility if social else model.response().potential
     if math.isnan(value):
         raise InputError(f"loads.{name} is a game without a potential, so it has no J")

@@ -9,7 +9,8 @@ from market_sim.grid.dispatch import FixedLoadDispatcher
 
 
 class Feedback:
-    """All vectors are by bus. `load` and `price` are those of the equilibrium."""
+    """All vectors are by bus. `load` and `price` are those of the equilibrium, and
+    `sizes` and `levels` what changes in them are measured against."""
 
     def __init__(self, equilibrium: Result, tolerance: float = 1e-13) -> None:
         self._tolerance = tolerance
@@ -17,8 +18,11 @@ class Feedback:
         self._market, self._responses = market, outcome.responses
         self._dispatcher = FixedLoadDispatcher(market.grid)
         self.load, self.price = outcome.flexible_load(market), outcome.dispatch.lmp
-        self.load_scale = largest(self.load, 1e-3 * market.grid.typical_power)
-        self.price_scale = market.grid.price_scale(self.price)
+        grid, layout = market.grid, market.layout
+        self.price_scale, self.levels = grid.price_scale(self.price), grid.price_levels(self.price)
+        sizes = totals(layout.bus, layout.sizes(outcome.stacked_load(), grid), len(self.load))
+        self.load_scale = largest(sizes, 1e-300)
+        self.sizes = np.where(sizes > 0, sizes, np.inf)
 
     def supply(self, flexible_load: Floats) -> Floats:
         """The LMPs for this load. Raises Infeasible where the grid cannot serve it."""

@@ -110,25 +110,37 @@ def stability(market: Market) -> Stability:
     finer = clear(market, check="certificate", tolerance=1e-10, max_rounds=50, start=equilibrium)
     loop = Feedback(finer if finer.converged else equilibrium)
 
+    # Everything below is relative, bus by bus, so that no one size of price or load rules.
+    def demand(shock: Floats) -> Floats:
+        if not np.isfinite(load := loop.demand(loop.price + shock * loop.levels)).all():
+            raise _Jump
+        return load
+
+    def supply(load: Floats) -> Floats:
+        return (loop.supply(load) - loop.price) / loop.levels
+
+    try:
+        posted = supply(loop.load) * np.isfinite(loop.sizes)
+    except Infeasible:  # the load is at the very limit of what the grid can serve
+        return Stability("price_step")
     # Probe only where the loop itself can go: loads move in few directions, prices in fewer.
-    shock = 0.01 * loop.price_scale * np.random.default_rng(0).normal(size=len(loop.price))
-    moved = loop.demand(loop.price + shock) - loop.demand(loop.price - shock)
-    if not np.isfinite(moved).all():
+    shock = 0.01 * np.random.default_rng(0).normal(size=len(loop.price))
+    try:
+        if largest(posted) > _NUDGE and largest((demand(posted) - loop.load) / loop.sizes) > _NUDGE:
+            return Stability("price_step")
+        moved = demand(shock) - demand(-shock)
+    except _Jump:
         return Stability("demand_step")
-    if largest(moved) <= 100 * _NOISE * loop.load_scale:
+    if (reach := largest(moved / loop.sizes)) <= 100 * _NOISE:
         return Stability("smooth")
     try:
-        first = _derivative(loop.supply, loop.load, moved, loop.load_scale, loop.price_scale)
+        first = _derivative(lambda length: supply(loop.load + length / reach * moved))
     except _Jump:
         return Stability("price_step")
 
-    def one_round(price: Floats) -> Floats:
-        if not np.isfinite(load := loop.demand(price)).all():
-            raise _Jump
-        return loop.supply(load)
-
     def jacobian(direction: Floats) -> Floats:
-        return _derivative(one_round, loop.price, direction, loop.price_scale, loop.price_scale)
+        size = largest(direction)
+        return size * _derivative(lambda length: supply(demand(posted + length / size * direction)))
 
     try:
         return Stability("smooth", _arnoldi(jacobian, first))
@@ -136,26 +148,24 @@ def stability(market: Market) -> Stability:
         return Stability("demand_step")
 
 
-def _derivative(
-    function: Callable[[Floats], Floats], at: Floats, direction: Floats, size: float, scale: float
-) -> Floats:
-    """A central difference, shortened until a shorter one agrees; a jump never does."""
+def _derivative(function: Callable[[float], Floats]) -> Floats:
+    """A central difference at zero, shortened until a shorter one agrees; a jump never does."""
 
     def change(length: float) -> Floats | None:
         try:
-            return function(at + length * direction) - function(at - length * direction)
+            return function(length) - function(-length)
         except Infeasible:
             return None
 
-    length = _NUDGE * size / largest(direction)
+    length = _NUDGE
     wide = change(length)
     for _ in range(3):
-        if wide is not None and largest(wide) <= _NOISE * scale:
+        if wide is not None and largest(wide) <= _NOISE * length / _NUDGE:
             return np.zeros(len(wide))
         narrow = change(length / 10)
         if wide is not None and narrow is not None:
             bend = largest(10 * narrow - wide)
-            if bend <= 1e-2 * largest(wide) + _NOISE * scale:
+            if bend <= 1e-2 * largest(wide) + _NOISE:
                 return wide / (2 * length)
         wide, length = narrow, length / 10
     raise _Jump

@@ -1,19 +1,23 @@
 """The equilibrium beside the social optimum: what selfishness costs, and what would fix it."""
 
 import math
+import warnings
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
 from market_sim._types import Floats, plain
 from market_sim.analysis.central import central_outcome, corrected_for, solve_central
+from market_sim.analysis.comparison import bill
 from market_sim.analysis.efficiency import first_order_gain
 from market_sim.analysis.settlement import settle
 from market_sim.clearing.result import Result
 from market_sim.engine import clear_against
+from market_sim.errors import InputWarning, SolverError
 from market_sim.market import Market
 
-_NEGLIGIBLE = 1e-7  # as a share of all the costs at stake
+_NEGLIGIBLE = 1e-7  # as a share of the costs that the flexible loads can change
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +41,11 @@ class Welfare:
     @property
     def efficient(self) -> bool | None:
         """The verdict of Corollary 2, which does not look at the optimum."""
-        return self.first_order_gain <= self._negligible if self.status == "converged" else None
+        return (
+            self.first_order_gain <= _NEGLIGIBLE * self._stakes
+            if self.status == "converged"
+            else None
+        )
 
     @property
     def loss(self) -> float:
@@ -61,7 +69,8 @@ class Welfare:
         if not (self.equilibrium.check.passed and self.optimum.check.passed):
             return False
         # The loss carries the loop's error, which the test does not.
-        noise = self._negligible / _NEGLIGIBLE * self.equilibrium.check.tolerance
+        gross = sum(abs(response.disutility) for response in self.equilibrium.loads.values())
+        noise = self._stakes * self.equilibrium.check.tolerance + _ROUNDING * gross
         return abs(self.loss) <= noise if self.efficient else self.loss > -noise
 
     def to_dict(self) -> dict[str, Any]:
@@ -84,10 +93,12 @@ class Welfare:
         )
 
     @property
-    def _negligible(self) -> float:
-        result = self.equilibrium
-        disutility = sum(abs(response.disutility) for response in result.loads.values())
-        return _NEGLIGIBLE * (abs(result.generation_cost) + disutility)
+    def _stakes(self) -> float:
+        market, outcome = self.equilibrium.market, self.equilibrium.solved()
+        own = sum(market.loads[name].own_costs(each) for name, each in outcome.responses.items())
+        price = market.grid.price_levels(outcome.dispatch.lmp)[market.grid.offer_bus]
+        generation = float(price @ abs(outcome.dispatch.output))
+        return bill(market, outcome) + own + _ROUNDING / _NEGLIGIBLE * generation
 
 
 def welfare(market: Market, **settings: Any) -> Welfare:
@@ -109,7 +120,15 @@ def welfare(market: Market, **settings: Any) -> Welfare:
 def with_corrective_charges(market: Market) -> Market:
     """The market with the tolls and fees under which its equilibrium is the social optimum.
 
-    They replace any that the scenario sets. A market with no optimum is returned as it is.
+    They replace any that the scenario sets. A market with no optimum is returned as it is, with
+    a warning. Raises SolverError if the optimum was not found.
     """
-    optimum = solve_central(market, "welfare").outcome
-    return market if optimum is None else corrected_for(market, optimum)
+    optimum = solve_central(market, "welfare")
+    if optimum.status == "infeasible" or optimum.stop.unlimited:
+        message = f"{market.name} has no optimum, so no corrective charges are applied"
+        warnings.warn(message, InputWarning, stacklevel=2)
+        return market
+    if not (optimum.converged and optimum.check.passed):
+        cause = "Its certificate failed." if optimum.converged else optimum.message
+        raise SolverError(f"{market.name}: corrective charges need the optimum. {cause}")
+    return corrected_for(market, optimum.solved())

@@ -11,6 +11,7 @@ import numpy as np
 from market_sim._jit import thread_limit
 from market_sim._types import Floats
 from market_sim.analysis.central import central_outcome, solve_central
+from market_sim.analysis.comparison import bill, objective
 from market_sim.clearing.result import Outcome, Result
 from market_sim.engine import clear_against
 from market_sim.errors import InputError, InputWarning
@@ -22,7 +23,7 @@ from market_sim.sweeps.plan import Plan, Run
 FINDINGS = (
     *("status", "reason", "checked", "rounds", "period", "seconds", "residual"),
     *("price_distance", "cost_distance", "min_lmp", "max_lmp", "congested_lines"),
-    *("generation_cost", "social_cost"),
+    *("generation_cost", "social_cost", "objective", "bill"),
 )
 _BY_ROUND = ("residual", "imbalance_mw", "generation_cost", "social_cost")
 
@@ -119,6 +120,8 @@ def _findings(result: Result, central: Outcome | None) -> dict[str, Any]:
     row["min_lmp"], row["max_lmp"] = float(dispatch.lmp.min()), float(dispatch.lmp.max())
     row["congested_lines"] = len(dispatch.congested(grid))
     row["generation_cost"], row["social_cost"] = result.generation_cost, result.social_cost
+    row["objective"] = objective(result.market, result.outcome)
+    row["bill"] = bill(result.market, result.outcome)
     if central is not None:
         cost = central.dispatch.cost(grid)
         row["price_distance"] = float(_price_distance(dispatch.lmp, result.market, central))

@@ -105,7 +105,9 @@ def draw_grid(
     lines, buses = grid.lines, len(grid.buses)
     points = positions(grid.coordinates, buses, lines.start, lines.end)
     ends = np.column_stack([lines.start, lines.end])
-    full = np.minimum(lines.upper - flow, flow - lines.lower) <= 1e-5 * grid.typical_power
+    full = (
+        np.minimum(lines.upper - flow, flow - lines.lower) <= 1e-5 * grid.usual_power[lines.start]
+    )
     ax.add_collection(
         LineCollection(
             points[ends[~full]], colors=style.GREY, linewidths=1.1 if buses <= 200 else 0.3

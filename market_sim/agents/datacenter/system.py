@@ -13,7 +13,7 @@ from market_sim._types import Floats, Ints, largest, totals
 from market_sim.agents.convex import ConvexProgram
 from market_sim.agents.datacenter.game import Game, JobPrices, take_turns
 from market_sim.agents.datacenter.interaction import convex_welfare, cross_effects
-from market_sim.agents.protocol import Objective, PriceSignal, Residual, Response
+from market_sim.agents.protocol import Objective, PriceSignal, Residual, Response, Scales
 from market_sim.agents.system import LoadSystem
 from market_sim.solvers import Solution, sparse
 
@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from market_sim.agents.load_agent import LoadAgent
 
 _MOST_TURNS = 400
+_ROUNDING = 1e-15
+_CANCELLING = 1e-7  # of terms that cancel, this share counts in a scale, for their rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +42,9 @@ class DatacenterSystem(LoadSystem):
 
     @cached_property
     def game(self) -> Game:
-        return Game.of(self.interaction, self.value - self.fees, self.workload, self.site_bus)
+        return Game.of(
+            self.interaction, self._centred(self.value - self.fees), self.workload, self.site_bus
+        )
 
     def agent(self, model: Any) -> "LoadAgent":
         from market_sim.agents.datacenter.company import DatacenterAgent  # Mesa is slow to import
@@ -53,11 +57,14 @@ class DatacenterSystem(LoadSystem):
     def opening_position(self, signal: PriceSignal) -> tuple[JobPrices, Floats]:
         """What jobs now cost, and where they ran last."""
         base = self.energy * signal.intercept[self.site_bus]
-        enough = signal.tolerance * self._money(signal.price)
         if signal.previous is not None and signal.previous.details:
             allocation = signal.previous.details["allocation"].copy()
         else:
             allocation = np.outer(np.nan_to_num(self.workload), 1 / np.full(len(base), len(base)))
+        price, jobs = np.abs(signal.price[self.site_bus]), allocation.sum(axis=0)
+        bill = self.energy * (price[jobs > 0] if jobs.any() else price).min()
+        effects = np.abs(self._effects(allocation)).max(axis=1)
+        enough = signal.tolerance * (bill + effects.min()) + _ROUNDING * effects.max()
         return JobPrices(base, self.energy**2 * signal.slope, enough), allocation
 
     def settle(self, signal: PriceSignal, prices: JobPrices, allocation: Floats) -> Response:
@@ -70,7 +77,7 @@ class DatacenterSystem(LoadSystem):
         if regret <= prices.enough and (allocation.sum(axis=0) <= self.capacity).all():
             response = self._describe(allocation, np.zeros(len(self.sites)))
             state = signal.previous.state if signal.previous else None
-            error = regret / self._money(signal.price)
+            error = signal.tolerance * regret / prices.enough if regret else 0.0
             return replace(response, iterations=turns, error=error, state=state)
         return replace(super().respond(signal), iterations=turns + 1)
 
@@ -82,9 +89,11 @@ class DatacenterSystem(LoadSystem):
         rooms, workloads = int(limited.sum()), int(fixed.sum())
         size = jobs + rooms
         if objective == "welfare":
-            hessian, cost = convex_welfare(self.interaction, self.value, self.workload)
+            hessian, cost = convex_welfare(
+                self.interaction, self._centred(self.value), self.workload
+            )
         else:
-            hessian, cost = self.interaction, (self.fees - self.value).ravel()
+            hessian, cost = self.interaction, -self.game.value.ravel()
         entries = hessian.tocoo()
         in_workload, in_capacity = np.flatnonzero(fixed[company]), np.flatnonzero(limited[site])
         return ConvexProgram(
@@ -100,7 +109,9 @@ class DatacenterSystem(LoadSystem):
                 (workloads + np.arange(rooms), jobs + np.arange(rooms), 1.0),
             ),
             rhs=np.concatenate([self.workload[fixed], self.capacity[limited]]),
-            scale=self._typical_jobs,
+            scale=np.r_[
+                np.repeat(self._typical_jobs, sites), np.full(rooms, self._typical_jobs.max())
+            ],
         )
 
     def describe(self, solution: Solution) -> Response:
@@ -114,41 +125,56 @@ class DatacenterSystem(LoadSystem):
         room = self.capacity - allocation.sum(axis=0)
         return np.concatenate([allocation.ravel(), room[np.isfinite(room)]])
 
-    def residuals(self, response: Response, price: Floats) -> list[Residual]:
+    def residuals(self, response: Response, price: Floats, scales: Scales) -> list[Residual]:
+        """A gain counts against what moving a job changes: its bill and its queueing."""
         allocation, scarcity = response.details["allocation"], response.details["scarcity_price"]
-        bill = self.energy * price[self.site_bus]
-        marginal = self._effects(allocation) - self.game.value + bill + scarcity
-        best = np.where(self.game.fixed, marginal.min(axis=1), 0.0)[:, None]
-        jobs = largest(allocation, 1e-9)
+        fixed, value, effects = self.game.fixed, self.game.value, self._effects(allocation)
+        marginal = effects - value + self.energy * price[self.site_bus] + scarcity
+        money = self._money(allocation, scales) + _CANCELLING * (np.abs(value) + scarcity)
+        cheapest = np.arange(len(marginal)), marginal.argmin(axis=1)
+        best = np.where(fixed, marginal[cheapest], 0.0)[:, None]
+        stakes = np.maximum(money, (fixed * money[cheapest])[:, None])
+        jobs, load = self._jobs(allocation), self._load(allocation)
         room = self.capacity - allocation.sum(axis=0)
+        movable = np.where(marginal > best, allocation / jobs[:, None], 1.0)
+        site_jobs = np.clip(self.capacity, _CANCELLING * jobs.max(), jobs.sum())
         misplaced = [
-            (allocation.sum(axis=1) - self.workload)[self.game.fixed],
-            np.minimum(allocation, 0.0).ravel(),
+            np.where(fixed, allocation.sum(axis=1) - self.workload, 0.0),
+            np.minimum(allocation, 0.0).min(axis=1),
             np.minimum(room, 0.0),
         ]
-        load = self._load(allocation)
-        movable = np.where(marginal > best, allocation / jobs, 1.0)
-        unused = np.where(scarcity > 0, room / jobs, 1.0)
         return [
-            Residual.of("jobs accounted for", np.concatenate(misplaced), "jobs", jobs),
-            Residual.of("load matches jobs", response.load_mw - load, "MW", largest(load, 1e-9)),
-            Residual.where_it_matters(
+            Residual.of(
+                "jobs accounted for",
+                np.concatenate(misplaced),
+                "jobs",
+                np.r_[jobs, jobs, site_jobs],
+            ),
+            Residual.of("load matches jobs", response.load_mw - load, "MW", scales.load),
+            Residual.of(
                 "companies' gain from moving",
-                np.concatenate([(marginal - best).ravel(), scarcity]),
+                np.r_[(marginal - best).ravel(), scarcity],
                 "$/job",
-                self._money(price),
-                np.concatenate([movable.ravel(), unused]),
+                np.r_[stakes.ravel(), money.min(axis=0)],
+                np.r_[movable.ravel(), np.where(scarcity > 0, room / site_jobs, 1.0)],
             ),
         ]
 
-    def differences(self, ours: Response, theirs: Response) -> list[Residual]:
+    def differences(self, ours: Response, theirs: Response, scales: Scales) -> list[Residual]:
         """Allocations are unique only so far as they move marginal utilities."""
         allocation = ours.details["allocation"]
         change = allocation - theirs.details["allocation"]
         felt = np.abs((self.interaction + self.interaction.T) @ change.ravel() / 2)
-        felt = felt / max(largest(self.value), largest(self._effects(allocation)), 1e-12)
-        jobs = largest(allocation, 1e-9)
-        return [Residual.where_it_matters("allocations", change.ravel(), "jobs", jobs, felt)]
+        felt = felt.reshape(change.shape) / np.maximum(self._money(allocation, scales), 1e-300)
+        return [Residual.of("allocations", change, "jobs", self._jobs(allocation)[:, None], felt)]
+
+    def at_prices_of(self, response: Response, other: Response) -> Response:
+        scarcity = other.details["scarcity_price"]
+        return replace(response, details={**response.details, "scarcity_price": scarcity})
+
+    def own_costs(self, response: Response) -> float:
+        allocation = response.details["allocation"]
+        return float(np.abs(allocation * self._effects(allocation)).sum())
 
     def bills(self, response: Response, price: Floats) -> dict[str, float]:
         owed = response.details["allocation"] @ (self.energy * price[self.site_bus])
@@ -174,14 +200,28 @@ class DatacenterSystem(LoadSystem):
         return largest((self._cross - self._cross.T).data) <= 1e-14 * largest(self._cross.data)
 
     @cached_property
-    def _typical_jobs(self) -> float:
-        stiffness = self.interaction.diagonal().mean()
-        free = largest(self.value) / stiffness if stiffness > 0 else 0.0
-        return float(np.where(self.game.fixed, self.workload, free).mean()) or 1000.0
+    def _typical_jobs(self) -> Floats:
+        """By company: its workload, or else the most that it would run at one site."""
+        stiffness = self.interaction.diagonal().reshape(self.value.shape)
+        worth = np.maximum(self.game.value, 0.0)
+        wanted = np.divide(worth, stiffness, out=np.full(worth.shape, np.inf), where=stiffness > 0)
+        wanted = np.minimum(wanted, self.capacity)
+        free = np.where(np.isfinite(wanted), wanted, 0.0).max(axis=1)
+        jobs = np.where(self.game.fixed, self.workload, free)
+        return np.where(jobs > 0, jobs, jobs.max() or 1 / (self.energy or 1e-3))
 
-    def _money(self, price: Floats) -> float:
-        """What gains per job are measured against."""
-        return max(largest(self.value, 1e-12), self.energy * largest(price))
+    def _centred(self, value: Floats) -> Floats:
+        """Where a workload is fixed, only the differences between its values matter."""
+        return value - np.where(np.isnan(self.workload), 0.0, value.max(axis=1))[:, None]
+
+    def _money(self, allocation: Floats, scales: Scales) -> Floats:
+        """By company and site, the part of a job's cost that choices can change."""
+        return self.energy * scales.price[self.site_bus] + np.abs(self._effects(allocation))
+
+    def _jobs(self, allocation: Floats) -> Floats:
+        """By company, what its misplaced jobs are measured against."""
+        jobs = np.abs(allocation).sum(axis=1)
+        return np.maximum(jobs, _CANCELLING * np.minimum(self._typical_jobs, jobs.max() or np.inf))
 
     def _effects(self, allocation: Floats) -> Floats:
         return (self.interaction @ allocation.ravel()).reshape(allocation.shape)

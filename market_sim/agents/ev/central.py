@@ -15,7 +15,8 @@ from market_sim.roads.oracle import all_or_nothing, extend, relative_gap, search
 from market_sim.roads.routes import LISTED, link_flow
 from market_sim.solvers import Solution, sparse
 
-_DUST = 1e-11  # the share of a pair's volume below which a route's flow is the solver's noise
+_ROUNDING = 2e-14
+_DUST = 1e-13  # the share of a pair's volume below which a route's flow is the solver's noise
 
 
 class RouteModel:
@@ -52,6 +53,8 @@ class RouteModel:
         changes = np.arange(choices, size)
         touching, charging = difference[curved].tocoo(), difference[-fleet.bus_count :].tocoo()
         point = np.concatenate([present, np.zeros(len(curved))])
+        widest = np.zeros(len(curved))
+        np.maximum.at(widest, touching.coords[0], volume[pair[self._open]][touching.coords[1]])
         program = ConvexProgram(
             load=sparse((fleet.bus_count, size), (*charging.coords, fleet.energy * charging.data)),
             load_offset=fleet.energy * (flow[-fleet.bus_count :] - charging.tocsr() @ present),
@@ -65,7 +68,7 @@ class RouteModel:
             ),
             rhs=np.concatenate([touching.tocsr() @ present, volume[pairs]]),
             lower=np.repeat([0.0, -np.inf], [choices, len(curved)]),
-            scale=volume.max(initial=1e-9),
+            scale=np.concatenate([volume[pair[self._open]], widest]),
         )
         return program, point
 
@@ -85,7 +88,8 @@ class RouteModel:
         cost = self._fleet.with_energy_bill(self._costs, PriceSignal.flat(price)).cost(flow)
         found = search(demand, routes, cost)
         self._routes = extend(demand, routes, found)
-        return relative_gap(flow, cost, float(found.cost @ demand.volume))
+        gap = relative_gap(flow, cost, float(found.cost @ demand.volume))
+        return max(gap - _ROUNDING, 0.0) / self._fleet.electric_share
 
     def response(self) -> Response:
         return self._describe(self._flow)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -64,6 +65,12 @@ class Fleet:
         demand = Demand.of(graph, trips.origin, sink, trips.vehicles, routes)
         costs = roads.costs.followed_by(stations.waiting)
         return cls(roads, stations, trips, demand, costs, energy, int(stations.bus.max()) + 1)
+
+    @cached_property
+    def electric_share(self) -> float:
+        """Of all vehicles; 1 where there is no EV, since the others are then all that matters."""
+        vehicles = self.trips.vehicles
+        return float(vehicles[self.trips.electric].sum() / vehicles.sum()) or 1.0
 
     def with_energy_bill(self, costs: LinkCosts, signal: PriceSignal) -> LinkCosts:
         """Append each bus's price curve as one more link.

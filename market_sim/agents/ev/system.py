@@ -9,7 +9,7 @@ from market_sim._types import Floats, largest, totals
 from market_sim.agents.convex import CentralModel, ConvexProgram
 from market_sim.agents.ev.central import RouteModel, charging_envelope
 from market_sim.agents.ev.fleet import Fleet, used_flow
-from market_sim.agents.protocol import Objective, PriceSignal, Residual, Response
+from market_sim.agents.protocol import Objective, PriceSignal, Residual, Response, Scales
 from market_sim.agents.system import LoadSystem
 from market_sim.roads.assignment import equilibrate
 from market_sim.roads.costs import LinkCosts
@@ -17,6 +17,7 @@ from market_sim.roads.oracle import search
 
 _MOST_STEPS = {"pairwise": 50, "classic": 1000, "biconjugate": 1000}
 _ROUNDING = 1e-14
+_LEAST_STAKE = 1e-6  # of all drivers' costs; rounding in those hides anything finer
 _CENTRAL_PAIRS = 5000  # beyond this the central program takes minutes
 
 
@@ -34,11 +35,9 @@ class EVSystem(LoadSystem):
         fleet = self.fleet
         costs = fleet.with_energy_bill(fleet.costs.plus(self.charges), signal)
         start = signal.previous.state if signal.previous else None
-        # A steep curve swells the link costs that the gap is relative to, but nobody's real bill.
-        swelling = 1.0
+        swelling = 1 / max(fleet.electric_share, _LEAST_STAKE)
         if signal.previous and start:
-            bill = signal.previous.disutility + np.abs(signal.price) @ signal.previous.load_mw
-            swelling = max(1.0, start.flow @ costs.cost(start.flow) / max(bill, 1e-300))
+            swelling = self._swelling(signal.previous, signal.price, start.flow, costs)
         found = equilibrate(
             fleet.demand,
             costs,
@@ -48,8 +47,18 @@ class EVSystem(LoadSystem):
             start=start,
         )
         response = fleet.describe(found.last.flow, self.charges)
-        error = found.last.gap * swelling
+        swelling = self._swelling(response, signal.price, found.last.flow, costs)
+        error = max(found.last.gap - 2 * _ROUNDING, 0.0) * swelling
         return replace(response, iterations=found.iterations, error=error, state=found.last)
+
+    def _swelling(self, response: Response, price: Floats, flow: Floats, costs: LinkCosts) -> float:
+        """The total that the assignment's gap is relative to, over what the EVs really spend.
+
+        Other traffic swells that total, and so does a steep price curve.
+        """
+        total = float(flow @ costs.cost(flow))
+        spent = self.fleet.electric_share * response.disutility + np.abs(price) @ response.load_mw
+        return max(1.0, total / max(float(spent), _LEAST_STAKE * total, 1e-300))
 
     def central_model(self, objective: Objective) -> CentralModel:
         fleet = self.fleet
@@ -73,7 +82,7 @@ class EVSystem(LoadSystem):
 
         return RouteModel(fleet, LinkCosts.of(gradient), change)
 
-    def residuals(self, response: Response, price: Floats) -> list[Residual]:
+    def residuals(self, response: Response, price: Floats, scales: Scales) -> list[Residual]:
         fleet, used = self.fleet, used_flow(response)
         roads, trips, nodes = fleet.roads, fleet.trips, len(fleet.roads.nodes)
         on_road, at_station = np.split(used, [len(roads.start)])
@@ -85,32 +94,40 @@ class EVSystem(LoadSystem):
             + totals(trips.origin, trips.vehicles, nodes)
             - totals(trips.destination, trips.vehicles, nodes)
         )
-        unaccounted = np.concatenate([lost, np.minimum(used, 0), [at_station.sum() - electric]])
+        passing = totals(roads.end, on_road, nodes) + totals(trips.origin, trips.vehicles, nodes)
+        absent = np.maximum(totals(fleet.stations.node, at_station, nodes) - passing, 0)
+        on_roads = np.r_[lost, np.minimum(on_road, 0)]
+        at_stations = np.r_[absent, np.minimum(at_station, 0), at_station.sum() - electric]
+        unaccounted = np.r_[on_roads, at_stations]
+        vehicles = np.repeat([trips.vehicles.sum(), electric], [len(on_roads), len(at_stations)])
 
         flow = np.concatenate([used, charging])
         costs = fleet.with_energy_bill(fleet.costs.plus(self.charges), PriceSignal.flat(price))
         cost = costs.cost(flow)
-        least = search(fleet.demand, fleet.demand.listed, cost).cost @ fleet.demand.volume
-        spending = float(used @ cost[: len(used)] + fleet.energy * charging @ np.abs(price))
+        least = search(fleet.demand, fleet.demand.listed, cost).cost * fleet.demand.volume
+        # Link flows do not tell the classes apart, so all drivers' gain counts against EVs' costs.
+        travel = least[trips.electric].sum() - charging @ cost[len(used) :]
+        spent = abs(travel) + fleet.energy * charging @ scales.price if electric else least.sum()
+        stakes = max(spent, _LEAST_STAKE * least.sum())
+        load_miss = response.load_mw - fleet.energy * charging
         return [
-            Residual.of("vehicles accounted for", unaccounted, "vehicles", trips.vehicles.sum()),
-            Residual.of(
-                "load matches charging",
-                response.load_mw - fleet.energy * charging,
-                "MW",
-                fleet.energy * electric,
-            ),
-            Residual.of("drivers' gain from switching", flow @ cost - least, "$", spending),
+            Residual.of("vehicles accounted for", unaccounted, "vehicles", vehicles),
+            Residual.of("load matches charging", load_miss, "MW", scales.load),
+            Residual.of("drivers' gain from switching", flow @ cost - least.sum(), "$", stakes),
         ]
 
-    def differences(self, ours: Response, theirs: Response) -> list[Residual]:
-        """Link flows are unique only so far as they move the links' costs."""
-        flow, other = used_flow(ours), used_flow(theirs)
-        cost = self.fleet.costs.cost(flow)
-        felt = np.abs(cost - self.fleet.costs.cost(other)) / largest(cost, 1e-12)
-        return [
-            Residual.where_it_matters("link flows", flow - other, "vehicles", largest(flow), felt)
-        ]
+    def differences(self, ours: Response, theirs: Response, scales: Scales) -> list[Residual]:
+        """Link flows are unique only so far as they move the cost of a trip."""
+        fleet, flow, other = self.fleet, used_flow(ours), used_flow(theirs)
+        trip = max(ours.disutility / fleet.trips.vehicles.sum(), 1e-300)
+        cost = fleet.costs.cost(flow)
+        felt = np.abs(cost - fleet.costs.cost(other)) / np.maximum(cost, trip)
+        parts = np.split(flow, [len(fleet.roads.start)])
+        vehicles = np.concatenate([np.full(len(part), largest(part)) for part in parts])
+        return [Residual.of("link flows", flow - other, "vehicles", vehicles, felt)]
+
+    def own_costs(self, response: Response) -> float:
+        return response.disutility
 
     def charges_paid(self, response: Response) -> float:
         return float(used_flow(response) @ self.charges)
