@@ -1,0 +1,89 @@
+"""Writes hard markets and an experiment file, sweeps them, and holds each run to the truth."""
+
+import sys
+from argparse import ArgumentParser
+from pathlib import Path
+
+import loky
+import pandas as pd
+import tomli_w
+
+import market_sim as ms
+from experiments.hard.markets import hard_market, opened
+from market_sim.analysis.comparison import objective
+from market_sim.io.output import new_file
+
+_PLUGIN = Path(__file__).with_name("blocks.py")
+
+
+def write_market(folder: Path, seed: int) -> dict[str, object]:
+    """Save one scenario, and return its row of the truth."""
+    scenario, margin = hard_market(seed)
+    name = f"markets/hard-{seed}.toml"
+    with new_file(folder / name) as scratch:
+        scratch.write_text(tomli_w.dumps(scenario), "utf-8")
+    market, best = opened(scenario), None
+    if margin > 0 and (central := ms.solve_central(market)).check.passed:
+        best = objective(market, central.solved())
+    return {"scenario": name, "margin": margin, "least_objective": best}
+
+
+def prepare(folder: Path, seeds: range) -> pd.DataFrame:
+    """The markets are drawn once, and serve every rule that is tried in the folder."""
+    path = folder / f"truth-{seeds.start}-{len(seeds)}.csv"
+    if not path.exists():
+        with loky.ProcessPoolExecutor(env={"OPENBLAS_NUM_THREADS": "1"}) as pool:
+            rows = list(pool.map(write_market, [folder] * len(seeds), seeds))
+        with new_file(path) as scratch:
+            pd.DataFrame(rows).to_csv(scratch, index=False)
+    return pd.read_csv(path, float_precision="round_trip")
+
+
+def judge(runs: pd.DataFrame) -> dict[str, str]:
+    feasible, status = runs["margin"] > 0, runs["status"]
+    converged = status == "converged"
+    error = ((runs["objective"] - runs["least_objective"]).abs() / runs["bill"])[converged]
+    error = error[runs["bill"] > 0]
+    wrong = (converged & ~feasible) | ((status == "infeasible") & feasible)
+    undecided = ~converged & (status != "infeasible")
+    rounds = runs.loc[converged, "rounds"]
+    return {
+        "Markets, feasible and not": f"{feasible.sum()} and {(~feasible).sum()}",
+        "Wrong verdicts": f"{wrong.sum()}",
+        "Failed checks": f"{(converged & ~runs['checked']).sum()}",
+        "Not converged, feasible and not": (
+            f"{(undecided & feasible).sum()} and {(undecided & ~feasible).sum()}"
+        ),
+        "Feasible, with no central answer": f"{runs['least_objective'][feasible].isna().sum()}",
+        "Largest error in the objective, over the bill": f"{error.max():.0e}",
+        "Rounds: median, 99th percentile, most": (
+            f"{rounds.median():g}, {rounds.quantile(0.99):.0f}, {rounds.max():g}"
+        ),
+    }
+
+
+def main() -> None:
+    parser = ArgumentParser("python -m experiments.hard", description=__doc__)
+    parser.add_argument("--count", type=int, default=1000, help="default 1000")
+    parser.add_argument("--first", type=int, default=0, help="the first seed (default 0)")
+    parser.add_argument("--update", default="proximal", help="the rule (default proximal)")
+    parser.add_argument("--out", type=Path, default=Path("runs/hard"), help="default runs/hard")
+    arguments = parser.parse_args()
+    if arguments.count < 1:
+        parser.error("--count should be at least 1")
+    folder, seeds = arguments.out, range(arguments.first, arguments.first + arguments.count)
+    truth = prepare(folder, seeds)
+    stem = f"{arguments.update}-{seeds.start}-{len(seeds)}"
+    keys = {"format": 1, "scenario": list(truth["scenario"]), "set": {"update": arguments.update}}
+    with new_file(folder / f"{stem}.toml") as scratch:
+        scratch.write_text(tomli_w.dumps(keys), "utf-8")
+    runs = ms.sweep(folder / f"{stem}.toml", folder / stem, plugins=[_PLUGIN], progress=True)
+    for name, figure in judge(runs.merge(truth, on="scenario")).items():
+        print(f"| {name} | {figure} |")
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except ms.InputError as error:
+        sys.exit(f"error: {error}")

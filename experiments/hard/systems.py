@@ -1,0 +1,87 @@
+"""Load systems of a given size, at the given buses."""
+
+from itertools import permutations
+from random import Random
+
+from experiments.hard.grids import Document
+
+_PRICE = 30.0  # $/MWh, about that of the grids
+
+
+def companies(draw: Random, buses: list[str], megawatts: float) -> Document:
+    """Jobs of 0.3 Wh to 1 MWh, worth about their energy or up to a million times more."""
+    energy_kwh, count, sites = 10 ** draw.uniform(-3.52, 3), draw.randint(1, 10), len(buses)
+    bill, jobs = _PRICE * energy_kwh / 1000, 1000 * megawatts / energy_kwh
+    curved, spread = draw.random() < 0.6, draw.choice([0.0, 0.1, 0.5])
+    stiffness = bill * sites / jobs * 10 ** draw.uniform(-2, 1) * curved
+    site_rows: list[Document] = [
+        {"bus": bus, "queueing": stiffness * draw.uniform(0.3, 1)} for bus in buses
+    ]
+    if draw.random() < 0.3:
+        for site in site_rows:
+            site["capacity"] = jobs / sites * draw.uniform(1.6, 4)
+    rows = []
+    for _ in range(count):
+        free = curved and draw.random() < 0.3
+        worth = bill * (draw.uniform(1, 3) if free else 10 ** draw.choice([0.3, 0.3, 2, 6]))
+        row: Document = {"value": [worth + bill * draw.uniform(-spread, spread) for _ in buses]}
+        if free:
+            row["diminishing"] = bill * sites * count / jobs * draw.uniform(0.5, 2)
+        else:
+            row["diminishing"] = stiffness * count * draw.choice([0, 1])
+            row["workload"] = jobs / count * draw.uniform(0.5, 1.5)
+        rows.append(row)
+    if draw.random() < 0.2 and sites > 2:
+        draw.choice(rows)["value"][draw.randrange(sites)] = -1e6
+    return {"kind": "datacenter", "energy_kwh": energy_kwh, "sites": site_rows, "companies": rows}
+
+
+def drivers(draw: Random, buses: list[str], megawatts: float) -> Document:
+    """A town of 16 to 25 crossings, where as few as one vehicle in 100,000 is electric."""
+    rows, columns = draw.randint(4, 5), draw.randint(4, 5)
+    nodes = range(rows * columns)
+    streets = [(node, node + 1) for node in nodes if (node + 1) % columns]
+    streets += [(node, node + columns) for node in nodes[:-columns]]
+    energy_kwh, share = draw.choice([10, 20, 40]), 10 ** draw.choice([0, draw.uniform(-5, 0)])
+    electric = 1000 * megawatts / energy_kwh
+    pairs = draw.sample(list(permutations(nodes, 2)), draw.randint(5, 40))
+    stations: list[Document] = [{"bus": bus, "node": draw.choice(nodes)} for bus in buses[:12]]
+    if draw.random() < 0.5:
+        for station in stations:
+            room = electric / len(stations) * draw.uniform(0.7, 2)
+            station.update(minutes=draw.uniform(5, 20), capacity=room)
+    return {
+        "kind": "ev",
+        "energy_kwh": energy_kwh,
+        "ev_share": share,
+        "value_of_time": draw.uniform(10, 25),
+        "links": [
+            {
+                "from": tail,
+                "to": head,
+                "minutes": draw.uniform(2, 8),
+                "capacity": electric / share * draw.uniform(0.04, 0.2),
+            }
+            for street in streets
+            for tail, head in (street, street[::-1])
+        ],
+        "trips": [
+            {
+                "origin": origin,
+                "destination": destination,
+                "vehicles": electric / share / len(pairs) * draw.uniform(0.5, 1.5),
+            }
+            for origin, destination in pairs
+        ],
+        "stations": stations,
+    }
+
+
+def blocks(draw: Random, buses: list[str], megawatts: float) -> Document:
+    count = draw.randint(1, 5)
+    return {
+        "kind": "blocks",
+        "buses": buses,
+        "mw": [megawatts / len(buses) / count * draw.uniform(0.5, 1.5) for _ in range(count)],
+        "bid": [_PRICE * 10 ** draw.uniform(-0.5, 1.5) for _ in range(count)],
+    }
