@@ -36,7 +36,7 @@ def prepare(folder: Path, seeds: range) -> pd.DataFrame:
             rows = list(pool.map(write_market, [folder] * len(seeds), seeds))
         with new_file(path) as scratch:
             pd.DataFrame(rows).to_csv(scratch, index=False)
-    return pd.read_csv(path, float_precision="round_trip")
+    return pd.read_csv(path)
 
 
 def judge(runs: pd.DataFrame) -> dict[str, str]:

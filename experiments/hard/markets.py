@@ -2,7 +2,6 @@
 
 import math
 from copy import deepcopy
-from dataclasses import replace
 from itertools import product
 from random import Random
 from typing import NamedTuple
@@ -76,7 +75,7 @@ def _feasible_scales(market: ms.Market) -> tuple[float, float]:
         for name, system in market.loads.items()
         if (envelope := system.envelope()) is not None
     ]
-    program = join(dispatch_program(replace(grid, load=0 * grid.load)), guests)
+    program = join(dispatch_program(grid), guests)
     load = np.r_[grid.load, np.zeros(len(program.rhs) - len(grid.load))]
     scale = np.r_[program.scale, 1.0]
     matrix = sp.hstack([program.matrix, -load[:, None]]) @ sp.diags_array(scale)
@@ -88,7 +87,7 @@ def _feasible_scales(market: ms.Market) -> tuple[float, float]:
             found = linprog(
                 np.r_[np.zeros(program.size), sign],
                 A_eq=sp.diags_array(rows) @ matrix,
-                b_eq=rows * program.rhs,
+                b_eq=rows * (program.rhs - load),
                 bounds=bounds,
                 method=method,
                 options={"primal_feasibility_tolerance": 1e-10, "presolve": presolve},
