@@ -24,6 +24,8 @@ def totals(group: Ints, values: Floats, size: int) -> Floats:
 
 def distinct(names: Iterable[str]) -> tuple[str, ...]:
     """Number the repeats among `names`, such as parallel lines."""
+    if len(set(names := tuple(names))) == len(names):
+        return names
     seen: Counter[str] = Counter()
     labels = []
     for name in names:

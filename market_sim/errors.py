@@ -1,5 +1,6 @@
 """What market-sim raises and warns of."""
 
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -14,6 +15,10 @@ class InputWarning(UserWarning):
 
 class SolverError(RuntimeError):
     """A program that no solver could solve to the required accuracy."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=3)
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from market_sim._types import Floats, Ints
+from market_sim._types import Bools, Floats, Ints
 from market_sim.agents.custom import CustomSystem
 from market_sim.agents.protocol import FlexibleLoad
 from market_sim.agents.system import LoadSystem
@@ -36,7 +36,10 @@ class Source:
 @dataclass(frozen=True, eq=False)
 class Hours:
     labels: tuple[str, ...]
-    load: Floats  # by hour and bus
+    load: Floats  # by period and bus
+    basis: str  # where the periods' length comes from, in words
+    begins: Floats | None  # seconds on the wall clock, from 1970 if `dated`
+    dated: bool
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,6 +56,7 @@ class Market:
     loads: Mapping[str, LoadSystem]
     source: Source
     day: Hours | None = None
+    period_hours: float = 1.0
 
     @property
     def buses(self) -> tuple[str, ...]:
@@ -92,6 +96,12 @@ class Market:
 
     def __repr__(self) -> str:
         return f"<Market {self.name!r}: {len(self.buses)} buses, loads {list(self.loads)}>"
+
+    @cached_property
+    def priced(self) -> Bools:
+        """By bus, whether it has a price: on an island where nobody trades there is none."""
+        grid = self.grid
+        return np.isin(grid.reference, grid.reference[np.r_[grid.offer_bus, self.layout.bus]])
 
     @cached_property
     def layout(self) -> "Layout":

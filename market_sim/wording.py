@@ -6,6 +6,8 @@ import pandas as pd
 
 from market_sim.analysis.settlement import Settlement
 from market_sim.clearing.result import Result
+from market_sim.market import Market
+from market_sim.studies.day import Day
 
 _MOST_COMPANIES = 12
 
@@ -18,11 +20,24 @@ def number(value: float, decimals: int | None = None) -> str:
     return f"{value:z,.{decimals}f}"
 
 
+def tally(day: Day) -> str:
+    good = sum(each.converged and each.check.passed for each in day.results)
+    periods = "hours" if day.market.period_hours == 1 else "periods"
+    return f"{good:,} of {len(day.results):,} {periods} converged and passed their checks"
+
+
+def period_length(market: Market) -> str:
+    basis = market.day.basis if market.day else "grid.period_hours"
+    hours, span = market.period_hours, market.period_hours * len(market.hours)
+    length = f"{60 * hours:g} min" if hours < 1 else f"{hours:g} h"
+    return f"Each row is {length}, by {basis}; {span:,.6g} h in all."
+
+
 def shown_buses(result: Result, most: int) -> list[str]:
     """All buses if they fit, or else the dearest and the cheapest."""
     if len(result.market.buses) <= most:
         return list(result.market.buses)
-    ranked = result.lmp.sort_values(ascending=False, kind="stable").index
+    ranked = result.lmp.dropna().sort_values(ascending=False, kind="stable").index
     return [*ranked[: most // 2], *ranked[-(most // 2) :]]
 
 

@@ -57,9 +57,47 @@ def test_scenario(change, words):
     assert (ran.status, ran.out) == (2, "")
     notices = ("warning", "Compiling")  # whichever test first needs a kernel compiles it
     errors = [line for line in ran.err.splitlines() if not line.startswith(notices)]
-    assert len(errors) == 1
-    assert "mine.toml" in errors[0]
+    assert all("mine.toml" in error for error in errors)
     assert words in errors[0]
+
+
+LINES = """format = 1  # a [ that is no table
+[grid]
+buses = [
+  { id = "a = ]" },
+  { id = "b", load = 1 },
+]
+[[grid.generators]]
+bus = "b"
+[[grid.generators]]
+bus = "b"
+max = 2
+[loads."my.jobs"]
+kind = "datacenter"
+energy_kwh = 3
+sites = [{ bus = "b" }]
+companies = [{ value = [4] }]
+"""
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("load = 1", "load = true", "line 5: grid.buses[1].load"),
+        ("max = 2", "max = -2", "line 11: grid.generators[1].max"),
+        ("max = 2", "mx = 2", "line 11: grid.generators[1]: unknown key"),
+        ("energy_kwh = 3", "energy_kw = 3", "line 14: loads.my.jobs: unknown key"),
+        ("energy_kwh = 3", "", "line 12: loads.my.jobs.energy_kwh: is missing"),
+        ("[4]", "[4, 5]", "line 16: loads.my.jobs.companies[0].value"),
+    ],
+)
+def test_errors_give_the_line_beside_the_key(old, new, words):
+    assert f"m.toml, {words}" in cli("run", write("m.toml", LINES.replace(old, new))).err
+
+
+def test_a_value_from_the_command_line_has_no_line():
+    ran = cli("run", write("m.toml", LINES), "--set", "grid.buses.b.load=x")
+    assert "m.toml: grid.buses[1].load" in ran.err
 
 
 @pytest.mark.parametrize(
@@ -104,6 +142,15 @@ def test_oversized_file_is_refused_unread():
 def test_overlong_table_is_refused():
     write("buses.csv", "id\n" + "\n" * limits.TABLE_ROWS)
     assert "limit of 5,000,000 rows" in cli("run", "cobweb", "--set", "grid.buses=buses.csv").err
+
+
+@pytest.mark.parametrize(
+    ("name", "piece", "command"),
+    [("a.m", "1;", "dispatch"), ("a.m", "1 " * 10, "dispatch"), ("a.tntp", "1\r", "assign")],
+)
+def test_limits_are_checked_before_parsing(name, piece, command):
+    write(name, "?" + piece * (limits.TABLE_ROWS + 1))
+    assert "more than the limit" in cli(command, *[name] * (1 + (command == "assign"))).err
 
 
 def paths(node, path=()):
@@ -153,4 +200,4 @@ def test_any_value_anywhere_gives_a_market_or_an_input_error(place, oddity):
     try:
         assert ms.load(document).buses
     except ms.InputError as error:
-        assert "\n" not in str(error)
+        assert str(error).count("\n") <= 10

@@ -110,7 +110,6 @@ class TestSavedRuns:
         assert cli("run", "price-step", "--out", "run", "--overwrite").status == 0
         assert ms.load_run("run").market.name == "price-step"
         assert Path("run/notes.txt").read_text() == "mine"
-        assert cli("run", "cobweb", "--out", ".", "--overwrite").status == 2
 
     def test_a_failed_write_leaves_the_earlier_run_whole(self, monkeypatch):
         cli("run", "cobweb", "--out", "run")
@@ -125,12 +124,21 @@ class TestSavedRuns:
 
     @pytest.mark.parametrize(
         ("old", "new", "words"),
-        [('"format": 1', '"format": 9', "format 9"), ('"stop"', '"x"', "damaged")],
+        [('"format": 2', '"format": 9', "format 9"), ('"stop"', '"x"', "damaged")],
     )
     def test_unreadable_runs_are_refused(self, old, new, words):
         cli("run", write("m.toml", example("cobweb")), "--out", "run")
         write("run/run.json", Path("run/run.json").read_text().replace(old, new))
         assert words in cli("report", "run").err
+
+
+def holds(found, written):
+    """Later releases may add keys."""
+    if isinstance(written, dict):
+        return all(holds(found[key], value) for key, value in written.items())
+    if isinstance(written, list):
+        return len(found) == len(written) and all(map(holds, found, written))
+    return found == written
 
 
 class TestFormat1:
@@ -140,11 +148,16 @@ class TestFormat1:
     def test_saved_run(self, name):
         folder = shutil.copytree(ROOT / "tests/formats/1" / name, name)
         written = json.loads(Path(folder, "result.json").read_text())
-        assert ms.load_run(folder).to_dict().items() >= written.items()
+        assert holds(ms.load_run(folder).to_dict(), written)
         again = cli("run", Path(folder, "scenario.toml"), "--json").json
         assert again["status"] == written["status"]
         assert again["social_cost"] == pytest.approx(written["social_cost"], rel=1e-6)
         assert cli("report", folder).status == 0
+
+    def test_a_run_whose_inputs_would_be_read_otherwise_today(self):
+        folder = ROOT / "tests/formats/1/misread"
+        written = json.loads((folder / "result.json").read_text())
+        assert holds(ms.load_run(folder).to_dict(), written)
 
     @pytest.mark.filterwarnings("ignore::market_sim.InputWarning")  # of other library versions
     def test_half_finished_sweep_opens_and_resumes(self):

@@ -1,6 +1,8 @@
 """MATPOWER cases: small ones by hand, MATPOWER's own results, and any text at all."""
 
+import numpy as np
 import pytest
+import scipy.io
 from helpers import cli, reference_rows, write
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -117,6 +119,68 @@ def test_unit_conversions_are_applied():
     assert dispatched(two_buses(line(1, 2), after=code)).generation_cost == pytest.approx(1)
 
 
+@pytest.mark.parametrize(
+    ("code", "cost"),
+    [
+        ("mpc.bus_name = {'a]' ; 'it''s {b'};\nmpc.kinds = [coal; 'x]' ; wind]';", 1800),
+        ("mpc.note = sprintf('%d; (', 3);\nmpc.bus_name{2} = 'b';", 1800),
+        ("mpc.bus(:, 3) = mpc.bus(:, 3) .* mpc.bus(:, 1) ./ 4;", 500),
+        ("define_constants\nmpc.gen(1, PMAX) = 20; mpc.gencost(end, COST) = 40;", 3400),
+        ("mpc.gencost(1:2, 5) = 2 * mpc.gencost(1:2, 5);", 3600),
+    ],
+)
+def test_code_after_the_matrices(code, cost):
+    assert dispatched(two_buses(line(1, 2, 60), after=code)).generation_cost == pytest.approx(cost)
+
+
+@pytest.mark.parametrize(
+    "code", ["mpc.x = 1, mpc.bus(2, 3) = 0;", "mpc.x = f(1);\nmpc.bus(2, 3) = mpc.x;"]
+)
+def test_nothing_that_counts_hides_behind_a_skipped_field(code):
+    assert "MATLAB code" in cli("dispatch", write("bad.m", two_buses(after=code))).err
+
+
+def test_version_1_has_results_where_angle_limits_would_be():
+    text = two_buses(line(1, 2, 60, angles="-1 1"), after="bus(:, 3) = bus(:, 3) / 2;")
+    text = text.replace("mpc =", "[baseMVA, bus, gen, branch, area, gencost] =")
+    text = text.replace("mpc.version = '2';", "").replace("mpc.", "")
+    assert dispatched(text).generation_cost == pytest.approx(500)
+
+
+def test_repeated_points_and_units_without_range():
+    costs = ["1 0 0 4 0 0 40 400 40 400 90 1400", "1 0 0 2 5 77 5 77"]
+    result = dispatched(case([bus(1, 55)], [unit(1), unit(1, most=5, least=5)], costs))
+    assert (result.generation_cost, *result.lmp) == pytest.approx((677, 20))
+
+
+@pytest.mark.parametrize("wrap", [lambda fields: fields, lambda fields: {"grid": fields}])
+def test_mat_files(wrap):
+    rows = {
+        "bus": [bus(1, kind=3), bus(2, 80)],
+        "gen": [unit(1), unit(2)],
+        "branch": [line(1, 2, 60)],
+        "gencost": CHEAP_AND_DEAR,
+    }
+    fields = {name: np.array([row.split() for row in own], float) for name, own in rows.items()}
+    scipy.io.savemat("small.mat", wrap(fields | {"baseMVA": 100}), do_compression=True)
+    assert cli("dispatch", "small.mat", "--json").json["generation_cost"] == pytest.approx(1200)
+    assert "not a readable .mat" in cli("dispatch", write("bad.mat", "text")).err
+
+
+def test_two_reference_buses_in_one_island():
+    with pytest.warns(ms.InputWarning, match="several reference buses .1, 2"):
+        dispatched(
+            case([bus(1, kind=3), bus(2, 9, 3)], [unit(1)], CHEAP_AND_DEAR[:1], [line(1, 2)])
+        )
+
+
+def test_a_bus_that_is_cut_off():
+    idle = write("idle.m", case([bus(1, 50), bus(2)], [unit(1)], CHEAP_AND_DEAR[:1]))
+    assert cli("run", idle, "--json", "--out", "run").json["lmp"] == {"1": 10, "2": None}
+    ran = cli("dispatch", write("a.m", case([bus(1), bus(2, 5)], [unit(1)], CHEAP_AND_DEAR[:1])))
+    assert (ran.status, "no line reaches bus 2" in ran.words) == (4, True)
+
+
 def test_dc_lines_are_left_out_with_a_warning():
     with pytest.warns(ms.InputWarning, match="dcline"):
         dispatched(two_buses(line(1, 2), after="mpc.dcline = [1 2 1];"))
@@ -126,7 +190,7 @@ def test_dc_lines_are_left_out_with_a_warning():
     ("text", "words"),
     [
         (two_buses(after="system('ls');"), "line 19: MATLAB code"),
-        (two_buses(after="mpc.bus(2, 3) = 7;"), "MATLAB code"),
+        (two_buses(after="mpc.bus(9, 3) = 7;"), "MATLAB code"),
         (two_buses().partition("mpc.gencost")[0], "gencost"),
         (case([bus(1)], [unit(1)], ["2 0 0 4 1 0 0 0"]), "cubic"),
         (case([bus(1)], [unit(1)], ["1 0 0 3 0 0 10 300 20 400"]), "not convex"),
@@ -158,6 +222,11 @@ PIECES = [
     "if k\n",
     "end",
     "mpc.",
+    "./",
+    ".*",
+    "(end, 2:3)",
+    "define_constants;",
+    "[baseMVA, bus]",
     "%{\n",
 ]
 
@@ -173,6 +242,7 @@ PIECES = [
         max_size=4,
     )
 )
+@pytest.mark.filterwarnings("ignore::market_sim.InputWarning")
 def test_any_text_gives_a_grid_or_an_input_error(edits):
     text = SOUND
     for at, cut, piece in edits:

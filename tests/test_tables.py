@@ -2,11 +2,15 @@
 
 import csv
 import io
+import zipfile
+from contextlib import suppress
 
 import openpyxl
 import pandas as pd
 import pytest
 from helpers import cli, example, write
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import market_sim as ms
 
@@ -125,11 +129,13 @@ def loads(content, name="buses.csv", **options):
         ("id,load,Load\na,5,6\n", "twice"),
         ("id,load\na,5\nTotal,5\n", "row of totals"),
         ("id,name\na,Москва\n".encode("cp1251"), "code page cannot be told"),
+        ("id\tload\na\t1.150\n", "could be a fraction or thousands"),
+        ("id,load\n,kW\na,5\n", 'line 2: a row of units gives "load" in kw'),
         ("", "is empty"),
         (b"PK\x03\x04broken", "not a readable xlsx"),
         (as_xlsx([["id", "load"], ["a", "=1+1"]]), "formula has no stored value"),
     ],
-    ids=range(11),
+    ids=range(13),
 )
 def test_what_is_in_doubt_is_refused(content, words):
     with pytest.raises(ms.InputError, match=f"buses.csv.*{words}"):
@@ -164,3 +170,98 @@ def test_written_tables_keep_formulas_as_text():
     row = pd.read_csv("run/buses.csv").iloc[0]
     assert (row["bus"], row["stationary_mw"]) == ("'=1+1", -5)
     assert ms.load_run("run").market.buses == ("=1+1",)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "id,load\n#b,7\na,5\n# c, 9\n",
+        "#id,load\nid,load\na,5\n",
+        "id,load\na,5\nSource: the operator, 2024\n* estimated,\n",
+        "id;load\n-;[MW]\na;5\n",
+        "```csv\nid,load\na,5\n```\n",
+        "| id | load |\n| --- | ---: |\n| a | 5 |\n",
+    ],
+)
+def test_what_is_no_row(content):
+    assert loads(content) == {"a": 5}
+
+
+def test_guesses_are_named():
+    with pytest.warns(ms.InputWarning, match='line 3: "Rounded figures" is taken for a footnote'):
+        assert loads("id,load\na,5\nRounded figures,\n") == {"a": 5}
+    assert loads("id,load\na,5\nLong Island,\n") == {"a": 5, "Long Island": 0}
+    with pytest.warns(ms.InputWarning, match="line 3: fewer cells than the header"):
+        loads("id,load\na,5\nb")
+
+
+def workbook(rows, change):
+    book, data = openpyxl.Workbook(), io.BytesIO()
+    for row in rows:
+        book.active.append(row)
+    change(book)
+    book.save(data)
+    return data.getvalue()
+
+
+def test_merged_cells_hold_for_their_range():
+    def merge(book):
+        for cells in ("A1:C1", "B3:B4", "A5:C5"):
+            book.active.merge_cells(cells)
+
+    rows = [["Loads"], ["id", "load", "name"], ["a", 0], ["b"], ["Note: none"]]
+    rows[2][1] = -3
+    write("b.xlsx", workbook(rows, merge))
+    market = ms.load({"grid": {"buses": "b.xlsx", "generators": [{"bus": "a"}]}})
+    assert dict(zip(market.buses, market.grid.load)) == {"a": -3, "b": -3}
+
+
+def test_hidden_sheets_are_no_candidates():
+    def hide(book):
+        old = book.create_sheet("buses")
+        old.append(["id", "load"])
+        old.sheet_state = "veryHidden"
+
+    assert loads(workbook([["id", "load"], ["a", 5]], hide), "b.xlsx") == {"a": 5}
+
+
+def test_a_formula_that_gives_empty_text_is_a_blank():
+    source, data = (
+        zipfile.ZipFile(io.BytesIO(as_xlsx([["id", "load"], ["a", '=""']]))),
+        io.BytesIO(),
+    )
+    with zipfile.ZipFile(data, "w") as computed:
+        for name in source.namelist():
+            computed.writestr(name, source.read(name).replace(b'r="B2"', b'r="B2" t="str"'))
+    assert loads(data.getvalue(), "b.xlsx") == {"a": 0}
+
+
+def test_faults_of_one_table_are_listed_together():
+    write("g.csv", "bus,max,linear\nNorth,x,1\nNrth,5,y\nSouth,-1,1\n")
+    with pytest.raises(ms.InputError) as raised:
+        ms.load("cobweb", {"grid.generators": "g.csv"})
+    places = [line.split(":")[0].removeprefix("g.csv, ") for line in str(raised.value).splitlines()]
+    assert places == ["line 2, max", "line 3, bus", "line 3, linear", "line 4, max"]
+    with pytest.raises(ms.InputError) as raised:
+        loads("id,load\n" + "".join(f"b{row},?\n" for row in range(500)))
+    assert str(raised.value).splitlines()[10:] == ["There are more."]
+
+
+SOUND = 'Buses\nid,load,name\n,MW,\na,1.5,"A, town"\n# b,2\nc,3,\nNote: none\n'
+EDITS = st.tuples(
+    st.integers(0, len(SOUND)),
+    st.integers(0, 5),
+    st.sampled_from([*',;\t|"\n#.-', "sep=", "```", "1e999", "nan"]) | st.text(max_size=3),
+)
+
+
+@settings(max_examples=500)
+@given(st.lists(EDITS, max_size=4))
+@pytest.mark.filterwarnings("ignore::market_sim.InputWarning")
+def test_any_text_gives_a_table_or_an_input_error(edits):
+    text = SOUND
+    for at, cut, piece in edits:
+        text = text[:at] + piece + text[at + cut :]
+    with suppress(ms.InputError):
+        write("any.csv", text)
+        assert "a" in ms.load({"grid": {"buses": "any.csv", "generators": [{"bus": "a"}]}}).buses

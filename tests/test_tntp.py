@@ -82,6 +82,24 @@ def test_tags_give_the_default_weights():
     assert assigned(links, "Origin 1\n2 : 1;", toll_weight=0).objective == pytest.approx(6)
 
 
+def test_tags_in_the_trips_file():
+    links, trips = network((1, 2, 1, 0, 10, 100)), "Origin 1.0\n2.0 : 4;"
+    assert assigned(links, f"<DEMAND MULTIPLIER> 2.5\n{trips}").objective == pytest.approx(10)
+    assert assigned(links, f"<DISTANCE FACTOR> 0.1\n{trips}").objective == pytest.approx(8)
+    assert assigned(links, f"<TOLL FACTOR> 1\n{trips}", toll_weight=0).objective == 4
+    market = coupled(links, f"<DEMAND MULTIPLIER> 50\n{trips}", {2: "North"})
+    assert ms.clear(market).load_mw["ev"].sum() == pytest.approx(2)
+    with pytest.warns(ms.InputWarning, match="<PEAK FACTOR>"):
+        assigned(links, f"<PEAK FACTOR> 2\n{trips}")
+
+
+def test_a_negative_toll_while_the_cost_is_not():
+    links = network((1, 2, 5, 0, 1, -2))
+    assert assigned(links, "Origin 1\n2 : 1;", toll_weight=2).objective == 1
+    with pytest.raises(ms.InputError, match="line 4, toll: makes the link's cost negative"):
+        assigned(links, "Origin 1\n2 : 1;", toll_weight=3)
+
+
 def test_columns_go_by_the_header():
     links = network((1, 2, 1, 0, 1, 100)).replace("toll", "lanes")
     assert assigned(links, "Origin 1\n2 : 1;", toll_weight=1).objective == 1
@@ -144,7 +162,16 @@ SOUND = (
     network((1, 2, 1, 1), (2, 3, 1), (1, 3, 3), tags="<FIRST THRU NODE> 2\n"),
     "<TOTAL OD FLOW> 90\nOrigin 1\n2 : 40; 3 : 50;\n",
 )
-PIECES = [*"<>~;:\n \t-.019", "inf", "nan", "1e300", "Origin", "9" * 30]
+PIECES = [
+    *"<>~;:\n \t-.019",
+    "inf",
+    "nan",
+    "1e300",
+    "Origin",
+    "9" * 30,
+    "<DEMAND MULTIPLIER> 1e29\n",
+    ".0",
+]
 EDITS = st.tuples(
     st.integers(0, 1),
     st.floats(0, 1),

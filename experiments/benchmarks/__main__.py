@@ -1,6 +1,6 @@
 from argparse import ArgumentParser, Namespace
 
-from experiments.benchmarks import scaling, solving, using
+from experiments.benchmarks import reading, scaling, solving, using
 from experiments.choosing import run_chosen
 
 _BENCHMARKS = {
@@ -8,6 +8,8 @@ _BENCHMARKS = {
     "dispatch": solving.dispatch,
     "coupled": solving.coupled,
     "scaling": scaling.scaling,
+    "reading": reading.reading,
+    "limits": reading.limits,
     "commands": using.commands,
     "sweeps": using.sweeps,
     "page": using.page,

@@ -134,10 +134,11 @@ def aequilibrae_assignment(
 
     logging.getLogger("aequilibrae").setLevel(logging.ERROR)
     read = tntp.read_network(network.read_bytes(), str(network))
-    table = tntp.read_trips(trips.read_bytes(), str(trips)).cells
+    tagged = tntp.read_trips(trips.read_bytes(), str(trips))
+    table = tagged.table.cells
     links = pd.DataFrame(dict(read.links.cells)).rename(columns={"from": "a_node", "to": "b_node"})
     links["link_id"], links["direction"] = np.arange(1, len(links) + 1), 1
-    links["fixed"] = sum(read.generalised(toll_weight, distance_weight))
+    links["fixed"] = np.add(*read.generalised(toll_weight, distance_weight, tagged))
     # It refuses zero times, and powers below 1, which in these files go with b = 0.
     links["free_flow_time"] = links["free_flow_time"].clip(lower=1e-9)
     links["power"] = links["power"].clip(lower=1.0)

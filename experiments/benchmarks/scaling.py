@@ -49,7 +49,7 @@ def _measure(variant: str) -> tuple[Any, ...]:
 def _finer_trips() -> pd.DataFrame:
     """The same vehicles over ten times the rows: each trip's ends move to nodes nearby."""
     stem = "Chicago-Sketch/ChicagoSketch"
-    trips = tntp.read_trips(road_file(f"{stem}_trips.tntp").read_bytes(), stem).cells
+    trips = tntp.read_trips(road_file(f"{stem}_trips.tntp").read_bytes(), stem).table.cells
     nodes = pd.DataFrame(
         dict(tntp.read_nodes(road_file(f"{stem}_node.tntp").read_bytes(), stem).cells)
     )

@@ -11,7 +11,7 @@ from market_sim.clearing.result import Result
 
 @dataclass(frozen=True, eq=False)
 class Settlement:
-    """One hour's books, in $.
+    """The books of a result's whole period, in $.
 
     Attributes:
         stationary: What stationary load pays.
@@ -61,16 +61,16 @@ def settle(result: Result) -> Settlement:
     """Settle a result at its own prices. The books balance only at an equilibrium."""
     market, outcome = result.market, result.solved()
     grid, dispatch, units = market.grid, outcome.dispatch, market.grid.generators
-    loads, companies = {}, {}
+    loads, companies, hours = {}, {}, market.period_hours
     for name, system in market.loads.items():
         response, price = outcome.responses[name], dispatch.lmp[market.layout.buses_of(name)]
-        loads[name] = (float(price @ response.load_mw), system.charges_paid(response))
-        if bills := system.bills(response, price):
+        loads[name] = (hours * price @ response.load_mw, hours * system.charges_paid(response))
+        if bills := system.bills(response, hours * price):
             companies[name] = bills
     output = units.by_unit(dispatch.output)
-    revenue = dispatch.lmp[units.bus] * output
-    cost = units.by_unit(units.offers.cost(dispatch.output)) + units.constant
-    emissions = units.emission * output
+    revenue = hours * dispatch.lmp[units.bus] * output
+    cost = hours * (units.by_unit(units.offers.cost(dispatch.output)) + units.constant)
+    emissions = hours * units.emission * output
     generators = {
         "generation_mw": output,
         "revenue": revenue,
@@ -80,11 +80,13 @@ def settle(result: Result) -> Settlement:
     }
     rent = dispatch.shadow_price(grid) * dispatch.flow + dispatch.flow_law_dual * grid.lines.shift
     return Settlement(
-        stationary=float(dispatch.lmp @ grid.load),
+        stationary=hours * float(dispatch.lmp @ grid.load),
         loads=pd.DataFrame(list(loads.values()), list(loads), ["payment", "charges"], dtype=float),
         companies=companies,
         generators=pd.DataFrame(generators, index=list(units.names)),
-        congestion_rent=pd.Series(rent, index=list(grid.lines.names), name="congestion_rent"),
+        congestion_rent=pd.Series(
+            hours * rent, index=list(grid.lines.names), name="congestion_rent"
+        ),
         emissions_t=float(emissions.sum()),
         carbon_cost=grid.carbon_price * float(emissions.sum()),
     )

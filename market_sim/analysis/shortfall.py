@@ -64,7 +64,9 @@ def find_shortfall(market: Market, held: Mapping[str, Response] | None = None) -
     shadow_price = np.abs(Dispatch.read(grid, solution).shadow_price(grid))
     binding = np.argsort(-shadow_price, kind="stable")[: (shadow_price > 1e-6).sum()]
     lines = tuple(grid.lines.names[line] for line in binding)
-    return Shortfall(by_bus(solution.x[shed]), by_bus(solution.x[shed + len(buses)]), lines)
+    unserved, supplied = by_bus(solution.x[shed]), set(grid.reference[grid.offer_bus].tolist())
+    cut_off = tuple(bus for bus in unserved if grid.reference[grid.position[bus]] not in supplied)
+    return Shortfall(unserved, by_bus(solution.x[shed + len(buses)]), lines, cut_off)
 
 
 def _stand_in(power: Floats, load: Floats | None) -> ConvexProgram:

@@ -72,7 +72,7 @@ def value_function(market: Market, name: str, load_mw: ByBus, *, social: bool = 
     value = model.response().disutility if social else model.response().potential
     if math.isnan(value):
         raise InputError(f"loads.{name} is a game without a potential, so it has no J")
-    return value
+    return market.period_hours * value
 
 
 def _system(market: Market, name: str) -> LoadSystem:

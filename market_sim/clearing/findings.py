@@ -67,6 +67,7 @@ class Shortfall:
     unserved_mw: dict[str, float]
     surplus_mw: dict[str, float]
     lines: tuple[str, ...]
+    cut_off: tuple[str, ...] = ()  # buses that are short, and joined to no unit
 
     @property
     def total_mw(self) -> float:
@@ -93,8 +94,12 @@ class Shortfall:
             return "No flow meets the lines' limits and phase shifts, whatever the load."
         if self.lines:
             reason = f", behind the full line{'s' * (len(self.lines) > 1)} {listing(self.lines)}"
+        elif self.cut_off and len(self.cut_off) == len(self.unserved_mw) + len(self.surplus_mw):
+            reason = ""
         else:
             reason = ": no line is the cause, the generators' own limits are"
+        if self.cut_off:
+            reason += f"; no line reaches bus {listing(self.cut_off)} from any unit"
         return f"{' and '.join(causes)}{reason}."
 
     def to_dict(self) -> dict[str, Any]:

@@ -30,8 +30,8 @@ def record(
     market: Market, played: Round, responses: list[Response], last_price: Floats, seconds: float
 ) -> Floats:
     """One row of the history."""
-    disutility = [response.disutility for response in responses]
-    generation_cost = played.dispatch.cost(market.grid)
+    disutility = [market.period_hours * response.disutility for response in responses]
+    generation_cost = market.period_hours * played.dispatch.cost(market.grid)
     scalars = [
         played.residual,
         largest(played.load - played.schedule),

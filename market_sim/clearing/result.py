@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -40,8 +40,9 @@ class Outcome:
 class Result:
     """Prices, flows, loads and costs, with the verdict on them.
 
-    A run that did not converge holds its last round. An infeasible market has empty tables, NaN
-    costs and a `shortfall`. `stop`, `record` and `outcome` are internal.
+    A run that did not converge holds its last round. Money is for the whole period.
+    An infeasible market has empty tables, NaN costs and a `shortfall`. `stop`, `record` and
+    `outcome` are internal.
 
     Attributes:
         method: The update rule, or `central equilibrium`, `central welfare` or `dispatch`.
@@ -111,7 +112,9 @@ class Result:
 
     @property
     def generation_cost(self) -> float:
-        return self.outcome.dispatch.cost(self.market.grid) if self.outcome else math.nan
+        if self.outcome is None:
+            return math.nan
+        return self.market.period_hours * self.outcome.dispatch.cost(self.market.grid)
 
     @property
     def social_cost(self) -> float:
@@ -121,7 +124,11 @@ class Result:
     @property
     def loads(self) -> dict[str, Response]:
         """Each system's response, with its `disutility`, `load_mw` and `details`."""
-        return dict(self.outcome.responses) if self.outcome else {}
+        hours, responses = self.market.period_hours, self.outcome.responses if self.outcome else {}
+        return {
+            name: replace(own, disutility=hours * own.disutility, potential=hours * own.potential)
+            for name, own in responses.items()
+        }
 
     @property
     def lmp(self) -> "pd.Series":
@@ -180,6 +187,7 @@ class Result:
                 "message": self.message,
                 "period": self.period,
                 "rounds": self.rounds,
+                "period_hours": self.market.period_hours,
                 "generation_cost": self.generation_cost,
                 "social_cost": self.social_cost,
                 **{key: labelled(key, grid.buses) for key in ("lmp", "energy", "congestion")},
@@ -203,10 +211,11 @@ class Result:
         grid, dispatch = self.market.grid, self.outcome.dispatch
         shadow_price, congested = np.zeros(len(dispatch.flow)), dispatch.congested(grid)
         shadow_price[congested] = np.abs(dispatch.shadow_price(grid)[congested])
+        lmp = np.where(self.market.priced, dispatch.lmp, np.nan)
         return {
-            "lmp": dispatch.lmp,
-            "energy": dispatch.lmp[grid.reference],
-            "congestion": dispatch.lmp - dispatch.lmp[grid.reference],
+            "lmp": lmp,
+            "energy": lmp[grid.reference],
+            "congestion": lmp - lmp[grid.reference],
             "stationary_mw": grid.load,
             "flexible_mw": self.outcome.flexible_load(self.market),
             "flow_mw": dispatch.flow,

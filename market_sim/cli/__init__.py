@@ -1,6 +1,7 @@
 """The `market-sim` command. Nothing heavy is imported until a command needs it."""
 
 import contextlib
+import io
 import json
 import os
 import sys
@@ -12,13 +13,18 @@ from market_sim.cli import commands
 from market_sim.cli.parser import build_parser
 from market_sim.errors import InputError, InputWarning, SolverError
 
+_ESCAPES = {code: f"\\x{code:02x}" for code in (*range(32), *range(127, 160)) if code != 10}
+
 
 def main(argv: Sequence[str] | None = None) -> int:
-    parser = build_parser()
-    arguments = parser.parse_args(argv)
+    parser, asked = build_parser(), io.StringIO()
+    try:
+        with contextlib.redirect_stdout(asked):  # argparse would hide a failed write
+            arguments = parser.parse_args(argv)
+    except SystemExit as end:
+        raise SystemExit(_show(asked.getvalue().rstrip(), int(end.code or 0))) from None
     if arguments.command is None:
-        parser.print_help()
-        return commands.OK
+        return _show(parser.format_help().rstrip(), commands.OK)
     try:
         # Standard output is for the answer alone, whatever a plugin prints.
         with warnings.catch_warnings(), contextlib.redirect_stdout(sys.stderr):
@@ -28,6 +34,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             answer = getattr(commands, arguments.command)(arguments)
     except InputError as error:
         _say(f"error: {error}", sys.stderr)
+        return commands.BAD_INPUT
+    except (OSError, MemoryError) as error:
+        _say(f"error: {str(error) or 'there is not enough memory'}", sys.stderr)
         return commands.BAD_INPUT
     except SolverError as error:
         _say(f"error: {error}", sys.stderr)
@@ -39,20 +48,29 @@ def main(argv: Sequence[str] | None = None) -> int:
         _say(f"Interrupted{resume}.", sys.stderr)
         return commands.INTERRUPTED
     as_json = getattr(arguments, "json", False)
-    _say(json.dumps(answer.data, allow_nan=False, indent=2) if as_json else answer.text, sys.stdout)
-    return answer.status
+    text = json.dumps(answer.data, allow_nan=False, indent=2) if as_json else answer.text
+    return _show(text, answer.status)
+
+
+def _show(text: str, status: int) -> int:
+    """A reader that has had enough, as `head` does, changes no verdict."""
+    if error := _say(text, sys.stdout):
+        _say(f"error: standard output cannot be written: {error.strerror}", sys.stderr)
+    return commands.BAD_INPUT if error and not isinstance(error, BrokenPipeError) else status
 
 
 def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
     _say(f"warning: {message}", sys.stderr)
 
 
-def _say(text: str, stream: Any) -> None:
-    """Names come from users' files, so no control character may reach the terminal."""
+def _say(text: str, stream: Any) -> OSError | None:
+    """Names come from users' files, so what the terminal cannot or must not get is escaped."""
     encoding = getattr(stream, "encoding", None) or "utf-8"
-    safe = text.translate({code: "?" for code in (*range(32), *range(127, 160)) if code != 10})
+    safe = text.translate(_ESCAPES).encode(encoding, "backslashreplace").decode(encoding)
     try:
-        if safe:
-            print(safe.encode(encoding, "replace").decode(encoding), file=stream, flush=True)
-    except BrokenPipeError:  # as under `| head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        print(safe, end="\n" * bool(safe), file=stream, flush=True)
+    except OSError as error:
+        with contextlib.suppress(OSError):  # or Python would try again as it exits
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        return error
+    return None

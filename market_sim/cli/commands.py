@@ -29,13 +29,12 @@ def run(arguments: Namespace) -> Answer:
     from market_sim.analysis.settlement import settle
     from market_sim.cli import summaries
     from market_sim.engine import clear
-    from market_sim.io.output import check_free
-    from market_sim.io.runs import MARKER
+    from market_sim.io.manifest import check_free
     from market_sim.studies.day import clear_day
     from market_sim.studies.welfare import with_corrective_charges
 
     if arguments.out:
-        check_free(arguments.out, MARKER, arguments.overwrite)
+        check_free(arguments.out, arguments.overwrite)
     market, settings = _market(arguments), _loop_settings(arguments)
     if arguments.corrective_charges or arguments.settlement:
         _require_one_hour(market)

@@ -13,8 +13,10 @@ from market_sim.wording import (
     congested_lines,
     costs,
     number,
+    period_length,
     settlement_rows,
     shown_buses,
+    tally,
 )
 
 _MOST_ROWS = 12
@@ -29,6 +31,8 @@ def result(found: Result, advice: str = "") -> str:
         parts.append("These figures are the last round's, not an equilibrium.")
     parts += [_prices(found), _congestion(found)]
     parts.append(_costs(found))
+    if found.market.period_hours != 1:
+        parts.append(f"Costs are for a period of {found.market.period_hours:g} h.")
     for name, system in found.market.loads.items():
         if isinstance(system, LearnedSystem):
             error = (
@@ -46,8 +50,7 @@ def day(found: Day) -> str:
         rows.append([hour, *(number(price, 2) for price in figures), number(cost), each.headline])
         if not each.converged:
             causes.append(paragraph(f"{hour}: {each.message}"))
-    good = sum(each.converged and each.check.passed for each in found.results)
-    head = f"{found.market.name}: {good} of {len(rows)} hours converged and passed their checks"
+    head = f"{found.market.name}: {tally(found)}\n{period_length(found.market)}"
     header = ["Hour", "lowest $/MWh", "highest $/MWh", "generation $", "verdict"]
     return "\n\n".join([head, table(header, rows, left=(0, 4)), *causes])
 

@@ -95,8 +95,8 @@ def assign(
         if amount is not None and not 0 <= amount < 1e30:
             raise InputError(f"the {name} should be a number from 0 up, not {amount}")
     read = tntp.read_network(read_bytes(Path(network)), str(network))
-    table = tntp.read_trips(read_bytes(Path(trips)), str(trips))
-    tolls, distance = read.generalised(toll_weight, distance_weight)
+    tagged = tntp.read_trips(read_bytes(Path(trips)), str(trips))
+    table, (tolls, distance) = tagged.table, read.generalised(toll_weight, distance_weight, tagged)
     roads = build_roads(read.links, tntp_costs(read, tolls + distance), read.first_thru_node)
     origin, destination, vehicles = trip_pairs(table, roads)
     no_stations = np.empty(0, dtype=np.intp)

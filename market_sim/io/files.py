@@ -4,12 +4,11 @@ import codecs
 import re
 import stat
 import tomllib
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from market_sim.errors import InputError, InputWarning
+from market_sim.errors import InputError, warn
 from market_sim.io import limits
 
 _MARKS = (
@@ -25,9 +24,21 @@ _TOML_TEXT = re.compile(r'"(?:[^"\\\n]|\\.)*+"|\'[^\'\n]*+\'|#.*')
 
 
 class Files:
-    """The files that a scenario names: read from beside it, or handed over as bytes."""
+    """The files that a scenario names: read from beside it, or handed over as bytes.
 
-    def __init__(self, folder: Path | None, contents: Mapping[str, bytes] | None = None) -> None:
+    A saved run of format 1 is read `literal`ly, as it was when its results were computed: with no
+    regard to comments, footnotes, merged cells, time stamps or a trips file's tags.
+    """
+
+    def __init__(
+        self,
+        folder: Path | None,
+        contents: Mapping[str, bytes] | None = None,
+        literal: bool = False,
+        toml: str = "",
+    ) -> None:
+        self.toml = toml  # the scenario's own text, if it has one
+        self.literal = literal
         self._folder, self._known = folder, dict(contents or {})
         self.used: dict[str, bytes] = {}
 
@@ -89,12 +100,14 @@ def _legacy(data: bytes, place: str) -> str:
         raise InputError(f"{place}: not UTF-8, and its code page cannot be told; {advice}")
     sample = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)
     message = f'{place}: not UTF-8; read as Windows-1252, which gives "{sample and sample[0]}"'
-    warnings.warn(f"{message}. If that is wrong, {advice}", InputWarning, stacklevel=2)
+    warn(f"{message}. If that is wrong, {advice}")
     return text
 
 
-def read_toml(path: Path, limit: int | None = None) -> dict[str, Any]:
-    return parse_toml(decode(read_bytes(path, limit or limits.TOML_BYTES), str(path)), str(path))
+def read_toml(path: Path, limit: int | None = None) -> tuple[dict[str, Any], str]:
+    """The keys, and the text that they were read from."""
+    text = decode(read_bytes(path, limit or limits.TOML_BYTES), str(path))
+    return parse_toml(text, str(path)), text
 
 
 def parse_toml(text: str, label: str) -> dict[str, Any]:

@@ -29,15 +29,15 @@ from market_sim.grid.dispatch import Dispatch
 from market_sim.io.builders.market import BUILT_IN_KINDS
 from market_sim.io.builders.schema import check_format
 from market_sim.io.files import Files, read_bytes, read_toml
+from market_sim.io.folders import files_in, recover
+from market_sim.io.manifest import ANY_SIZE, MARKER
 from market_sim.io.output import write_csv, write_json
 from market_sim.io.scenario import build
 from market_sim.market import Market, Source
 from market_sim.studies.day import Day
 
-FORMAT = 1
-MARKER = "run.json"
+FORMAT = 2
 _LIBRARIES = ("numpy", "scipy", "pandas", "mesa", "numba", "piqp", "clarabel")
-_ANY_SIZE = 2**40  # what market-sim wrote, it reads
 
 
 def versions() -> dict[str, str]:
@@ -46,7 +46,7 @@ def versions() -> dict[str, str]:
 
 
 def write_run(run: Result | Day, folder: Path) -> None:
-    """Fill an empty folder with the data of a run."""
+    """Add the data of a run to a new folder, and list all that is there in its manifest."""
     results = run.results if isinstance(run, Day) else (run,)
     _write_scenario(run.market.source, folder)
     for index, result in enumerate(results):
@@ -62,25 +62,26 @@ def write_run(run: Result | Day, folder: Path) -> None:
         "systems": {name: system.buses for name, system in run.market.loads.items()},
         "results": [_encode(result) for result in results],
     }
-    write_json(folder / MARKER, plain(manifest))
     write_json(folder / "result.json", run.to_dict())
     tables = (
         {"prices": run.lmp} if isinstance(run, Day) else {"buses": run.buses, "lines": run.lines}
     )
     for name, table in tables.items():
         write_csv(folder / f"{name}.csv", [str(table.index.name), *table], table.itertuples())
+    write_json(folder / MARKER, plain({**manifest, "files": [MARKER, *files_in(folder)]}))
 
 
 def load_run(folder: str | PathLike[str]) -> Result | Day:
     """Open a folder that `save_run` or `--out` wrote. It runs no code and solves nothing."""
     folder = Path(folder)
     path = folder / MARKER
+    recover(folder)
     if not path.is_file():
         raise InputError(f"{folder}: not a saved run: it has no {MARKER}")
     try:
-        manifest = json.loads(read_bytes(path, _ANY_SIZE))
+        manifest = json.loads(read_bytes(path, ANY_SIZE))
         check_format(manifest["format"], FORMAT, str(path))
-        market = _read_market(folder, manifest["systems"])
+        market = _read_market(folder, manifest["systems"], manifest["format"] == 1)
         if manifest["kind"] == "hour":
             return _decode(manifest["results"][0], market, _history_path(folder, None))
         hours = zip(range(len(market.hours)), manifest["results"], strict=True)
@@ -100,7 +101,9 @@ def _write_scenario(source: Source, folder: Path) -> None:
     """A scenario that runs by itself: its files are copied, and their names changed to match."""
     copies = {}
     for number, (name, data) in enumerate(source.files.items(), 1):
-        copies[name] = f"inputs/{number}-{re.sub(r'[^A-Za-z0-9._-]', '_', PurePath(name).name)}"
+        copies[name] = (
+            f"inputs/{number}-{re.sub(r'[^A-Za-z0-9._-]', '_', PurePath(name).name)[-200:]}"
+        )
         (folder / "inputs").mkdir(exist_ok=True)
         (folder / copies[name]).write_bytes(data)
 
@@ -113,12 +116,12 @@ def _write_scenario(source: Source, folder: Path) -> None:
     (folder / "scenario.toml").write_text(text, "utf-8")
 
 
-def _read_market(folder: Path, systems: Mapping[str, list[str]]) -> Market:
+def _read_market(folder: Path, systems: Mapping[str, list[str]], literal: bool) -> Market:
     path = folder / "scenario.toml"
-    document = read_toml(path, _ANY_SIZE)
+    document, _ = read_toml(path, ANY_SIZE)
     tables = document.get("loads", {})
     known = {name: table for name, table in tables.items() if table["kind"] in BUILT_IN_KINDS}
-    market = build({**document, "loads": known}, Files(folder), str(path))
+    market = build({**document, "loads": known}, Files(folder, literal=literal), str(path))
     loads = {
         name: market.loads.get(name) or RecordedSystem(name, tuple(buses))
         for name, buses in systems.items()
@@ -138,7 +141,7 @@ def _encode(result: Result) -> dict[str, Any]:
         "dispatch": result.outcome and asdict(result.outcome.dispatch),
         "responses": {
             name: {key: getattr(response, key) for key in kept}
-            for name, response in result.loads.items()
+            for name, response in (result.outcome.responses if result.outcome else {}).items()
         },
     }
 
@@ -159,7 +162,10 @@ def _decode(data: dict[str, Any], market: Market, history: Path) -> Result:
         check=Check(
             _verdict(check["certificate"]), _verdict(check["central"]), tuple(check["notes"])
         ),
-        shortfall=shortfall and Shortfall(**shortfall | {"lines": tuple(shortfall["lines"])}),
+        shortfall=shortfall
+        and Shortfall(
+            **shortfall | {key: tuple(shortfall.get(key, ())) for key in ("lines", "cut_off")}
+        ),
         seconds=data["seconds"],
     )
     result.to_dict()  # fails here, and not later, if the arrays do not fit the market
@@ -167,7 +173,7 @@ def _decode(data: dict[str, Any], market: Market, history: Path) -> Result:
 
 
 def _read_history(path: Path, market: Market) -> History:
-    header, *rows = csv.reader(read_bytes(path, _ANY_SIZE).decode("utf-8").splitlines(True))
+    header, *rows = csv.reader(read_bytes(path, ANY_SIZE).decode("utf-8").splitlines(True))
     if header[1:] != History(market).columns:
         raise InputError(f"{path}: its columns do not fit the scenario beside it")
     values = np.array([[cell or "nan" for cell in row[1:]] for row in rows], dtype=float)

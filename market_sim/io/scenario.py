@@ -1,5 +1,6 @@
 """Finds a scenario by its path or built-in name, and makes a market of it."""
 
+import os
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -10,6 +11,7 @@ from market_sim.io import builtin
 from market_sim.io.builders.market import Kinds, build_market
 from market_sim.io.document import override, plain_copy
 from market_sim.io.files import Files, read_toml
+from market_sim.io.key_lines import errors_with_lines
 from market_sim.market import Market, Source
 
 Scenario = str | PathLike[str] | Mapping[str, Any]
@@ -40,14 +42,15 @@ def locate(scenario: Scenario, folder: Path = Path()) -> tuple[Mapping[str, Any]
     if isinstance(scenario, str) and builtin.exists(scenario) and not path.is_file():
         source = builtin.source(scenario)
         return source.document, Files(folder, source.files), scenario
-    if not path.suffix and not path.exists():
+    if not path.suffix and not os.path.lexists(path):
         raise InputError(
             f"{scenario}: no such file, and an {unknown('example', scenario, builtin.EXAMPLES)}"
         )
-    if path.suffix.lower() == ".m":
+    if path.suffix.lower() in (".m", ".mat"):
         Files(path.parent).read(path.name)  # so that a missing case is reported as itself
         return {"name": path.stem, "grid": {"case": path.name}}, Files(path.parent), str(path)
-    return {"name": path.stem, **read_toml(path)}, Files(path.parent), str(path)
+    document, text = read_toml(path)
+    return {"name": path.stem, **document}, Files(path.parent, toml=text), str(path)
 
 
 def build(
@@ -60,7 +63,8 @@ def build(
     changed = plain_copy(document, label)
     for key, value in (overrides or {}).items():
         override(changed, key, value, label)
-    return build_market(changed, files, label, kinds or {})
+    with errors_with_lines(label, files.toml, overrides or ()):
+        return build_market(changed, files, label, kinds or {})
 
 
 def rebuild(source: Source, overrides: Mapping[str, Any], kinds: Kinds | None = None) -> Market:

@@ -47,6 +47,7 @@ class Day:
             {
                 "scenario": self.market.name,
                 "status": self.status,
+                "period_hours": self.market.period_hours,
                 **{key: sum(getattr(result, key) for result in self.results) for key in summed},
                 "check": {"passed": self.passed},
                 "hours": [

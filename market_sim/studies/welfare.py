@@ -98,7 +98,8 @@ class Welfare:
         own = sum(market.loads[name].own_costs(each) for name, each in outcome.responses.items())
         price = market.grid.price_levels(outcome.dispatch.lmp)[market.grid.offer_bus]
         generation = float(price @ abs(outcome.dispatch.output))
-        return bill(market, outcome) + own + _ROUNDING / _NEGLIGIBLE * generation
+        hourly = bill(market, outcome) + own + _ROUNDING / _NEGLIGIBLE * generation
+        return market.period_hours * hourly
 
 
 def welfare(market: Market, **settings: Any) -> Welfare:
@@ -109,7 +110,7 @@ def welfare(market: Market, **settings: Any) -> Welfare:
     if not (equilibrium.converged and optimum.converged):
         return Welfare(equilibrium, optimum)
     # The corollary is stated at a solution of P_GCE, and first-order tests need its accuracy.
-    gain = first_order_gain(market, central())
+    gain = market.period_hours * first_order_gain(market, central())
     charges = {
         name: system.corrective_charges(optimum.loads[name])
         for name, system in market.loads.items()

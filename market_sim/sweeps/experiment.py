@@ -1,5 +1,6 @@
 """Reads an experiment file, and every file that its runs will need, into a plan."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
@@ -15,6 +16,7 @@ from market_sim.io.builders.market import Kinds
 from market_sim.io.builders.schema import Section, check_format, validate
 from market_sim.io.document import plain_copy
 from market_sim.io.files import read_toml
+from market_sim.io.key_lines import errors_with_lines
 from market_sim.io.plugins import plugin_kinds
 from market_sim.io.scenario import build, locate
 from market_sim.market import Source
@@ -49,17 +51,25 @@ class _Range(Section):
 
 def read_experiment(path: Path, plugins: Mapping[str, bytes]) -> tuple[Plan, list[FigureKeys]]:
     """A key that no value makes valid is an error here; a single bad value is a row later."""
-    label, document = str(path), plain_copy(read_toml(path), str(path))
+    document, text = read_toml(path)
+    with errors_with_lines(str(path), text):
+        return _plan(plain_copy(document, str(path)), path, plugins)
+
+
+def _plan(
+    document: dict[str, Any], path: Path, plugins: Mapping[str, bytes]
+) -> tuple[Plan, list[FigureKeys]]:
+    label = str(path)
     check_format(document.get("format", FORMAT), FORMAT, label)
     keys = validate(_Experiment, document, label)
     names = [keys.scenario] if isinstance(keys.scenario, str) else keys.scenario
     if not (isinstance(names, list) and names and all(isinstance(name, str) for name in names)):
         raise InputError(f"{label}: scenario: should be a path, a built-in name, or a list of them")
     fixed = _flatten(keys.set, label, "set")
-    varied = {
-        key: _values(given, label, f"vary.{key}")
-        for key, given in _flatten(keys.vary, label, "vary").items()
-    }
+    varied: dict[str, list[Any]] = {}
+    for key, given in _flatten(keys.vary, label, "vary").items():
+        varied[key] = _values(given, label, f"vary.{key}")
+        _check_size(len(names) * keys.replications, varied, label)
     for key in fixed.keys() & varied.keys():
         raise InputError(f"{label}: {key} is both set and varied")
     if keys.random_start and "start_prices" in {*fixed, *varied}:
@@ -78,14 +88,19 @@ def read_experiment(path: Path, plugins: Mapping[str, bytes]) -> tuple[Plan, lis
         trajectories=keys.trajectories,
         plugins=plugins,
     )
-    if plan.size > limits.SWEEP_RUNS or len(varied) > _MOST_KEYS:
-        limit = f"{limits.SWEEP_RUNS:,} runs or {_MOST_KEYS} varied keys"
-        raise InputError(f"{label}: has {plan.size:,} runs; the limit is {limit}")
+    _check_size(len(plan.scenarios) * plan.replications * len(plan.outcomes), varied, label)
     figures = [
         check_figure(given, plan, label, f"figures[{index}]")
         for index, given in enumerate(keys.figures)
     ]
     return plan, figures
+
+
+def _check_size(repeats: int, varied: Mapping[str, list[Any]], label: str) -> None:
+    runs = repeats * math.prod(map(len, varied.values()))
+    if runs > limits.SWEEP_RUNS or len(varied) > _MOST_KEYS:
+        limit = f"{limits.SWEEP_RUNS:,} runs or {_MOST_KEYS} varied keys"
+        raise InputError(f"{label}: has {runs:,} runs or more; the limit is {limit}")
 
 
 def _flatten(table: Mapping[str, Any], label: str, heading: str, stem: str = "") -> dict[str, Any]:

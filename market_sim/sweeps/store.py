@@ -1,6 +1,7 @@
 """The sweep folder. A database takes each run as it finishes; the CSV files are made from it."""
 
 import json
+import os
 import sqlite3
 import warnings
 from collections import Counter
@@ -11,7 +12,7 @@ from typing import Any
 
 from market_sim.errors import InputError, InputWarning, listing
 from market_sim.io.builders.schema import check_format
-from market_sim.io.output import new_file, write_csv
+from market_sim.io.output import SCRATCH, new_file, write_csv
 from market_sim.io.runs import versions
 from market_sim.sweeps.plan import Plan
 from market_sim.sweeps.worker import Finished
@@ -78,9 +79,11 @@ def open_store(folder: Path, plan: Plan | None = None) -> Iterator[Store]:
     """With a plan, start the folder if it is new, and refuse one that holds another sweep."""
     path = folder / DATABASE
     try:
-        if plan is not None and not path.exists():
+        for leftover in folder.glob(f"{SCRATCH}*") if plan else ():
+            leftover.unlink()
+        if plan is not None and not os.path.lexists(path):
             _create(folder, plan)
-        if not path.is_file():
+        if not os.path.lexists(path):
             raise InputError(f"{folder}: not a sweep: it has no {DATABASE}")
         with closing(sqlite3.connect(path, timeout=60)) as database:
             try:

@@ -11,6 +11,7 @@ import loky
 from tqdm import tqdm
 
 from market_sim.errors import InputError
+from market_sim.io.folders import locked
 from market_sim.io.plugins import read_plugins
 from market_sim.sweeps.cluster import run_on_cluster
 from market_sim.sweeps.experiment import read_experiment
@@ -74,7 +75,7 @@ def run_sweep(
     if jobs is not None and (jobs < 1 or scheduler):
         raise InputError("jobs should be at least 1, and applies only without a scheduler")
     plan, figures = read_experiment(experiment, read_plugins(plugins))
-    with open_store(folder, plan) as store:
+    with locked(folder, "sweep"), open_store(folder, plan) as store:
         done = store.count()
         if done < plan.size:
             if scheduler:

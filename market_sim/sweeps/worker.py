@@ -117,13 +117,13 @@ def _findings(result: Result, central: Outcome | None) -> dict[str, Any]:
     if result.outcome is None:
         return row
     grid, dispatch = result.market.grid, result.outcome.dispatch
-    row["min_lmp"], row["max_lmp"] = float(dispatch.lmp.min()), float(dispatch.lmp.max())
+    row["min_lmp"], row["max_lmp"] = float(result.lmp.min()), float(result.lmp.max())
     row["congested_lines"] = len(dispatch.congested(grid))
     row["generation_cost"], row["social_cost"] = result.generation_cost, result.social_cost
-    row["objective"] = objective(result.market, result.outcome)
-    row["bill"] = bill(result.market, result.outcome)
+    row["objective"] = result.market.period_hours * objective(result.market, result.outcome)
+    row["bill"] = result.market.period_hours * bill(result.market, result.outcome)
     if central is not None:
-        cost = central.dispatch.cost(grid)
+        cost = result.market.period_hours * central.dispatch.cost(grid)
         row["price_distance"] = float(_price_distance(dispatch.lmp, result.market, central))
         row["cost_distance"] = abs(result.generation_cost / cost - 1) if cost else math.nan
     return row

@@ -14,6 +14,7 @@ from market_sim.clearing.result import Result
 from market_sim.studies.day import Day
 from market_sim.studies.welfare import Welfare
 from market_sim.viz import style
+from market_sim.viz.clock import time_axis
 from market_sim.viz.networks import system_of_kind
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_BUSES = 24, 12, 12
@@ -91,7 +92,8 @@ def plot_welfare(welfare: Welfare, axes: Sequence[Axes] | None = None) -> Figure
 def plot_day(day: Day, ax: Axes | None = None) -> Figure:
     """Each hour's prices, at buses from the cheapest to the dearest. Failed hours are shaded."""
     (ax,) = style.panels(ax, 1, 9, 4.4)
-    prices, hours = day.lmp, np.arange(len(day.results))
+    prices, hours = day.lmp, time_axis(ax, day.market)
+    half = day.market.period_hours / 2
     ranked = prices.mean().sort_values(ascending=False, kind="stable").index
     picks = np.unique(np.linspace(0, len(ranked) - 1, len(style.PALETTE)).round().astype(int))
     if len(ranked) > len(picks):
@@ -104,7 +106,7 @@ def plot_day(day: Day, ax: Axes | None = None) -> Figure:
             prices[bus],
             style.DASHES[index % 3],
             color=color,
-            marker=".",
+            marker="." * (len(hours) <= 100),
             label=style.text(bus),
         )
     failures = [
@@ -116,8 +118,8 @@ def plot_day(day: Day, ax: Axes | None = None) -> Figure:
         hatch = "//" if result.status == "infeasible" else ".."
         label = None if words in told else words
         ax.axvspan(
-            hour - 0.5,
-            hour + 0.5,
+            hours[hour] - half,
+            hours[hour] + half,
             color=style.RED,
             alpha=0.2,
             linewidth=0,
@@ -125,17 +127,8 @@ def plot_day(day: Day, ax: Axes | None = None) -> Figure:
             label=label,
         )
         told.add(words)
-    labels = _without_common_date(day.market.hours)
-    ticks = hours[:: -(-len(hours) // 8)]
-    ax.set_xticks(ticks, [style.text(labels[hour], 10) for hour in ticks])
-    ax.set(xlabel="Hour", ylabel=style.PRICE)
-    failed = f": {len(failures)} of {len(hours)} hours have no equilibrium" * bool(failures)
+    ax.set_ylabel(style.PRICE)
+    failed = f": {len(failures)} of {len(hours)} periods have no equilibrium" * bool(failures)
     style.title(ax, f"Prices in {style.text(day.market.name)}{failed}")
     style.legend_beside(ax, "Bus")
     return style.figure_of(ax)
-
-
-def _without_common_date(labels: Sequence[str]) -> Sequence[str]:
-    parts = [label.partition(" ") for label in labels]
-    same = len({date for date, _, _ in parts}) == 1 and all(time for _, _, time in parts)
-    return [time for _, _, time in parts] if same else labels

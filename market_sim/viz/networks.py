@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import TypeVar
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
@@ -29,7 +30,9 @@ def plot_grid(result: Result, ax: Axes | None = None) -> Figure:
     if result.outcome is None:
         return style.notice(ax, result.message)
     grid, dispatch = result.market.grid, result.outcome.dispatch
-    draw_grid(ax, grid, dispatch.lmp, result.outcome.flexible_load(result.market), dispatch.flow)
+    draw_grid(
+        ax, grid, result.lmp.to_numpy(), result.outcome.flexible_load(result.market), dispatch.flow
+    )
     return style.figure_of(ax)
 
 
@@ -122,16 +125,17 @@ def draw_grid(
             zorder=2 if buses <= 200 else 4,
         )
     )
-    low, high = price_range or (price.min(), price.max())
-    pad = max(0.0, 0.01 * grid.price_scale(price) - (high - low))
-    order = np.argsort(np.abs(price - np.median(price)), kind="stable")
+    low, high = price_range or (np.nanmin(price), np.nanmax(price))
+    pad = max(0.0, 0.01 * grid.price_scale(np.nan_to_num(price)) - (high - low))
+    order = np.argsort(np.abs(price - np.nanmedian(price)), kind="stable")
     areas = _areas(np.abs(load), buses)
     dots = ax.scatter(
         points[order, 0],
         points[order, 1],
         s=areas[order],
         c=price[order],
-        cmap="viridis",
+        cmap=colormaps["viridis"].with_extremes(bad="white"),
+        plotnonfinite=True,
         vmin=low - pad,
         vmax=high + pad,
         edgecolors=style.INK,
@@ -147,7 +151,7 @@ def draw_grid(
         [], [], "o", color="white", markeredgecolor=style.INK, label="bus, sized by flexible load"
     )
     _frame(ax, points)
-    named = np.argsort(-price, kind="stable")
+    named = np.argsort(-price, kind="stable")[: np.isfinite(price).sum()]
     named = named if buses <= _LABELLED else np.r_[named[:2], named[-1:]]
     labels = [f"{style.text(grid.buses[bus], 14)}\n\\${price[bus]:z,.1f}" for bus in named]
     place_labels(ax, points[named], labels, areas.max() ** 0.5 / 2 + 1, _ink(points, ends))

@@ -15,7 +15,7 @@ from market_sim.io import limits
 from market_sim.io.builders.lookups import own_buses
 from market_sim.io.builders.schema import Amount, Rows, Section, validate
 from market_sim.io.tables.reader import Reader
-from market_sim.io.tables.table import Columns, Table, as_id
+from market_sim.io.tables.table import Columns, as_id
 
 _SITES = Columns(("bus",), ("id", "queueing", "capacity", "fee"))
 _COMPANIES = Columns(("value",), ("id", "diminishing", "workload"))
@@ -40,13 +40,20 @@ def build_datacenter(given: dict[str, Any], reader: Reader, grid: Grid) -> Datac
     companies = reader.table("companies", keys.companies, _COMPANIES).require_rows()
     if sites.size * companies.size > limits.ALLOCATIONS:
         raise reader.error("", f"companies times sites is over the limit of {limits.ALLOCATIONS:,}")
-    site_names = sites.unique_ids("id", distinct(sites.ids("bus")))
-    names = companies.unique_ids("id", [f"company {row + 1}" for row in range(companies.size)])
-    kept = _open_sites(keys.open_sites, site_names, reader)
-    buses, site_bus = own_buses(sites, grid, kept)
-    value = companies.matrix("value", sites.size, "one for each site")[:, kept]
-    capacity = sites.numbers("capacity", np.inf, sign="non-negative", infinite=np.inf)[kept]
-    workload = companies.numbers("workload", np.nan, sign="non-negative")
+    with sites.faults_together():
+        site_names = sites.unique_ids("id", distinct(sites.ids("bus")))
+        kept = _open_sites(keys.open_sites, site_names, reader)
+        buses, site_bus = own_buses(sites, grid, kept)
+        capacity = sites.numbers("capacity", np.inf, sign="non-negative", infinite=np.inf)[kept]
+        queueing, fees = (
+            sites.numbers("queueing", 0.0, sign="non-negative"),
+            sites.numbers("fee", 0.0),
+        )
+    with companies.faults_together():
+        names = companies.unique_ids("id", [f"company {row + 1}" for row in range(companies.size)])
+        value = companies.matrix("value", sites.size, "one for each site")[:, kept]
+        workload = companies.numbers("workload", np.nan, sign="non-negative")
+        diminishing = companies.numbers("diminishing", 0.0, sign="non-negative")
     if (jobs := np.nansum(workload)) > capacity.sum() * (1 + 1e-12):
         cause = f"hold {capacity.sum():,.10g} jobs in all, but the workloads are {jobs:,.10g}"
         raise reader.error("sites", cause)
@@ -58,9 +65,9 @@ def build_datacenter(given: dict[str, Any], reader: Reader, grid: Grid) -> Datac
         site_bus=site_bus,
         capacity=capacity,
         value=np.ascontiguousarray(value),
-        fees=_fees(keys, reader, sites.numbers("fee", 0.0)[kept], companies.size),
+        fees=_fees(keys, reader, fees[kept], companies.size),
         workload=workload,
-        interaction=_interaction(keys, reader, sites, companies)[entries][:, entries],
+        interaction=_interaction(keys, reader, queueing, diminishing)[entries][:, entries],
         energy=keys.energy_kwh / 1000,
     )
 
@@ -79,27 +86,25 @@ def _open_sites(given: Any, names: tuple[str, ...], reader: Reader) -> Ints:
     return np.unique([names.index(str(as_id(site))) for site in given])
 
 
-def _interaction(keys: _Keys, reader: Reader, sites: Table, companies: Table) -> sp.csr_array:
-    queueing = sites.numbers("queueing", 0.0, sign="non-negative")
-    diminishing = companies.numbers("diminishing", 0.0, sign="non-negative")
+def _interaction(
+    keys: _Keys, reader: Reader, queueing: Floats, diminishing: Floats
+) -> sp.csr_array:
     if keys.interaction is None:
         return queueing_interaction(queueing, diminishing)
     if queueing.any() or diminishing.any():
         message = "is the whole matrix, so `queueing` and `diminishing` are not used"
         warnings.warn(f"{reader.place('interaction')}: {message}", InputWarning, stacklevel=2)
-    order = sites.size * companies.size
+    sites, order = len(queueing), len(queueing) * len(diminishing)
     matrix = reader.matrix("interaction", keys.interaction, order, "one for each company and site")
     if least := downward_curvature(matrix):
         cause = (
             f"the game is not monotone: the matrix's symmetric part has the eigenvalue {least:.3g}"
         )
         raise reader.error("interaction", cause)
-    for first in range(0, order, sites.size):
-        own = matrix[first : first + sites.size, first : first + sites.size]
+    for first in range(0, order, sites):
+        own = matrix[first : first + sites, first : first + sites]
         if largest(own - own.T) > 1e-9 * largest(own):
-            cause = (
-                f"the block of company {first // sites.size + 1} with itself should be symmetric"
-            )
+            cause = f"the block of company {first // sites + 1} with itself should be symmetric"
             raise reader.error("interaction", f"{cause}, as the curvature of a utility is")
     return sp.csr_array(matrix)
 

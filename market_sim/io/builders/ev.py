@@ -9,6 +9,7 @@ from pydantic import Field
 from market_sim._types import Floats, distinct
 from market_sim.agents.ev.fleet import Fleet, Stations, Trips
 from market_sim.agents.ev.system import EVSystem
+from market_sim.errors import warn
 from market_sim.grid.network import Grid
 from market_sim.io.builders.lookups import coordinates, own_buses, set_by_ends
 from market_sim.io.builders.roads import (
@@ -59,19 +60,21 @@ class _Charges(Section):
 
 def build_ev(given: dict[str, Any], reader: Reader, grid: Grid) -> EVSystem:
     keys = validate(_Keys, given, reader.scenario, reader.heading)
-    links, roads, tolls = _network(keys, reader)
-    stops = reader.table("stations", keys.stations, _STATIONS).require_rows()
-    buses, bus = own_buses(stops, grid)
-    stations = Stations(
-        names=stops.unique_ids("id", distinct(stops.ids("node"))),
-        node=stops.lookup("node", roads.position, "node"),
-        bus=bus,
-        waiting=table_costs(stops, keys.value_of_time, are_roads=False),
-    )
     if _is_tntp(keys.trips):
-        table = tntp.read_trips(*reader.file("trips", keys.trips))
+        tagged = tntp.read_trips(*reader.file("trips", keys.trips), reader.files.literal)
     else:
-        table = reader.table("trips", keys.trips, _TRIPS)
+        tagged = tntp.Trips(reader.table("trips", keys.trips, _TRIPS), {})
+    table, (links, roads, tolls) = tagged.table, _network(keys, reader, tagged)
+    stops = reader.table("stations", keys.stations, _STATIONS).require_rows()
+    with stops.faults_together():
+        buses, bus = own_buses(stops, grid)
+        stations = Stations(
+            names=stops.unique_ids("id", distinct(stops.ids("node"))),
+            node=stops.lookup("node", roads.position, "node"),
+            bus=bus,
+            waiting=table_costs(stops, keys.value_of_time, are_roads=False),
+        )
+        fees = stops.numbers("fee", 0.0, sign="non-negative")
     trips = _classes(table, roads, keys)
     refuse_overflow(links, roads.costs, trips.vehicles.sum())
     refuse_overflow(stops, stations.waiting, trips.vehicles.sum())
@@ -87,7 +90,7 @@ def build_ev(given: dict[str, Any], reader: Reader, grid: Grid) -> EVSystem:
         return f"from {ends[0]} to {ends[1]}" + how * bool(trips.electric[pair])
 
     refuse_stranded(fleet.demand, len(fleet.costs.base) + len(buses), table.label, trip)
-    charges = _charges(keys, reader, tolls, stops.numbers("fee", 0.0, sign="non-negative"))
+    charges = _charges(keys, reader, tolls, fees)
     return EVSystem(buses, fleet, charges, keys.method, keys.steps_per_round)
 
 
@@ -95,7 +98,7 @@ def _is_tntp(given: Rows) -> bool:
     return isinstance(given, str) and given.lower().endswith(".tntp")
 
 
-def _network(keys: _Keys, reader: Reader) -> tuple[Table, Roads, Floats]:
+def _network(keys: _Keys, reader: Reader, trips: tntp.Trips) -> tuple[Table, Roads, Floats]:
     """The table of links, the roads, and each link's toll in $."""
     if _is_tntp(keys.links):
         if keys.time_unit is None:
@@ -105,7 +108,7 @@ def _network(keys: _Keys, reader: Reader) -> tuple[Table, Roads, Floats]:
             raise reader.error("value_of_time", "is missing; it turns the links' times into $")
         network = tntp.read_network(*reader.file("links", keys.links))
         worth = keys.value_of_time * _HOURS[keys.time_unit]
-        toll_time, distance = network.generalised(keys.toll_weight, keys.distance_weight)
+        toll_time, distance = network.generalised(keys.toll_weight, keys.distance_weight, trips)
         links, tolls = network.links, worth * toll_time
         roads = build_roads(links, tntp_costs(network, distance, worth), network.first_thru_node)
     else:
@@ -113,8 +116,11 @@ def _network(keys: _Keys, reader: Reader) -> tuple[Table, Roads, Floats]:
             if getattr(keys, key) is not None:
                 raise reader.error(key, "applies only to links from a TNTP file")
         links = reader.table("links", keys.links, _LINKS)
-        roads = build_roads(links, table_costs(links, keys.value_of_time, are_roads=True))
-        tolls = links.numbers("toll", 0.0, sign="non-negative")
+        with links.faults_together():
+            roads = build_roads(links, table_costs(links, keys.value_of_time, are_roads=True))
+            tolls = links.numbers("toll", 0.0, sign="non-negative")
+        if any(trips.weights.values()):
+            warn(f"{trips.table.label}: its factors apply only to links from a TNTP file")
     if keys.tolls is not None:
         own = reader.table("tolls", keys.tolls, Columns(("from", "to", "toll")))
         amounts = own.numbers("toll", sign="non-negative")

@@ -17,18 +17,20 @@ def build_generators(
 ) -> Generators:
     if not table.size:
         raise InputError(f"{table.label}: needs at least one generator in service")
-    names = table.unique_ids("id", [f"G{row + 1}" for row in range(table.size)])
-    bus = table.lookup("bus", position, "bus")
-    lower = table.numbers("min", 0.0, infinite=-np.inf)
-    upper = table.numbers("max", np.inf, infinite=np.inf)
-    table.forbid((upper < 0) & (lower >= 0), "max", "a capacity should not be negative")
-    table.forbid(upper < lower, "max", "is below the unit's min")
-    linear, quadratic = table.numbers("linear", 0.0), table.numbers("quadratic", 0.0)
-    table.forbid(quadratic < 0, "quadratic", "is negative, so the cost is not convex")
-    emission = table.numbers("emission", 0.0)
-    emissions.unique_ids("id")
-    listed = emissions.lookup("id", {name: row for row, name in enumerate(names)}, "generator")
-    emission[listed] = emissions.numbers("emission")
+    with table.faults_together():
+        names = table.unique_ids("id", [f"G{row + 1}" for row in range(table.size)])
+        bus = table.lookup("bus", position, "bus")
+        lower = table.numbers("min", 0.0, infinite=-np.inf)
+        upper = table.numbers("max", np.inf, infinite=np.inf)
+        table.forbid((upper < 0) & (lower >= 0), "max", "a capacity should not be negative")
+        table.forbid(upper < lower, "max", "is below the unit's min")
+        linear, quadratic = table.numbers("linear", 0.0), table.numbers("quadratic", 0.0)
+        table.forbid(quadratic < 0, "quadratic", "is negative, so the cost is not convex")
+        emission = table.numbers("emission", 0.0)
+    with emissions.faults_together():
+        emissions.unique_ids("id")
+        listed = emissions.lookup("id", {name: row for row, name in enumerate(names)}, "generator")
+        emission[listed] = emissions.numbers("emission")
 
     constant, curved = table.numbers("constant", 0.0), np.zeros(table.size, dtype=bool)
     blocks = []
@@ -48,8 +50,11 @@ def _blocks(
     table: Table, unit: int, points: Floats, low: float, high: float
 ) -> tuple[Floats, float]:
     """The rows of `Offers` for one curve, and its constant. The end segments run on unbounded."""
-    output, cost = points.T
-    if len(points) < 2 or (np.diff(output) < 1e-12).any():
+    output, cost = points[np.r_[True, np.diff(points, axis=0).any(axis=1)][: len(points)]].T
+    if low == high and len(output) and (len(output) == 1 or (output == low).any()):
+        at = np.argmin(np.abs(output - low))
+        return np.array([[unit], [low], [high], [0.0], [0.0]]), float(cost[at])
+    if len(output) < 2 or (np.diff(output) < 1e-12).any():
         table.fail(unit, "", "its piecewise-linear cost needs two or more points of rising output")
     slope = np.diff(cost) / np.diff(output)
     rising = np.maximum.accumulate(slope)

@@ -21,7 +21,9 @@ def build_learned(given: dict[str, Any], reader: Reader, grid: Grid) -> LearnedS
     keys = validate(_Keys, given, reader.scenario, reader.heading)
     columns = Columns(("sample", "bus", "price", "load"))
     table = reader.table("observations", keys.observations, columns).require_rows()
-    buses, bus = own_buses(table, grid)
+    with table.faults_together():
+        buses, bus = own_buses(table, grid)
+        observed = [table.numbers(key) for key in ("price", "load")]
     samples = {name: index for index, name in enumerate(dict.fromkeys(table.ids("sample")))}
     if len(samples) < (needed := observations_needed(len(buses))):
         cause = f"has {len(samples)} samples; a fit over {len(buses)} buses needs {needed}"
@@ -33,5 +35,5 @@ def build_learned(given: dict[str, Any], reader: Reader, grid: Grid) -> LearnedS
     table.forbid(repeated, "bus", "is listed twice in this sample")
     short = np.bincount(sample)[sample] < len(buses)
     table.forbid(short, "sample", f"needs a row for each of the table's {len(buses)} buses")
-    prices, loads = (table.numbers(key)[order].reshape(-1, len(buses)) for key in ("price", "load"))
+    prices, loads = (values[order].reshape(-1, len(buses)) for values in observed)
     return LearnedSystem.fit(buses, prices, loads)

@@ -44,5 +44,5 @@ def set_by_ends(
     for row, (a, b) in enumerate(zip(changes.ids("from"), changes.ids("to"))):
         found = rows.get((a, b), []) + rows.get((b, a), []) * either_way
         if not found:
-            changes.fail(row, "", f'there is no {what} from "{a}" to "{b}"')
+            changes.fault([row], "", f'there is no {what} from "{a}" to "{b}"')
         target[found] = values[row]

@@ -41,8 +41,10 @@ def build_market(document: dict[str, Any], files: Files, label: str, kinds: Kind
     scenario = validate(_Scenario, document, label)
     keys, reader = validate(GridKeys, scenario.grid, label, "grid"), Reader(files, label, "grid")
     grid, buses = build_grid(keys, reader)
-    day = None if keys.hours is None else build_hours(keys, reader, grid, buses)
-    market = Market(scenario.name, scenario.description, grid, {}, Source({}), day)
+    day, period_hours = None, keys.period_hours or 1.0
+    if keys.hours is not None:
+        day, period_hours = build_hours(keys, reader, grid, buses)
+    market = Market(scenario.name, scenario.description, grid, {}, Source({}), day, period_hours)
     for name, table in scenario.loads.items():
         market = _with_system(market, name, table, Reader(files, label, f"loads.{name}"), kinds)
     market = replace(market, source=Source({"format": FORMAT, **document}, dict(files.used)))

@@ -61,8 +61,11 @@ def table_costs(table: Table, value_of_time: float | None, *, are_roads: bool) -
 
 def trip_pairs(trips: Table, roads: Roads) -> tuple[Ints, Ints, Floats]:
     """Origins, destinations and vehicles, sorted by origin. Repeated pairs add up."""
-    ends = [trips.lookup(column, roads.position, "node") for column in ("origin", "destination")]
-    vehicles = trips.numbers("vehicles", sign="non-negative")
+    with trips.faults_together():
+        ends = [
+            trips.lookup(column, roads.position, "node") for column in ("origin", "destination")
+        ]
+        vehicles = trips.numbers("vehicles", sign="non-negative")
     used = vehicles > 0
     if not used.any():
         raise InputError(f"{trips.label}: needs at least one trip with vehicles")

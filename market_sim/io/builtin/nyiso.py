@@ -129,7 +129,9 @@ def _drivers(network: bytes, trips: bytes, nodes: bytes) -> dict[str, Any]:
     links = list(zip(table["from"], table["to"], table["free_flow_time"], table["capacity"]))
     pairs = [
         (origin, destination, vehicles)
-        for origin, destination, vehicles in zip(*tntp.read_trips(trips, "trips").cells.values())
+        for origin, destination, vehicles in zip(
+            *tntp.read_trips(trips, "trips").table.cells.values()
+        )
         if max(origin, destination) <= _LAST_TRIP_NODE
     ]
     scale = _VEHICLES / sum(vehicles for _, _, vehicles in pairs)

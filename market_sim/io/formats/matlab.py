@@ -5,6 +5,7 @@ Any other code is refused with its line, since skipping it could change the case
 
 import re
 from collections.abc import Iterator
+from contextlib import nullcontext, suppress
 from typing import Any, NoReturn
 
 import numpy as np
@@ -13,13 +14,33 @@ from market_sim.errors import InputError
 from market_sim.io import limits
 from market_sim.io.formats.matlab_math import Arithmetic, Unsupported
 
-# What MATPOWER's idx_* functions return, in order.
+
+def _numbered(names: str) -> dict[str, int]:
+    return {name: number for number, name in enumerate(names.split(), 1)}
+
+
+# What MATPOWER's idx_* functions return, in order, and what its define_constants defines.
 _INDICES = {
     "idx_bus": [1, 2, 3, 4, *range(1, 18)],
     "idx_brch": [*range(1, 12), *range(14, 20), 12, 13, 20, 21],
     "idx_gen": [*range(1, 11), *range(22, 26), *range(11, 22)],
     "idx_cost": [1, 2, *range(1, 6)],
 }
+_CONSTANTS = {
+    **_numbered("PQ PV REF NONE"),
+    **_numbered("BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN"),
+    **_numbered(
+        "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN PC1 PC2 "
+        "QC1MIN QC1MAX QC2MIN QC2MAX RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF"
+    ),
+    **_numbered(
+        "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS ANGMIN ANGMAX"
+    ),
+    **_numbered("PW_LINEAR POLYNOMIAL"),
+    **_numbered("MODEL STARTUP SHUTDOWN NCOST COST"),
+}
+_VERSION_1 = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
+_USED = {"version", "baseMVA", "bus", "gen", "branch", "gencost", "dcline", "A", "N"}
 _STRING = r"'[^'\n]*+'|\"[^\"\n]*+\""
 _STRING_OR_COMMENT = re.compile(rf"{_STRING}|%.*")
 _LITERAL = re.compile(r"(\w+)\.([\w.]+)\s*=\s*([\[{])")
@@ -37,7 +58,8 @@ class CaseFile:
         self._label = label
         self._names: dict[str, float] = {}
         self._math = Arithmetic(self._names, self.fields)
-        self._source = _code_lines(text)
+        self._outputs: dict[str, str] = {}  # in version 1, each variable's field
+        self._source = map(self._as_fields, _code_lines(text))
         self._started = self._ended = False
         self._open_ifs = 0
         for number, line in self._source:
@@ -46,6 +68,13 @@ class CaseFile:
 
     def fail(self, number: int, cause: str) -> NoReturn:
         raise InputError(f"{self._label}, line {number}: {cause}")
+
+    def _as_fields(self, numbered: tuple[int, str]) -> tuple[int, str]:
+        def field(word: re.Match[str]) -> str:
+            return f"mpc.{self._outputs[word[0]]}" if word[0] in self._outputs else word[0]
+
+        number, line = numbered
+        return number, re.sub(r"(?<![\w.])[A-Za-z]\w*", field, line) if self._outputs else line
 
     def _statement(self, number: int, line: str) -> tuple[int, str]:
         """Take one statement; return the line that it ends on, and the rest of that line."""
@@ -61,7 +90,10 @@ class CaseFile:
             else:
                 self._apply(code.strip())
         except Unsupported:
-            self.fail(number, f"MATLAB code that market-sim does not run: {code.strip()[:80]}")
+            field = re.match(rf"{self._math.struct}\.(\w+)[^=]*=(?!=)", code)
+            if self._ended or not field or field[1] in _USED or not _is_whole(code):
+                self.fail(number, f"MATLAB code that market-sim does not run: {code.strip()[:80]}")
+            self.fields[field[1]] = None
         self._started = True
         return number, line[len(code) :]
 
@@ -69,9 +101,11 @@ class CaseFile:
         math = self._math
         target, _, source = (part.strip() for part in code.partition("="))
         field = re.fullmatch(rf"{math.struct}\.([\w.]+)", target)
-        header = re.fullmatch(r"function\s+\[?\s*(\w+)\s*\]?", target, re.ASCII)
+        header = re.fullmatch(r"function\b\s*\[?([\w\s,]+)\]?", target, re.ASCII)
         if header and not self._started:
-            math.struct = header[1]
+            self._declare(re.findall(r"\w+", header[1]))
+        elif code in ("define_constants", "define_constants()"):
+            self._names.update(_CONSTANTS)
         elif code == "end" and self._open_ifs:
             self._open_ifs -= 1
         elif code in ("end", "return"):
@@ -85,10 +119,20 @@ class CaseFile:
         elif target.isidentifier() and target != math.struct:
             self._names[target] = math.scalar(source)
         else:
-            (matrix, columns), value = math.columns(target), math.value(source)
-            if np.ndim(value) and value.shape != (len(matrix), len(columns)):
+            (matrix, cells), value = math.cells(target), math.value(source)
+            if np.ndim(value) and value.shape != matrix[cells].shape:
                 raise Unsupported
-            matrix[:, columns] = value
+            matrix[cells] = value
+
+    def _declare(self, outputs: list[str]) -> None:
+        if len(outputs) == 1:
+            self._math.struct = outputs[0]
+        else:
+            by_place = dict(zip(outputs, _VERSION_1))
+            self._outputs = {
+                name: name if name in _VERSION_1 else by_place.get(name, name) for name in outputs
+            }
+            self.fields["version"] = "1"
 
     def _branch(self, opened: int, condition: float) -> None:
         if condition:
@@ -106,28 +150,34 @@ class CaseFile:
         self.fail(opened, "this `if` has no `end`")
 
     def _literal(self, name: str, bracket: str, number: int, line: str) -> tuple[int, str]:
-        opened, rows, numbers = number, [], []
+        """A field that the dispatch does not use may hold anything; later code may not use that."""
+        opened, rows, numbers, depth = number, [], [], 1
+        used = name in _USED
         while True:
-            if bracket == "{":
-                _, closed, rest = re.sub(_STRING, "", line).partition("}")
-            else:
-                inside, closed, rest = line.partition("]")
-                for row in inside.split(";"):
-                    if cells := row.replace(",", " ").split():
-                        rows.append(cells)
-                        numbers.append(number)
-            if closed:
+            if not used:
+                line = re.sub(_STRING, " ? ", line)
+            inside, rest = line, ""
+            for mark in re.finditer(r"[][{}]", line):
+                if not (depth := depth + (1 if mark[0] in "[{" else -1)):
+                    inside, rest = line[: mark.start()], line[mark.end() :]
+                    break
+            for row in inside.split(";"):
+                if cells := row.replace(",", " ").split():
+                    rows.append(cells)
+                    numbers.append(number)
+            if not depth:
                 break
-            if len(rows) > limits.TABLE_ROWS:
-                self.fail(opened, f"{name} has more than the limit of {limits.TABLE_ROWS:,} rows")
             number, line = next(self._source, (0, ""))
             if not number:
                 self.fail(opened, f"the bracket of {name} is never closed")
-        if rest.strip()[:1] not in ("", ";"):
-            self.fail(number, f"MATLAB code that market-sim does not run: {rest.strip()[:80]}")
-        self.fields[name] = self._matrix(name, rows, numbers) if bracket == "[" else None
-        self.lines[name] = numbers
-        return number, rest
+        self.fields[name], self.lines[name] = None, numbers
+        if after := rest.partition(";")[0].strip():
+            if used or after.strip("'. "):
+                self.fail(number, f"MATLAB code that market-sim does not run: {after[:80]}")
+        elif bracket == "[":
+            with nullcontext() if used else suppress(InputError):
+                self.fields[name] = self._matrix(name, rows, numbers)
+        return number, rest.partition(";")[2]
 
     def _matrix(self, name: str, rows: list[list[str]], numbers: list[int]) -> Any:
         try:
@@ -135,8 +185,7 @@ class CaseFile:
         except ValueError:
             pass  # ragged rows, or arithmetic in a cell
         width = max(map(len, rows))
-        if width * len(rows) > limits.TABLE_CELLS:
-            self.fail(numbers[0], f"{name} has more than the limit of {limits.TABLE_CELLS:,} cells")
+        limits.check_table(self._label, cells=width * len(rows))
         matrix = np.full((len(rows), width), np.nan)
         for values, cells, number in zip(matrix, rows, numbers):
             if len(cells) != len(rows[0]) and name != "gencost":
@@ -154,6 +203,14 @@ class CaseFile:
                 self.fail(number, f'"{cell[:60]}" is not a number')
 
 
+def _is_whole(code: str) -> bool:
+    """Whether it is one statement, with its brackets closed."""
+    bare, nested = re.sub(_STRING, "", code[:2000]), 1
+    while nested:
+        bare, nested = re.subn(r"[(\[{][^(){}\[\]]*[)\]}]", "", bare)
+    return len(code) < 2000 and not re.search(r"[(){}\[\],]", bare)
+
+
 def _code_lines(text: str) -> Iterator[tuple[int, str]]:
     """Numbered lines without comments, with `...` continuations joined."""
     commented, held, first = 0, [], 0
@@ -164,7 +221,7 @@ def _code_lines(text: str) -> Iterator[tuple[int, str]]:
                 commented += (marker == "%{") - (marker == "%}")
                 continue
             line = _STRING_OR_COMMENT.sub(lambda found: found[0] * (found[0][0] != "%"), line)
-        if "..." in line and "'" not in line:
+        if "..." in line and "'" not in line.partition("...")[0]:
             first = first or number
             held.append(line.partition("...")[0])
         elif held:

@@ -16,13 +16,15 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Sub: operator.sub,
     ast.Mult: operator.mul,
     ast.Div: operator.truediv,
+    ast.MatMult: operator.mul,  # stands for .*
+    ast.FloorDiv: operator.truediv,  # and for ./
     ast.Pow: operator.pow,
     ast.USub: operator.neg,
     ast.UAdd: operator.pos,
 }
 _FUNCTIONS = {"sqrt": np.sqrt, "sin": np.sin, "cos": np.cos, "acos": np.arccos}
 _CONSTANTS = {"Inf": np.inf, "inf": np.inf, "NaN": np.nan, "pi": np.pi}
-_ALL_ROWS = "_all"
+_ALL, _LAST, _SPAN = "_all", "end", "_span"
 
 
 class Unsupported(ValueError):
@@ -37,7 +39,7 @@ class Arithmetic:
         self.struct = "mpc"
 
     def value(self, text: str) -> Any:
-        """A scalar, or a block of whole columns."""
+        """A scalar, or a block of a matrix."""
         with np.errstate(all="ignore"):
             return self._walk(_parse(text))
 
@@ -47,13 +49,16 @@ class Arithmetic:
             raise Unsupported
         return float(value)
 
-    def columns(self, text: str) -> tuple[Floats, Ints]:
-        """The matrix and columns that `mpc.bus(:, [PD QD])` stands for."""
-        match _parse(text):
-            case ast.Call(func=field, args=[ast.Name(id=rows), columns], keywords=[]):
-                if rows == _ALL_ROWS:
-                    matrix = self._matrix(field)
-                    return matrix, self._indices(columns, matrix.shape[1])
+    def cells(self, text: str) -> tuple[Floats, tuple[Ints, ...]]:
+        """The matrix and the index that `mpc.bus(:, [PD QD])` or `mpc.gen(2, 9)` stands for."""
+        with np.errstate(all="ignore"):
+            return self._cells(_parse(text))
+
+    def _cells(self, node: ast.expr) -> tuple[Floats, tuple[Ints, ...]]:
+        match node:
+            case ast.Call(func=field, args=[_, _] as axes, keywords=[]):
+                matrix = self._matrix(field)
+                return matrix, np.ix_(*map(self._indices, axes, matrix.shape))
         raise Unsupported
 
     def _walk(self, node: ast.expr) -> Any:
@@ -72,19 +77,20 @@ class Arithmetic:
                 first, second = self._walk(left), self._walk(right)
                 # Anything more is matrix algebra in MATLAB, and would mean something else here.
                 scaling = isinstance(sign, ast.Mult) and not np.ndim(first)
-                if scaling or not (
-                    np.ndim(second) or (isinstance(sign, ast.Pow) and np.ndim(first))
+                by_cell = isinstance(sign, ast.MatMult | ast.FloorDiv | ast.Add | ast.Sub) and (
+                    np.shape(first) in ((), np.shape(second))
+                )
+                if (
+                    scaling
+                    or by_cell
+                    or not (np.ndim(second) or (isinstance(sign, ast.Pow) and np.ndim(first)))
                 ):
                     return _OPERATORS[type(sign)](first, second)
             case ast.Call(func=ast.Name(id=name), args=[inner], keywords=[]) if name in _FUNCTIONS:
                 return _FUNCTIONS[name](self._walk(inner))
-            case ast.Call(func=field, args=[rows, columns], keywords=[]):
-                matrix = self._matrix(field)
-                block = matrix[:, self._indices(columns, matrix.shape[1])]
-                if isinstance(rows, ast.Name) and rows.id == _ALL_ROWS:
-                    return block
-                if (cells := block[self._indices(rows, len(matrix))]).size == 1:
-                    return cells[0, 0]
+            case ast.Call():
+                matrix, cells = self._cells(node)
+                return matrix[cells].flat[0] if matrix[cells].size == 1 else matrix[cells]
         raise Unsupported
 
     def _field(self, node: ast.expr) -> Any:
@@ -99,22 +105,31 @@ class Arithmetic:
         return matrix
 
     def _indices(self, node: ast.expr, size: int) -> Ints:
-        values = [
-            self._walk(item) for item in (node.elts if isinstance(node, ast.List) else [node])
-        ]
+        match node:
+            case ast.Name(id=name) if name in (_ALL, _LAST) and size:
+                return np.arange(size) if name == _ALL else np.array([size - 1])
+            case ast.Call(func=ast.Name(id=name), args=[first, last]) if name == _SPAN:
+                return np.arange(self._indices(first, size)[0], self._indices(last, size)[0] + 1)
+            case ast.List(elts=items):
+                return np.concatenate(
+                    [np.empty(0, np.intp), *(self._indices(item, size) for item in items)]
+                )
+        values = [self._walk(node)]
         if not all(np.ndim(v) == 0 and 1 <= v <= size and v == int(v) for v in values):
             raise Unsupported
         return np.array(values, dtype=np.intp) - 1
 
 
 def _parse(text: str) -> ast.expr:
-    foreign = r"[^\w\s.,:()\[\]+*/^-]|\*\*|\^[^*/+]*\^|\b\d+(?:\.\d*)?(?![eE][+-]?\d)[A-Za-z_]"
+    foreign = r"[^\w\s.,:()\[\]+*/^-]|\*\*|//|\^[^*/+]*\^|\b\d+(?:\.\d*)?(?![eE][+-]?\d)[A-Za-z_]"
     if len(text) > _LONGEST or re.search(foreign, text, re.ASCII):
         raise Unsupported
     text = re.sub(
-        r"\[([\w\s,]*)\]", lambda row: f"[{','.join(re.findall(r'[^ ,]+', row[1]))}]", text
+        r"\[([\w\s,:]*)\]", lambda row: f"[{','.join(re.findall(r'[^ ,]+', row[1]))}]", text
     )
-    text = re.sub(r"\(\s*:", f"({_ALL_ROWS}", text).replace("^", "**")
+    text = re.sub(r"(?<=[(,])\s*:\s*(?=[,)])", _ALL, text)
+    text = re.sub(r"(\w+)\s*:\s*(\w+)", rf"{_SPAN}(\1, \2)", text)
+    text = text.replace(".*", "@").replace("./", "//").replace("^", "**")
     try:
         return ast.parse(text.strip(), mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):

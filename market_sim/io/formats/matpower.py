@@ -1,13 +1,15 @@
 """A MATPOWER case as the tables of a grid, under MATPOWER's own DC model."""
 
-import warnings
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from market_sim._types import Bools, Floats
-from market_sim.errors import InputError, InputWarning
+from market_sim.errors import InputError, warn
+from market_sim.io import limits
 from market_sim.io.files import decode
+from market_sim.io.formats.matfile import read_fields
 from market_sim.io.formats.matlab import CaseFile
 from market_sim.io.tables.table import Table, at_lines
 
@@ -29,20 +31,36 @@ class GridTables(NamedTuple):
     lines: Table
 
 
+class _Case(NamedTuple):
+    fields: dict[str, Any]
+    lines: dict[str, list[int]]  # of each matrix's rows; a binary file has none
+    label: str
+
+    def place(self, name: str) -> Callable[[int, str], str]:
+        if name in self.lines:
+            return at_lines(self.label, self.lines[name])
+        return at_lines(f"{self.label}, mpc.{name}", range(1, len(self.fields[name]) + 1), "row")
+
+
 def read_case(data: bytes, label: str) -> GridTables:
-    case = CaseFile(decode(data, label, names=False), label)
-    fields = case.fields
-    if str(fields.get("version", "2")) not in ("2", "2.0"):
-        raise InputError(f"{label}: only version 2 of the case format is read")
+    lines: dict[str, list[int]] = {}
+    if label.lower().endswith(".mat"):
+        fields = read_fields(data, label)
+    else:
+        limits.check_spaced(data, label, b";")
+        script = CaseFile(decode(data, label, names=False), label)
+        fields, lines = script.fields, script.lines
+    case = _Case(fields, lines, label)
+    if str(fields.get("version", "2")) not in ("1", "1.0", "2", "2.0"):
+        raise InputError(f"{label}: only versions 1 and 2 of the case format are read")
     if any(np.size(fields.get(name, [])) for name in ("A", "N")):
         raise InputError(f"{label}: user constraints and costs (mpc.A, mpc.N) are not supported")
-    bus, gen, branch, gencost = (_matrix(case, name, label) for name in _COLUMNS)
+    bus, gen, branch, gencost = (_matrix(case, name) for name in _COLUMNS)
     base = fields.get("baseMVA")
     if not isinstance(base, float) or not 1e-9 < base < 1e9:
         raise InputError(f"{label}: mpc.baseMVA should be a positive number")
     if np.size(fields.get("dcline", [])):
-        message = f"{label}: mpc.dcline is left out, as MATPOWER leaves it out by default"
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn(f"{label}: mpc.dcline is left out, as MATPOWER leaves it out by default")
 
     position = {name: row for row, name in enumerate(bus.unique_ids("bus_i"))}
     kind = bus.numbers("type")
@@ -63,14 +81,14 @@ def read_case(data: bytes, label: str) -> GridTables:
     ends = [live[branch.lookup(end, position, "bus")] for end in ("fbus", "tbus")]
     closed = (branch.numbers("status") != 0) & ends[0] & ends[1]
     return GridTables(
-        _kept(buses, live, label, case.lines["bus"]),
-        _kept(generators, running, label, case.lines["gen"]),
-        _kept(_lines(branch, base), closed, label, case.lines["branch"]),
+        _kept(buses, live, label, bus),
+        _kept(generators, running, label, gen),
+        _kept(_lines(branch, base), closed, label, branch),
     )
 
 
-def _matrix(case: CaseFile, name: str, label: str) -> Table:
-    matrix, columns = case.fields.get(name), _COLUMNS[name]
+def _matrix(case: _Case, name: str) -> Table:
+    matrix, columns, label = case.fields.get(name), _COLUMNS[name], case.label
     if not isinstance(matrix, np.ndarray):
         need = "; a dispatch needs the generators' costs" * (name == "gencost")
         raise InputError(f"{label}: has no matrix mpc.{name}{need}")
@@ -78,11 +96,16 @@ def _matrix(case: CaseFile, name: str, label: str) -> Table:
     if not len(matrix):
         matrix = np.empty((0, width))
     elif matrix.shape[1] < width:
-        case.fail(case.lines[name][0], f"mpc.{name} needs at least {width} columns")
-    if name == "branch" and matrix.shape[1] > max(_ANGLE_LIMITS.values()):
+        raise InputError(f"{case.place(name)(0, '')}: mpc.{name} needs at least {width} columns")
+    # Version 1 has results where version 2 has angle limits.
+    if (
+        name == "branch"
+        and str(case.fields.get("version", "2"))[0] == "2"
+        and matrix.shape[1] > max(_ANGLE_LIMITS.values())
+    ):
         columns = columns | _ANGLE_LIMITS
     cells = {heading: matrix[:, column] for heading, column in columns.items()}
-    return Table(cells, len(matrix), f"{label}, mpc.{name}", at_lines(label, case.lines[name]))
+    return Table(cells, len(matrix), f"{label}, mpc.{name}", case.place(name))
 
 
 def _lines(branch: Table, base: float) -> dict[str, Any]:
@@ -126,8 +149,12 @@ def _costs(gencost: Table, matrix: Floats, running: Bools) -> dict[str, Any]:
     return dict(zip(("constant", "linear", "quadratic"), polynomial.T), curve=curves)
 
 
-def _kept(cells: dict[str, Any], keep: Bools, label: str, lines: list[int]) -> Table:
-    place = at_lines(label, np.array(lines, dtype=int)[keep])
+def _kept(cells: dict[str, Any], keep: Bools, label: str, whole: Table) -> Table:
+    rows = np.flatnonzero(keep)
+
+    def place(row: int, column: str) -> str:
+        return whole.place(int(rows[row]), column)
+
     return Table(
         {name: column[keep] for name, column in cells.items()}, int(keep.sum()), label, place
     )

@@ -1,14 +1,13 @@
 """TNTP networks, trip tables and node coordinates."""
 
 import re
-import warnings
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from market_sim._types import Floats
-from market_sim.errors import InputError, InputWarning
+from market_sim.errors import InputError, listing, warn
 from market_sim.io import limits
 from market_sim.io.files import decode
 from market_sim.io.tables.table import Table, at_lines
@@ -36,8 +35,18 @@ _SPELLINGS = {
     "type": r"link[ _]type",
 }
 _TAG = re.compile(r"<([^>]*)>(.*)")
-_TRIP = re.compile(r"[\s;]*+(\d{1,18})\s*+:\s*+([^\s;:]++)[\s;]*+", re.ASCII)
-_NODE = re.compile(r"\d{1,18}", re.ASCII)
+_TRIP = re.compile(r"[\s;]*+(\d{1,18})(?:\.0*+)?\s*+:\s*+([^\s;:]++)[\s;]*+", re.ASCII)
+_NODE = re.compile(r"(\d{1,18})(?:\.0*)?", re.ASCII)
+_WEIGHTS = ("TOLL FACTOR", "DISTANCE FACTOR")
+_DESCRIPTIVE = {
+    *("NUMBER OF ZONES", "NUMBER OF NODES", "NUMBER OF LINKS", "FIRST THRU NODE"),
+    *("ORIGINAL HEADER", "END OF METADATA", "LOCATION"),
+}
+
+
+class Trips(NamedTuple):
+    table: Table
+    weights: dict[str, float]  # the file's tags for tolls and distance
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,23 +57,35 @@ class Network:
     distance_weight: float
 
     def generalised(
-        self, toll_weight: float | None, distance_weight: float | None
+        self, toll_weight: float | None, distance_weight: float | None, trips: Trips
     ) -> tuple[Floats, Floats]:
-        """What tolls and distance add to each link's time; a weight of None is the file's own."""
-        toll = self.toll_weight if toll_weight is None else toll_weight
-        distance = self.distance_weight if distance_weight is None else distance_weight
-        return self._weighted("toll", toll), self._weighted("length", distance)
+        """What tolls and distance add to each link's time.
 
-    def _weighted(self, column: str, weight: float) -> Floats:
-        if not weight:
-            return np.zeros(self.links.size)
-        return weight * self.links.numbers(column, 0.0, sign="non-negative")
+        A weight of None is that of the trips file, or else that of this one.
+        """
+
+        def weight(given: float | None, tag: str, own: float) -> float:
+            tagged = trips.weights.get(tag, own)
+            if given is None and own and tagged != own:
+                warn(f"{trips.table.label}: its <{tag}> {tagged:g} replaces the network's {own:g}")
+            return tagged if given is None else given
+
+        links, tolls, distance = self.links, *np.zeros((2, self.links.size))
+        with links.faults_together():
+            if factor := weight(toll_weight, "TOLL FACTOR", self.toll_weight):
+                tolls = factor * links.numbers("toll", 0.0)
+            if factor := weight(distance_weight, "DISTANCE FACTOR", self.distance_weight):
+                distance = factor * links.numbers("length", 0.0, sign="non-negative")
+            negative = links.numbers("free_flow_time") + distance + tolls < 0
+            links.forbid(negative, "toll", "makes the link's cost negative")
+        return tolls, distance
 
 
 class _Document:
     """A file split into its tags, its data lines, and the comments above the first of them."""
 
     def __init__(self, data: bytes, label: str) -> None:
+        limits.check_spaced(data, label, b":")
         self.label = label
         self.tags: dict[str, tuple[int, str]] = {}
         self.comments: list[str] = []
@@ -77,8 +98,10 @@ class _Document:
                 self.lines.append((number, line.strip()))
             elif comment and not self.lines:
                 self.comments.append(comment)
-        if len(self.lines) > limits.TABLE_ROWS:
-            raise InputError(f"{label}: has more than the limit of {limits.TABLE_ROWS:,} rows")
+
+    def warn_of_tags(self, used: set[str]) -> None:
+        if unused := [f"<{name[:60]}>" for name in self.tags if name not in used | _DESCRIPTIVE]:
+            warn(f"{self.label}: {listing(unused)}: not known in this kind of file, and not used")
 
     def error(self, number: int, cause: str) -> InputError:
         return InputError(f"{self.label}, line {number}: {cause}")
@@ -93,9 +116,9 @@ class _Document:
         return value
 
     def node(self, number: int, text: str) -> int:
-        if not _NODE.fullmatch(text):
+        if not (whole := _NODE.fullmatch(text)):
             raise self.error(number, f'a node should be a whole number, not "{text[:60]}"')
-        return int(text)
+        return int(whole[1])
 
     def table(self, names: list[str], lines: list[tuple[int, str]], ids: set[str]) -> Table:
         cells: dict[str, list[Any]] = {name: [] for name in names}
@@ -123,9 +146,11 @@ def read_network(data: bytes, label: str) -> Network:
     if not set(names) >= _NEEDED:
         raise document.error(number, f"a link needs the fields {', '.join(_USUAL[:7])}")
     links = document.table(names, document.lines, {"from", "to"})
-    for column in ("free_flow_time", "b", "power"):
-        links.numbers(column, sign="non-negative")
-    links.numbers("capacity", sign="positive")
+    with links.faults_together():
+        for column in ("free_flow_time", "b", "power"):
+            links.numbers(column, sign="non-negative")
+        links.numbers("capacity", sign="positive")
+    document.warn_of_tags({*_WEIGHTS, "TOTAL OD FLOW"})
     stated = document.tag("NUMBER OF LINKS", links.size)
     if stated != links.size:
         cause = f"<NUMBER OF LINKS> is {stated:g}, but the file has {links.size}"
@@ -136,7 +161,7 @@ def read_network(data: bytes, label: str) -> Network:
     )
 
 
-def read_trips(data: bytes, label: str) -> Table:
+def read_trips(data: bytes, label: str, literal: bool = False) -> Trips:
     """One row for each pair with any trips."""
     document = _Document(data, label)
     origins, destinations, volumes, numbers = [], [], [], []
@@ -156,16 +181,19 @@ def read_trips(data: bytes, label: str) -> Table:
                 destinations.append(int(entry[1]))
                 volumes.append(volume)
                 numbers.append(number)
-        if len(volumes) > limits.TABLE_ROWS:
-            raise InputError(f"{label}: has more than the limit of {limits.TABLE_ROWS:,} pairs")
     cells = {"origin": origins, "destination": destinations, "vehicles": volumes}
     trips = Table(cells, len(volumes), label, at_lines(label, numbers)).require_rows()
     total = trips.numbers("vehicles", sign="non-negative").sum()
     stated = document.tag("TOTAL OD FLOW", total)
     if stated and abs(total - stated) > 1e-3 * stated + 1:
         message = f"{label}: the trips add up to {total:,.1f}, not to <TOTAL OD FLOW> {stated:,.1f}"
-        warnings.warn(f"{message}; is the file cut short?", InputWarning, stacklevel=2)
-    return trips
+        warn(f"{message}; is the file cut short?")
+    if literal:
+        return Trips(trips, {})
+    document.warn_of_tags({"TOTAL OD FLOW", "DEMAND MULTIPLIER", *_WEIGHTS})
+    scaled = document.tag("DEMAND MULTIPLIER", 1.0) * trips.numbers("vehicles")
+    weights = {name: document.tag(name, 0.0) for name in _WEIGHTS if name in document.tags}
+    return Trips(replace(trips, cells={**cells, "vehicles": scaled}), weights)
 
 
 def read_nodes(data: bytes, label: str) -> Table:

@@ -1,7 +1,8 @@
 """Numbers as spreadsheets write them, with the decimal mark decided once for a whole file."""
 
 import re
-from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any
 
 _GROUPING = re.compile(r"(?<=\d)[ \xa0\u202f\u2009'\u2019](?=\d{3}(?!\d))")
 _FORMS = {
@@ -12,6 +13,7 @@ _FORMS = {
     )
     for mark, other in (".,", ",.")
 }
+_NOT_PLAIN = re.compile(r"[^0-9eE.+-]")
 _SPECIAL = re.compile(r"[+-]?(?:inf|infinity|nan)", re.IGNORECASE)
 
 
@@ -23,11 +25,27 @@ def parse(text: str, mark: str) -> float | None:
     return float(text) if _SPECIAL.fullmatch(text) and text.isascii() else None
 
 
-def decimal_mark(texts: Iterable[str], dot_is_usual: bool) -> tuple[str, str | None]:
+def parse_all(cells: list[Any], mark: str) -> list[Any]:
+    """Numbers in place of the text that is one."""
+    with suppress(TypeError, ValueError):
+        if mark == "." and not _NOT_PLAIN.search("".join(cells)):
+            return list(map(float, cells))
+    numbers = (parse(cell, mark) if isinstance(cell, str) else None for cell in cells)
+    return [cell if number is None else number for cell, number in zip(cells, numbers)]
+
+
+def two_ways(text: str) -> str:
+    fix = 'state the decimal mark: { file = "...", decimal = "," } or decimal = "."'
+    return f'"{text}" could be a fraction or thousands; {fix}'
+
+
+def decimal_mark(texts: list[str], dot_is_usual: bool) -> tuple[str, str | None]:
     """The mark that the cells prove, and if they prove none, a cell that reads two ways.
 
     Where the dot is usual, as in a comma-separated file, 1.234 is not in doubt but 1,234 is.
     """
+    if dot_is_usual and "," not in "".join(texts):
+        return ".", None
     doubtful = None
     for text in texts:
         if "," in text or "." in text:

@@ -8,10 +8,13 @@ from typing import Any
 
 from market_sim._types import Floats
 from market_sim.errors import InputError, unknown
+from market_sim.io import limits
 from market_sim.io.files import Files
 from market_sim.io.tables import numbers
-from market_sim.io.tables.sheets import Row, Score, Sheet, read_csv, read_xlsx
-from market_sim.io.tables.table import Columns, Table, as_id, at_lines
+from market_sim.io.tables.delimited import Bulk, Delimited
+from market_sim.io.tables.sheets import Row, Score, Sheet, trimmed
+from market_sim.io.tables.table import Columns, Table, as_id, at_lines, heading
+from market_sim.io.tables.workbook import read_xlsx
 
 _TEXT = {
     "id",
@@ -26,7 +29,7 @@ _TEXT = {
     "station",
     "sample",
 }
-_OPTIONS = ("file", "sheet", "encoding", "decimal")
+_OPTIONS: dict[str, type] = dict.fromkeys(("file", "sheet", "encoding", "decimal"), str)
 
 
 @dataclass(frozen=True)
@@ -52,11 +55,11 @@ class Reader:
 
     def table(self, key: str, given: Any, columns: Columns) -> Table:
         if isinstance(given, list):
-            return self._inline(key, given, columns)
+            return self.inline(key, given, columns)
         score = header_score(columns.known)
-        sheet = self.sheet(key, given, score)
-        (number, header), *rows = sheet.below_title(score)
-        place = f"{sheet.label}, {sheet.unit} {number}"
+        sheet, _ = self.sheet(key, self.options(key, given), score)
+        (number, header), *rows = sheet.from_header(score).rows
+        place = sheet.place(number)
         names = [heading(cell) for cell in header]
         _check_keys(filter(None, names), columns, lambda _: place, "column")
         for name in columns.required:
@@ -72,9 +75,12 @@ class Reader:
         if isinstance(given, list):
             table = self.rows_of_numbers(key, given)
         else:
-            sheet = self.sheet(key, given, lambda row: sum(map(_is_number, row)))
-            rows = sheet.below_title(lambda row: all(map(_is_number, row)))
-            names = [str(column + 1) for column in range(max(len(row) for _, row in rows))]
+            options = self.options(key, given)
+            sheet, _ = self.sheet(key, options, lambda row: sum(map(_is_number, row)))
+            rows = sheet.from_header(lambda row: all(map(_is_number, row))).rows
+            width = max(len(trimmed(row)) for _, row in rows)
+            limits.check_table(sheet.label, cells=width * len(rows))
+            names = [str(column + 1) for column in range(width)]
             table = self.tabulate(sheet, given, names, rows, set())
             table = replace(table, cells={"": [list(row) for row in zip(*table.cells.values())]})
         if table.size != order:
@@ -85,34 +91,44 @@ class Reader:
         """A table of one unnamed column, whose cells are lists."""
         return Table({"": rows}, len(rows), self.place(key), self._inline_place(key))
 
-    def sheet(self, key: str, given: Any, score: Score) -> Sheet:
-        options = {"file": given} if isinstance(given, str) else given
+    def options(self, key: str, given: Any, **more: type) -> dict[str, Any]:
+        """A file's name, and how to read it."""
+        options, known = {"file": given} if isinstance(given, str) else given, _OPTIONS | more
         if not isinstance(options, dict) or not isinstance(options.get("file"), str):
             raise self.error(key, "should be a list of rows, or a file name")
         for option, value in options.items():
-            if option not in _OPTIONS:
-                raise self.error(key, unknown("key", option, _OPTIONS))
-            if not isinstance(value, str) or (option == "decimal" and value not in (".", ",")):
-                wanted = '"." or ","' if option == "decimal" else "text"
+            if option not in known:
+                raise self.error(key, unknown("key", option, known))
+            if option == "decimal" and value not in (".", ","):
+                raise self.error(f"{key}.{option}", 'should be "." or ","')
+            if not isinstance(value, known[option]):
+                wanted = "text" if known[option] is str else "true or false"
                 raise self.error(f"{key}.{option}", f"should be {wanted}")
+        return options
+
+    def sheet(
+        self, key: str, options: Mapping[str, Any], score: Score, in_bulk: bool = False
+    ) -> tuple[Sheet, Bulk | None]:
+        literal, bulk = self.files.literal, None
         suffix = PurePath(options["file"]).suffix.lower()
         data, label = self.file(key, options["file"])
         if suffix in (".xls", ".ods", ".numbers", ".tntp", ".m"):
             raise self.error(key, f"{label}: this table must be CSV or xlsx, not {suffix}")
         if suffix in (".xlsx", ".xlsm") or data.startswith(b"PK\x03\x04"):
-            return read_xlsx(data, label, options.get("sheet"), key)
-        return read_csv(data, label, options.get("encoding"), score)
+            sheet = read_xlsx(data, label, options.get("sheet"), key, literal)
+        else:
+            file = Delimited(data, label, options.get("encoding"), score)
+            sheet, bulk = (
+                file.edges_and_bulk(options.get("decimal")) if in_bulk else (file.sheet(), None)
+            )
+        return replace(sheet, literal=literal), bulk
 
     def tabulate(
         self, sheet: Sheet, given: Any, names: list[str], rows: list[Row], text: set[str]
     ) -> Table:
         """Sort rows into named columns, and read as numbers all but the `text` ones."""
         place = at_lines(sheet.label, [number for number, _ in rows], sheet.unit)
-        for row, (_, cells) in enumerate(rows):
-            if len(cells) > len(names):
-                cause = f"has {len(cells)} cells under a header of {len(names)}"
-                hint = "; a decimal comma needs quotes, or semicolons between cells"
-                raise InputError(f"{place(row, '')}: {cause}{hint * (sheet.delimiter == ',')}")
+        sheet.check_widths(rows, len(names))
         columns: dict[str, list[Any]] = {}
         for index, name in enumerate(names):
             column = [cells[index] if index < len(cells) else None for _, cells in rows]
@@ -120,7 +136,7 @@ class Reader:
                 raise InputError(f'{sheet.label}: the header has the column "{name}" twice')
             if name:
                 columns[name] = column
-            elif any(cell is not None for cell in column) and not _counts_rows(column):
+            elif any(cell is not None for cell in column) and not counts_rows(column):
                 raise InputError(f"{sheet.label}: column {index + 1} has values but no heading")
         for name in columns.keys() & {"value", "nodes"}:
             columns[name] = [_split(cell, name == "nodes") for cell in columns[name]]
@@ -129,7 +145,7 @@ class Reader:
         _read_numbers(table, [name for name in columns if name not in text], sheet, mark)
         return table
 
-    def _inline(self, key: str, rows: list[Any], columns: Columns) -> Table:
+    def inline(self, key: str, rows: list[Any], columns: Columns) -> Table:
         place = self._inline_place(key)
         for index, row in enumerate(rows):
             if not isinstance(row, dict):
@@ -142,11 +158,6 @@ class Reader:
 
     def _inline_place(self, key: str) -> Callable[[int, str], str]:
         return lambda row, column: f"{self.place(key)}[{row}]" + (f".{column}" if column else "")
-
-
-def heading(cell: object) -> str:
-    """A header cell without regard to case and spacing."""
-    return re.sub(r"[\s_-]+", "_", (as_id(cell) or str(cell or "")).lstrip("#").strip().casefold())
 
 
 def header_score(known: Iterable[str]) -> Score:
@@ -169,7 +180,7 @@ def _is_number(cell: object) -> bool:
     return type(cell) in (int, float)
 
 
-def _counts_rows(column: list[Any]) -> bool:
+def counts_rows(column: list[Any]) -> bool:
     """Whether a column is only the row numbers that pandas and R write."""
     ids = [as_id(cell) for cell in column]
     return any(ids == [str(first + row) for row in range(len(ids))] for first in (0, 1))
@@ -200,12 +211,10 @@ def _read_numbers(table: Table, names: list[str], sheet: Sheet, mark: str | None
                 yield from ((row, name, item) for item in items if isinstance(item, str))
 
     if mark is None:
-        dot_is_usual = sheet.delimiter in (",", "\t", "|")
-        mark, doubtful = numbers.decimal_mark((text for _, _, text in texts()), dot_is_usual)
+        mark, doubtful = numbers.decimal_mark([text for _, _, text in texts()], sheet.dot_is_usual)
         if doubtful:
             row, name, _ = next(found for found in texts() if found[2] == doubtful)
-            fix = 'state the decimal mark: { file = "...", decimal = "," } or decimal = "."'
-            table.fail(row, name, f'"{doubtful}" could be a fraction or thousands; {fix}')
+            table.fail(row, name, numbers.two_ways(doubtful))
 
     def read(cell: Any) -> Any:
         if isinstance(cell, list):

@@ -24,8 +24,10 @@ from market_sim.wording import (
     congested_lines,
     costs,
     number,
+    period_length,
     settlement_rows,
     shown_buses,
+    tally,
 )
 
 _MOST_ROWS = 60
@@ -37,8 +39,7 @@ def write_report(run: Result | Day, path: str | PathLike[str], *, overwrite: boo
         if isinstance(run, Day):
             good = sum(map(is_sound, run.results))
             sound, sections, data = good == len(run.results), _day(run), player.hours(run)
-            verdict = f"{good} of {len(run.results)} hours converged and passed their checks"
-            explanation = "Each hour is cleared by itself, starting from the one before."
+            verdict, explanation = tally(run), period_length(run.market)
         else:
             sound, sections, data = is_sound(run), _hour(run), player.rounds(run)
             verdict, explanation = run.headline, _explanation(run)

@@ -1,0 +1,160 @@
+"""Cells as dates and times of day, however they are spelt."""
+
+import re
+from datetime import datetime, timedelta
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from market_sim._types import Floats
+
+DAY, HOUR = 86_400, 3600
+
+_TIME = (
+    r"\d\d?:\d\d(?::\d\d(?:[.,]\d{1,9})?)?(?: ?[AP]\.?M\.?)?|\d\d? ?[AP]\.?M\.?"
+    r"|(?<=T)\d\d(?:\d\d){0,2}"
+)
+_STAMP = re.compile(
+    rf"(?:(?P<date>[^:]{{6,32}}?)[T ,_:]{{1,3}})?(?P<time>{_TIME})"
+    r" ?(?:UTC|GMT)?(?P<offset>Z|[+-]\d\d(?::?\d\d)?)? ?(?:\(?[A-Z]{1,5}\)?|\*)?"
+    r"(?P<until>(?: ?[-\u2013\u2014/] ?| TO )\d.*)?",
+    re.ASCII,
+)
+_COMPACT = re.compile(r"(\d{8})[ _]?(\d\d(?:\d\d){0,2})", re.ASCII)
+_WEEKDAY = re.compile(r"^(?:MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*\W*")
+_DATES = (
+    "%Y-%m-%d",
+    "%Y%m%d",
+    "%d-%b-%Y",
+    "%d-%B-%Y",
+    "%b-%d-%Y",
+    "%B-%d-%Y",
+    "%d-%b-%y",
+    "%d%b%Y",
+)
+_ORDERS = {False: ("%m-%d-%Y", "%m-%d-%y"), True: ("%d-%m-%Y", "%d-%m-%y")}
+_EXCEL_EPOCH = -25_569  # days
+_YEARS = (-300 * 365 * DAY, 300 * 365 * DAY)
+
+
+class Moments(NamedTuple):
+    """In seconds, with NaN for what a cell does not give. `understood` is by cell.
+
+    `doubtful` dates could be read with day and month exchanged.
+    """
+
+    date: Floats
+    time: Floats
+    offset: Floats
+    understood: np.ndarray
+    doubtful: bool = False
+    is_range: bool = False
+
+
+def read_moments(cells: list[Any], day_first: bool | None) -> Moments:
+    parts = [_parts(_text(cell)) for cell in cells]
+    dates, times, offsets, untils = (np.array(part, dtype=object) for part in zip(*parts))
+    code, distinct = pd.factorize(dates)
+    date, doubtful = _dates(list(distinct), day_first)
+    date = date[code]
+    code, distinct = pd.factorize(times)
+    time = np.array([_time(text) for text in distinct])[code]
+    code, distinct = pd.factorize(offsets)
+    offset = np.array([_offset(text) for text in distinct])[code]
+    # In "00:00-01:00" the second time ends a range: it moves on with the first.
+    is_range = len(distinct) > 1 and np.ptp((-offset - time) % DAY) == 0
+    understood = (np.isnan(date) == (dates == "")) & (np.isnan(time) == (times == ""))
+    return Moments(
+        date,
+        time,
+        np.full(len(cells), np.nan) if is_range else offset,
+        understood & ~(np.isnan(date) & np.isnan(time)),
+        doubtful,
+        bool(is_range or untils.any()),
+    )
+
+
+def from_numbers(numbers: Floats) -> Moments | None:
+    """Excel's days or times of day, Unix seconds, or digits such as 20250106."""
+    none, understood = np.full(len(numbers), np.nan), np.ones(len(numbers), dtype=bool)
+    low, high = numbers.min(), numbers.max()
+    if low >= 0 and high <= 1 and (numbers % 1).any():
+        return Moments(none, np.round(numbers * 1440) * 60, none, understood)
+    if low > 20_000 and high < 80_000:
+        seconds = np.round((numbers + _EXCEL_EPOCH) * 1440) * 60
+    elif low > 6e8 and high < 1.95e9:
+        seconds = numbers
+    elif low > 1.9e7 and high < 2.2e13:
+        return read_moments([f"{number:.0f}" for number in numbers], None)
+    else:
+        return None
+    return Moments(seconds // DAY * DAY, seconds % DAY, none, understood)
+
+
+def _text(cell: Any) -> str:
+    if type(cell) is not str:
+        if cell == datetime(1900, 1, 1):  # how a workbook holds 24:00
+            cell = timedelta(days=1)
+        if isinstance(cell, timedelta):
+            return "{}:{:02}".format(*divmod(round(cell.total_seconds() / 60), 60))
+    return " ".join(str(cell or "")[:80].upper().split())
+
+
+def _parts(text: str) -> tuple[str, ...]:
+    if found := _STAMP.fullmatch(text):
+        return found.groups("")
+    if found := _COMPACT.fullmatch(text):
+        return found[1], found[2], "", ""
+    return text, "", "", ""
+
+
+def _dates(texts: list[str], day_first: bool | None) -> tuple[Floats, bool]:
+    """Where both orders can be read, the one in which the days lie closer together."""
+    spelt = pd.Series(
+        [re.sub(r"[\s/.,-]+", "-", _WEEKDAY.sub("", t)).strip("-") for t in texts], dtype=object
+    )
+    spelt = spelt.where(
+        spelt.str.fullmatch(r"(?=.*\d)[0-9A-Z-]{6,}") & ~spelt.str.fullmatch(r"\d{6,7}")
+    )
+
+    def read(formats: tuple[str, ...]) -> Floats:
+        seconds = np.full(len(spelt), np.nan)
+        for form in formats:
+            if (open_ := np.isnan(seconds) & spelt.notna().to_numpy()).any():
+                found = pd.to_datetime(spelt[open_], format=form, errors="coerce")
+                whole = found.to_numpy().astype("datetime64[s]").astype(np.int64)
+                seconds[open_] = np.where((whole > _YEARS[0]) & (whole < _YEARS[1]), whole, np.nan)
+        return seconds
+
+    if day_first is not None:
+        return read(_ORDERS[day_first] + _DATES), False
+    dotted = any(re.match(r"\d\d?\.\d", text) for text in texts)
+    usual, other = (read(_ORDERS[order] + _DATES) for order in (dotted, not dotted))
+    if (missed := np.isnan(usual).sum() - np.isnan(other).sum()) or np.isnan(usual).all():
+        return other if missed > 0 else usual, False
+    if dotted or np.array_equal(usual, other, equal_nan=True):
+        return usual, False
+    days = [np.unique(each[~np.isnan(each)]) for each in (usual, other)]
+    closer = int(np.ptp(days[1]) < np.ptp(days[0]))
+    running = len(days[closer]) > 1 and (np.diff(days[closer]) == DAY).all()
+    return (usual, other)[closer], not running
+
+
+def _time(text: str) -> float:
+    if not (fields := re.findall(r"\d\d" if text.isdigit() else r"\d+(?:[.,]\d+)?", text)):
+        return np.nan
+    hour, minute, second = (float(field.replace(",", ".")) for field in [*fields, "0", "0"][:3])
+    if "M" in text:
+        if hour > 12:
+            return np.nan
+        hour = hour % 12 + 12 * ("P" in text)
+    seconds = round(hour * HOUR + minute * 60 + second)
+    return seconds if max(minute, second) < 60 and seconds <= DAY + HOUR else np.nan
+
+
+def _offset(text: str) -> float:
+    if len(text) < 3:
+        return 0.0 if text else np.nan
+    seconds = int(text[1:3]) * HOUR + int(text[3:].lstrip(":") or 0) * 60
+    return -seconds if text[0] == "-" else seconds
