@@ -9,8 +9,8 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from market_sim.errors import InputError
-from market_sim.io.builtin.downloads import fetch, tntp_download
-from market_sim.io.output import new_file
+from market_sim.formats.downloads import fetch, tntp_download
+from market_sim.formats.output import new_file
 
 FOLDER = Path(__file__).parent / "downloads"
 _CASES = ("case118", "case_ACTIVSg2000")

@@ -11,38 +11,38 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from market_sim import viz
-    from market_sim.agents.convex import ConvexProgram
-    from market_sim.agents.protocol import FlexibleLoad, PriceSignal, Response
-    from market_sim.analysis.central import dispatch, solve_central
-    from market_sim.analysis.settlement import settle
-    from market_sim.analysis.value import load_response, value_function
-    from market_sim.clearing.result import Result
-    from market_sim.engine import Simulation, clear
+    from market_sim.checks.central import dispatch, solve_central
+    from market_sim.clearing.simulation import Simulation, clear
     from market_sim.errors import InputError, InputWarning, SolverError
-    from market_sim.io.assignment import assign
-    from market_sim.io.runs import load_run
-    from market_sim.io.scenario import load
-    from market_sim.market import Market
-    from market_sim.saving import save_run
+    from market_sim.loads.convex import ConvexProgram
+    from market_sim.loads.protocol import FlexibleLoad, PriceSignal, Response
+    from market_sim.results.result import Result
+    from market_sim.results.runs import load_run
+    from market_sim.results.settlement import settle
+    from market_sim.roads.from_tntp import assign
+    from market_sim.scenarios.loading import load
+    from market_sim.scenarios.market import Market
     from market_sim.studies.day import clear_day
     from market_sim.studies.stability import stability
+    from market_sim.studies.value import load_response, value_function
     from market_sim.studies.welfare import welfare, with_corrective_charges
     from market_sim.sweeps.sweep import load_sweep, sweep
+    from market_sim.viz.saving import save_run
 
 _HOMES = {
-    "agents.convex": ["ConvexProgram"],
-    "agents.protocol": ["FlexibleLoad", "PriceSignal", "Response"],
-    "analysis.central": ["dispatch", "solve_central"],
-    "analysis.settlement": ["settle"],
-    "analysis.value": ["load_response", "value_function"],
-    "clearing.result": ["Result"],
-    "engine": ["Simulation", "clear"],
+    "loads.convex": ["ConvexProgram"],
+    "loads.protocol": ["FlexibleLoad", "PriceSignal", "Response"],
+    "checks.central": ["dispatch", "solve_central"],
+    "results.settlement": ["settle"],
+    "studies.value": ["load_response", "value_function"],
+    "results.result": ["Result"],
+    "clearing.simulation": ["Simulation", "clear"],
     "errors": ["InputError", "InputWarning", "SolverError"],
-    "io.assignment": ["assign"],
-    "io.runs": ["load_run"],
-    "io.scenario": ["load"],
-    "market": ["Market"],
-    "saving": ["save_run"],
+    "roads.from_tntp": ["assign"],
+    "results.runs": ["load_run"],
+    "scenarios.loading": ["load"],
+    "scenarios.market": ["Market"],
+    "viz.saving": ["save_run"],
     "studies.day": ["clear_day"],
     "studies.stability": ["stability"],
     "studies.welfare": ["welfare", "with_corrective_charges"],

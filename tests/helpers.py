@@ -12,7 +12,7 @@ from typing import NamedTuple
 import tomli_w
 
 from market_sim.cli import main
-from market_sim.io import builtin
+from market_sim.scenarios import builtin
 
 ROOT = Path(__file__).parents[1]
 _NAMED = os.environ.get("MARKET_SIM_REFERENCE")

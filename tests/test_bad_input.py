@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import market_sim as ms
-from market_sim.io import limits
+from market_sim.formats import limits
 
 NOT_MONOTONE = "[[1, 0, 3, 0], [0, 1, 0, 0], [3, 0, 1, 0], [0, 0, 0, 1]]"
 

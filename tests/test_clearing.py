@@ -10,8 +10,8 @@ import pytest
 from helpers import example
 
 import market_sim as ms
-from market_sim.analysis.certificate import certify, system_scales
-from market_sim.analysis.comparison import compare_with_central
+from market_sim.checks.certificate import certify, system_scales
+from market_sim.checks.comparison import compare_with_central
 
 
 # On the last one PIQP runs away, and its answer must not be believed.
@@ -113,7 +113,7 @@ def test_finished_models_are_freed():
 
 
 def test_loop_never_solves_the_central_program(monkeypatch):
-    monkeypatch.setattr("market_sim.analysis.central.solve_together", None)
+    monkeypatch.setattr("market_sim.checks.central.solve_together", None)
     assert ms.clear(ms.load(), check="certificate").check.passed
     with pytest.raises(TypeError):
         ms.clear(ms.load())

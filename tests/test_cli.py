@@ -10,7 +10,7 @@ import pytest
 from helpers import ROOT, cli, example, write
 
 import market_sim as ms
-from market_sim.io import builtin
+from market_sim.scenarios import builtin
 
 
 @pytest.mark.parametrize("name", [name for name in builtin.EXAMPLES if "nyiso" not in name])

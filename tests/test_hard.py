@@ -9,8 +9,8 @@ from helpers import cli, example
 import market_sim as ms
 from experiments.hard.blocks import KINDS
 from experiments.hard.markets import hard_market, opened
-from market_sim.analysis.comparison import bill, objective
-from market_sim.io import builtin
+from market_sim.checks.comparison import bill, objective
+from market_sim.scenarios import builtin
 
 CONVERGING = [
     *("high-value", "barred-1e6", "few-evs", "anaheim-false-alarm", "sioux-central", "voll"),
@@ -70,7 +70,7 @@ def test_corrective_charges_fail_with_the_optimum(monkeypatch):
     def broken(*arguments):
         raise ms.SolverError("no solver")
 
-    monkeypatch.setattr("market_sim.analysis.central.solve_together", broken)
+    monkeypatch.setattr("market_sim.checks.central.solve_together", broken)
     ran = cli("run", "two-routes", "--corrective-charges")
     assert (ran.status, "corrective charges need the optimum" in ran.err) == (3, True)
 

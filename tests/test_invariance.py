@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import market_sim as ms
-from market_sim.analysis.certificate import certify
-from market_sim.analysis.comparison import compare_with_central
-from market_sim.io import builtin
+from market_sim.checks.certificate import certify
+from market_sim.checks.comparison import compare_with_central
+from market_sim.scenarios import builtin
 
 MARKETS = ["cobweb", "two-routes", "price-step", "random-2", "random-4", "random-7", "random-12"]
 

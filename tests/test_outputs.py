@@ -10,7 +10,7 @@ import pytest
 from helpers import COMMAND, ROOT, cli, write
 
 import market_sim as ms
-from market_sim.io.folders import files_in, locked
+from market_sim.formats.folders import files_in, locked
 
 THEIRS = ("prices.csv", "inputs/mine.csv", "hours/mine.txt", "notes/a.txt")
 

@@ -10,10 +10,10 @@ import numpy as np
 import scipy.sparse as sp
 
 import market_sim as ms
-from market_sim.agents.datacenter.system import DatacenterSystem
-from market_sim.agents.ev.system import EVSystem
-from market_sim.io.formats import tntp
-from market_sim.io.formats.matlab import CaseFile
+from market_sim.formats import tntp
+from market_sim.formats.matlab import CaseFile
+from market_sim.loads.datacenter.system import DatacenterSystem
+from market_sim.loads.ev.system import EVSystem
 from market_sim.roads.network import NO_LINK
 from market_sim.solvers import sparse
 

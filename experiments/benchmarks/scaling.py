@@ -14,8 +14,8 @@ import market_sim as ms
 from experiments.benchmarks.solving import CITIES
 from experiments.benchmarks.timing import peak_megabytes, row
 from experiments.data import fetch_all, road_file
+from market_sim.formats import tntp
 from market_sim.grid.network import Generators, Grid, Lines, Offers
-from market_sim.io.formats import tntp
 
 _TIES = 20  # lines from each copy of the grid to the next
 _NEARBY = 8

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 import market_sim as ms
 from experiments.choosing import run_chosen
 from experiments.figures import convergence, gallery, learned, paper
-from market_sim.io.output import new_file
+from market_sim.formats.output import new_file
 
 _OTHERS: dict[str, Callable[[], Iterator[tuple[str, Figure | ms.Result]]]] = {
     "lemma-3": paper.lemma_3,

@@ -10,8 +10,8 @@ import tomli_w
 
 import market_sim as ms
 from experiments.hard.markets import hard_market, opened
-from market_sim.analysis.comparison import objective
-from market_sim.io.output import new_file
+from market_sim.checks.comparison import objective
+from market_sim.formats.output import new_file
 
 _PLUGIN = Path(__file__).with_name("blocks.py")
 

@@ -14,7 +14,7 @@ import market_sim as ms
 from experiments.hard import grids, systems
 from experiments.hard.blocks import OpenBlocks
 from experiments.hard.grids import Document
-from market_sim.analysis.coupled import join
+from market_sim.checks.coupled import join
 from market_sim.grid.program import dispatch_program
 
 _INFEASIBLE = 2

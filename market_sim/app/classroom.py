@@ -9,12 +9,12 @@ from typing import Any
 
 import mesa
 
-from market_sim.clearing.result import Result
-from market_sim.engine import Simulation, clear
+from market_sim.clearing.simulation import Simulation, clear
 from market_sim.errors import InputError
-from market_sim.io.builders.market import Kinds
-from market_sim.io.scenario import rebuild
-from market_sim.market import Market, Source
+from market_sim.results.result import Result
+from market_sim.scenarios.building import Kinds
+from market_sim.scenarios.loading import rebuild
+from market_sim.scenarios.market import Market, Source
 from market_sim.viz.animation import Stage
 
 _MOST_ROUNDS = 200

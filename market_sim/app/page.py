@@ -13,12 +13,12 @@ from mesa.visualization import SolaraViz
 from mesa.visualization.utils import update_counter
 
 from market_sim.app.classroom import Catalogue, Choice, Classroom
-from market_sim.clearing.result import Result
 from market_sim.clearing.rules import RULES
+from market_sim.results.result import Result
+from market_sim.results.wording import check_lines, number
 from market_sim.viz.reference import liveliest
 from market_sim.viz.report import markup
 from market_sim.viz.style import is_sound
-from market_sim.wording import check_lines, number
 
 _MOST_BUSES = 11
 _REST_SECONDS = 0.25

@@ -12,9 +12,9 @@ from importlib.util import find_spec
 
 from market_sim.app.classroom import Catalogue
 from market_sim.errors import InputError
-from market_sim.io import builtin
-from market_sim.io.builders.market import Kinds
-from market_sim.market import Market
+from market_sim.scenarios import builtin
+from market_sim.scenarios.building import Kinds
+from market_sim.scenarios.market import Market
 
 _HOST = "127.0.0.1"
 _EXAMPLES = ("eleven-zones", "cobweb", "price-step", "two-routes", "two-companies")

@@ -1,1 +1,1 @@
-"""The clearing loop: a Mesa model, its update rules, and what a run leaves. Internal."""
+"""The clearing loop: a Mesa model, its agents and its update rules. Internal."""

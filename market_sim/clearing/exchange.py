@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from market_sim._types import Floats, largest
-from market_sim.agents.protocol import PriceSignal, Response
 from market_sim.grid.dispatch import Dispatch
-from market_sim.market import Layout
+from market_sim.loads.protocol import PriceSignal, Response
+from market_sim.scenarios.market import Layout
 
 if TYPE_CHECKING:
-    from market_sim.agents.load_agent import LoadAgent
-    from market_sim.agents.operator import Operator
+    from market_sim.clearing.agents import LoadAgent
+    from market_sim.clearing.operator import Operator
 
 _ROUGHEST, _FINEST = 1e-6, 1e-13
 _INNER_SHARE = 1e-5  # answers must be this much finer than the loop's residual

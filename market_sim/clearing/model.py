@@ -5,16 +5,16 @@ from time import perf_counter
 import mesa
 import numpy as np
 
-from market_sim.agents.operator import Operator
 from market_sim.clearing.exchange import Exchange, Round
-from market_sim.clearing.history import History, record
-from market_sim.clearing.result import Outcome, Result
+from market_sim.clearing.operator import Operator
 from market_sim.clearing.rules import RULES
 from market_sim.clearing.rules.start import Start
-from market_sim.clearing.settings import Settings
 from market_sim.clearing.stopping import Stop, Watch
 from market_sim.errors import InputError, SolverError, unknown
-from market_sim.market import Market
+from market_sim.results.history import History, record
+from market_sim.results.result import Outcome, Result
+from market_sim.results.settings import Settings
+from market_sim.scenarios.market import Market
 
 
 class MarketModel(mesa.Model):

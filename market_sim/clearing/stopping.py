@@ -7,7 +7,7 @@ import numpy as np
 
 from market_sim._types import Floats, largest
 from market_sim.clearing.exchange import Round
-from market_sim.clearing.settings import Settings
+from market_sim.results.settings import Settings
 
 _LONGEST_PERIOD = 64
 _REPEAT = 1e-6  # a state recurs if it is this near, as a share of the moves in between

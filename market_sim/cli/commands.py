@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from market_sim.cli.parser import LOOP_FLAGS
 from market_sim.errors import InputError, InputWarning, SolverError
-from market_sim.io import builtin
-from market_sim.io.output import new_file, write_csv
+from market_sim.formats.output import new_file, write_csv
+from market_sim.scenarios import builtin
 
 if TYPE_CHECKING:
-    from market_sim.clearing.result import Result
-    from market_sim.market import Market
+    from market_sim.results.result import Result
+    from market_sim.scenarios.market import Market
 
 OK, BAD_INPUT, FAILED, INFEASIBLE, INTERRUPTED = 0, 2, 3, 4, 130
 
@@ -26,10 +26,10 @@ class Answer(NamedTuple):
 
 
 def run(arguments: Namespace) -> Answer:
-    from market_sim.analysis.settlement import settle
+    from market_sim.clearing.simulation import clear
     from market_sim.cli import summaries
-    from market_sim.engine import clear
-    from market_sim.io.manifest import check_free
+    from market_sim.results.manifest import check_free
+    from market_sim.results.settlement import settle
     from market_sim.studies.day import clear_day
     from market_sim.studies.welfare import with_corrective_charges
 
@@ -67,7 +67,7 @@ def welfare(arguments: Namespace) -> Answer:
 
 
 def stability(arguments: Namespace) -> Answer:
-    from market_sim.analysis.shortfall import find_shortfall
+    from market_sim.checks.shortfall import find_shortfall
     from market_sim.cli.layout import paragraph
     from market_sim.studies.stability import stability
 
@@ -81,7 +81,7 @@ def stability(arguments: Namespace) -> Answer:
 
 
 def dispatch(arguments: Namespace) -> Answer:
-    from market_sim.analysis.central import dispatch
+    from market_sim.checks.central import dispatch
     from market_sim.cli import summaries
 
     result = dispatch(_require_one_hour(_market(arguments)))
@@ -91,7 +91,7 @@ def dispatch(arguments: Namespace) -> Answer:
 
 
 def assign(arguments: Namespace) -> Answer:
-    from market_sim.io.assignment import assign
+    from market_sim.roads.from_tntp import assign
 
     options = ("gap", "method", "max_iterations", "toll_weight", "distance_weight")
     found = assign(arguments.network, arguments.trips, **_given(arguments, options))
@@ -129,7 +129,7 @@ def sweep(arguments: Namespace) -> Answer:
 
 def report(arguments: Namespace) -> Answer:
     from market_sim import viz
-    from market_sim.io.runs import load_run
+    from market_sim.results.runs import load_run
     from market_sim.studies.day import Day
 
     saved = load_run(arguments.folder)
@@ -165,14 +165,14 @@ def new(arguments: Namespace) -> Answer:
 
 
 def _kinds(arguments: Namespace) -> Any:
-    from market_sim.io.plugins import plugin_kinds, read_plugins
+    from market_sim.scenarios.plugins import plugin_kinds, read_plugins
 
     return plugin_kinds(read_plugins(arguments.plugin))
 
 
 def _market(arguments: Namespace) -> "Market":
-    from market_sim.io.document import parse_assignment
-    from market_sim.io.scenario import load
+    from market_sim.formats.document import parse_assignment
+    from market_sim.scenarios.loading import load
 
     overrides = dict(map(parse_assignment, arguments.set))
     return load(arguments.scenario, overrides, kinds=_kinds(arguments))
@@ -228,7 +228,7 @@ def _advice(result: "Result") -> tuple[str, dict[str, Any]]:
 def _saved(finished: Any, arguments: Namespace, answer: Answer) -> Answer:
     if not arguments.out:
         return answer
-    from market_sim.saving import save_run
+    from market_sim.viz.saving import save_run
 
     save_run(finished, arguments.out, overwrite=arguments.overwrite)
     return answer._replace(text=f"{answer.text}\n\nSaved. Open {arguments.out / 'report.html'}")

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from market_sim import __version__
-from market_sim.io.builtin import DEFAULT
+from market_sim.scenarios.builtin import DEFAULT
 
 _EXITS = """exit status:
   0  converged and checked      3  not converged, or a check failed

@@ -2,13 +2,11 @@
 
 import numpy as np
 
-from market_sim.agents.learned import LearnedSystem
-from market_sim.analysis.settlement import Settlement, settle
-from market_sim.clearing.result import Result
 from market_sim.cli.layout import paragraph, table
-from market_sim.studies.day import Day
-from market_sim.studies.welfare import Welfare
-from market_sim.wording import (
+from market_sim.loads.learned.system import LearnedSystem
+from market_sim.results.result import Result
+from market_sim.results.settlement import Settlement, settle
+from market_sim.results.wording import (
     check_lines,
     congested_lines,
     costs,
@@ -18,6 +16,8 @@ from market_sim.wording import (
     shown_buses,
     tally,
 )
+from market_sim.studies.day import Day
+from market_sim.studies.welfare import Welfare
 
 _MOST_ROWS = 12
 

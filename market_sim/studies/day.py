@@ -7,10 +7,10 @@ import pandas as pd
 from tqdm import tqdm
 
 from market_sim._types import plain
-from market_sim.clearing.result import Result
-from market_sim.engine import clear
+from market_sim.clearing.simulation import clear
 from market_sim.errors import InputError
-from market_sim.market import Market
+from market_sim.results.result import Result
+from market_sim.scenarios.market import Market
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from market_sim._types import Floats, largest, totals
-from market_sim.analysis.value import flat_response
-from market_sim.clearing.result import Result
 from market_sim.grid.dispatch import FixedLoadDispatcher
+from market_sim.results.result import Result
+from market_sim.studies.value import flat_response
 
 
 class Feedback:

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from market_sim._types import Floats, largest, plain
-from market_sim.engine import clear
+from market_sim.clearing.simulation import clear
 from market_sim.errors import InputError, SolverError
-from market_sim.market import Market
+from market_sim.scenarios.market import Market
 from market_sim.solvers import Infeasible
 from market_sim.studies.feedback import Feedback
 

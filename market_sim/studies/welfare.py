@@ -7,14 +7,14 @@ from functools import cache
 from typing import Any
 
 from market_sim._types import Floats, plain
-from market_sim.analysis.central import central_outcome, corrected_for, solve_central
-from market_sim.analysis.comparison import bill
-from market_sim.analysis.efficiency import first_order_gain
-from market_sim.analysis.settlement import settle
-from market_sim.clearing.result import Result
-from market_sim.engine import clear_against
+from market_sim.checks.central import central_outcome, corrected_for, solve_central
+from market_sim.checks.comparison import bill
+from market_sim.checks.efficiency import first_order_gain
+from market_sim.clearing.simulation import clear_against
 from market_sim.errors import InputWarning, SolverError
-from market_sim.market import Market
+from market_sim.results.result import Result
+from market_sim.results.settlement import settle
+from market_sim.scenarios.market import Market
 
 _NEGLIGIBLE = 1e-7  # as a share of the costs that the flexible loads can change
 _ROUNDING = 1e-12

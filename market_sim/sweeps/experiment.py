@@ -9,17 +9,17 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from market_sim.clearing.settings import Settings
 from market_sim.errors import InputError, unknown
-from market_sim.io import limits
-from market_sim.io.builders.market import Kinds
-from market_sim.io.builders.schema import Section, check_format, validate
-from market_sim.io.document import plain_copy
-from market_sim.io.files import read_toml
-from market_sim.io.key_lines import errors_with_lines
-from market_sim.io.plugins import plugin_kinds
-from market_sim.io.scenario import build, locate
-from market_sim.market import Source
+from market_sim.formats import limits
+from market_sim.formats.document import plain_copy
+from market_sim.formats.files import read_toml
+from market_sim.formats.key_lines import errors_with_lines
+from market_sim.formats.keys import Section, check_format, validate
+from market_sim.results.settings import Settings
+from market_sim.scenarios.building import Kinds
+from market_sim.scenarios.loading import build, locate
+from market_sim.scenarios.market import Source
+from market_sim.scenarios.plugins import plugin_kinds
 from market_sim.sweeps.figures import FigureKeys, check_figure
 from market_sim.sweeps.plan import RANDOM, Plan, is_setting
 

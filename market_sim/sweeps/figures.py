@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 from pydantic import Field
 
 from market_sim.errors import InputError, unknown
-from market_sim.io.builders.schema import Section, validate
-from market_sim.io.output import new_file
+from market_sim.formats.keys import Section, validate
+from market_sim.formats.output import new_file
 from market_sim.sweeps.plan import Plan, is_setting
 from market_sim.sweeps.store import Store
 from market_sim.sweeps.worker import FINDINGS

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from market_sim.clearing.settings import Settings
-from market_sim.io import builtin
-from market_sim.market import Source
+from market_sim.results.settings import Settings
+from market_sim.scenarios import builtin
+from market_sim.scenarios.market import Source
 
 RANDOM = "random"  # the scenario that is drawn anew for each replication
 

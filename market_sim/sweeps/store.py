@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from market_sim.errors import InputError, InputWarning, listing
-from market_sim.io.builders.schema import check_format
-from market_sim.io.output import SCRATCH, new_file, write_csv
-from market_sim.io.runs import versions
+from market_sim.formats.keys import check_format
+from market_sim.formats.output import SCRATCH, new_file, write_csv
+from market_sim.results.runs import versions
 from market_sim.sweeps.plan import Plan
 from market_sim.sweeps.worker import Finished
 

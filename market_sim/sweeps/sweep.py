@@ -11,8 +11,8 @@ import loky
 from tqdm import tqdm
 
 from market_sim.errors import InputError
-from market_sim.io.folders import locked
-from market_sim.io.plugins import read_plugins
+from market_sim.formats.folders import locked
+from market_sim.scenarios.plugins import read_plugins
 from market_sim.sweeps.cluster import run_on_cluster
 from market_sim.sweeps.experiment import read_experiment
 from market_sim.sweeps.figures import write_figures

@@ -10,14 +10,14 @@ import numpy as np
 
 from market_sim._jit import thread_limit
 from market_sim._types import Floats
-from market_sim.analysis.central import central_outcome, solve_central
-from market_sim.analysis.comparison import bill, objective
-from market_sim.clearing.result import Outcome, Result
-from market_sim.engine import clear_against
+from market_sim.checks.central import central_outcome, solve_central
+from market_sim.checks.comparison import bill, objective
+from market_sim.clearing.simulation import clear_against
 from market_sim.errors import InputError, InputWarning
-from market_sim.io.plugins import plugin_kinds
-from market_sim.io.scenario import rebuild
-from market_sim.market import Market
+from market_sim.results.result import Outcome, Result
+from market_sim.scenarios.loading import rebuild
+from market_sim.scenarios.market import Market
+from market_sim.scenarios.plugins import plugin_kinds
 from market_sim.sweeps.plan import Plan, Run
 
 FINDINGS = (

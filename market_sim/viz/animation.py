@@ -9,9 +9,9 @@ from matplotlib.artist import Artist
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
-from market_sim.clearing.result import Result
 from market_sim.errors import InputError
-from market_sim.io.output import new_file
+from market_sim.formats.output import new_file
+from market_sim.results.result import Result
 from market_sim.viz import style
 from market_sim.viz.curves import plane
 from market_sim.viz.networks import draw_grid

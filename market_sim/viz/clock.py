@@ -8,7 +8,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from market_sim._types import Floats
-from market_sim.market import Market
+from market_sim.scenarios.market import Market
 from market_sim.viz import style
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from market_sim._types import largest
-from market_sim.agents.datacenter.system import DatacenterSystem
-from market_sim.clearing.result import Result
+from market_sim.loads.datacenter.system import DatacenterSystem
+from market_sim.results.result import Result
 from market_sim.studies.day import Day
 from market_sim.studies.welfare import Welfare
 from market_sim.viz import style

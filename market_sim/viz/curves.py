@@ -12,8 +12,8 @@ from itertools import pairwise
 import numpy as np
 
 from market_sim._types import Floats
-from market_sim.clearing.result import Result
 from market_sim.errors import InputError, SolverError, unknown
+from market_sim.results.result import Result
 from market_sim.studies.feedback import Feedback
 from market_sim.viz.reference import equilibrium, liveliest
 

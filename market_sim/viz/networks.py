@@ -10,10 +10,10 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from market_sim._types import Floats, largest, totals
-from market_sim.agents.ev.system import EVSystem
-from market_sim.clearing.result import Result
 from market_sim.errors import InputError, unknown
 from market_sim.grid.network import Grid
+from market_sim.loads.ev.system import EVSystem
+from market_sim.results.result import Result
 from market_sim.viz import style
 from market_sim.viz.placement import place_labels, positions
 

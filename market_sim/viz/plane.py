@@ -3,7 +3,7 @@
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from market_sim.clearing.result import Result
+from market_sim.results.result import Result
 from market_sim.viz import style
 from market_sim.viz.curves import Plane, path, plane
 

@@ -5,10 +5,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from market_sim._types import Floats, Ints, largest
-from market_sim.clearing.result import Outcome, Result
-from market_sim.engine import clear
+from market_sim.clearing.simulation import clear
 from market_sim.errors import InputError
-from market_sim.market import Market
+from market_sim.results.result import Outcome, Result
+from market_sim.scenarios.market import Market
 
 _found: WeakKeyDictionary[Market, Outcome | None] = WeakKeyDictionary()
 

@@ -11,7 +11,7 @@ from market_sim.clearing.rules.damped import DampedRule
 from market_sim.clearing.rules.proximal import ProximalRule
 from market_sim.clearing.rules.start import Start
 from market_sim.clearing.rules.undamped import UndampedRule
-from market_sim.clearing.settings import Settings
+from market_sim.results.settings import Settings
 
 
 class Rule(Protocol):

@@ -7,7 +7,7 @@ import numpy as np
 from market_sim._types import Floats, largest
 from market_sim.clearing.exchange import Exchange, Round
 from market_sim.clearing.rules.start import Start
-from market_sim.clearing.settings import Settings
+from market_sim.results.settings import Settings
 
 
 class DampedRule:

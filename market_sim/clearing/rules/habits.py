@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from market_sim._types import Bools, Floats, totals
-from market_sim.market import Layout
+from market_sim.scenarios.market import Layout
 
 _SAME = 1e-10
 _RELAPSE = 3  # rounds for which a total must stand again once it has moved; twice that next time

@@ -16,9 +16,9 @@ from market_sim.clearing.rules.restarts import Restarts
 from market_sim.clearing.rules.secant import Secant
 from market_sim.clearing.rules.slopes import Slopes
 from market_sim.clearing.rules.start import Start
-from market_sim.clearing.settings import Settings
 from market_sim.errors import SolverError
 from market_sim.grid.dispatch import Dispatch
+from market_sim.results.settings import Settings
 
 _LEAP = 100.0  # a habit that multiplies the dearest price so far by this is likelier wrong
 

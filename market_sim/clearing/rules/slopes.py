@@ -5,7 +5,7 @@ import numpy as np
 from market_sim._types import Bools, Floats, totals
 from market_sim.clearing.rules.probe import Probe
 from market_sim.grid.network import Grid
-from market_sim.market import Layout
+from market_sim.scenarios.market import Layout
 
 # At first, a system's whole load at one bus would raise the price by this share of itself. Loads
 # that are a large part of the market move prices more.

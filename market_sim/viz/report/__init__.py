@@ -9,17 +9,11 @@ from string import Template
 
 from market_sim import __version__
 from market_sim._types import plain
-from market_sim.agents.datacenter.system import DatacenterSystem
-from market_sim.analysis.settlement import settle
-from market_sim.clearing.result import Result
-from market_sim.io.output import new_file
-from market_sim.studies.day import Day
-from market_sim.viz.comparisons import plot_allocation, plot_day
-from market_sim.viz.networks import plot_networks
-from market_sim.viz.report import markup, player
-from market_sim.viz.style import is_sound
-from market_sim.viz.trajectories import plot_trajectories
-from market_sim.wording import (
+from market_sim.formats.output import new_file
+from market_sim.loads.datacenter.system import DatacenterSystem
+from market_sim.results.result import Result
+from market_sim.results.settlement import settle
+from market_sim.results.wording import (
     check_lines,
     congested_lines,
     costs,
@@ -29,6 +23,12 @@ from market_sim.wording import (
     shown_buses,
     tally,
 )
+from market_sim.studies.day import Day
+from market_sim.viz.comparisons import plot_allocation, plot_day
+from market_sim.viz.networks import plot_networks
+from market_sim.viz.report import markup, player
+from market_sim.viz.style import is_sound
+from market_sim.viz.trajectories import plot_trajectories
 
 _MOST_ROWS = 60
 

@@ -7,8 +7,8 @@ from html import escape
 import pandas as pd
 from matplotlib.figure import Figure
 
+from market_sim.results.wording import number
 from market_sim.viz.style import png
-from market_sim.wording import number
 
 __all__ = ["escape", "frame", "paragraph", "picture", "section", "table"]
 

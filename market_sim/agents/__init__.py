@@ -1,1 +1,0 @@
-"""The market's participants: the operator and the load systems. Internal."""

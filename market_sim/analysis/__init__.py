@@ -1,1 +1,0 @@
-"""Checks and analyses of a result. None of them feeds the loop. Internal."""

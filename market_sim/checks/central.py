@@ -1,0 +1,104 @@
+"""The central programs P_GCE and P_SWM."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from time import perf_counter
+
+from market_sim.checks.certificate import certify
+from market_sim.checks.coupled import Guest, solve_together
+from market_sim.checks.runaway import find_runaway
+from market_sim.checks.shortfall import find_shortfall
+from market_sim.clearing.stopping import Stop
+from market_sim.errors import InputError, SolverError, unknown
+from market_sim.grid.dispatch import Dispatch, FixedLoadDispatcher
+from market_sim.grid.program import dispatch_program
+from market_sim.loads.convex import CentralModel
+from market_sim.loads.protocol import Objective
+from market_sim.results.findings import Check
+from market_sim.results.history import History
+from market_sim.results.result import Outcome, Result
+from market_sim.scenarios.market import Market
+from market_sim.solvers import Program
+
+_TOLERANCE = 1e-6
+_SOLVED = Stop("converged", "The program is solved.")
+
+
+def solve_central(market: Market, objective: Objective = "equilibrium") -> Result:
+    """Solve the whole market as one program.
+
+    `equilibrium` is P_GCE of Theorem 1: the least C(g) + Phi(x), or for a game without a
+    potential the variational inequality of Theorem 3. `welfare` is P_SWM of Lemma 1: the least
+    C(g) + Phi^SW(x). The optimum is certified as the equilibrium under its corrective charges.
+    """
+    if objective not in ("equilibrium", "welfare"):
+        raise InputError(unknown("objective", objective, ("equilibrium", "welfare")))
+    began, method = perf_counter(), f"central {objective}"
+    try:
+        outcome = central_outcome(market, objective)
+    except SolverError as error:
+        return _failure(market, method, error)
+    certified = market if objective == "equilibrium" else corrected_for(market, outcome)
+    check = Check(certify(certified, outcome, _TOLERANCE))
+    seconds = perf_counter() - began
+    return Result(market, method, _SOLVED, History(market), outcome, check=check, seconds=seconds)
+
+
+def dispatch(market: Market) -> Result:
+    """The economic dispatch (6) of the stationary load alone."""
+    began = perf_counter()
+    market = replace(market, loads={}, source=market.source.with_key(("loads",), {}))
+    try:
+        outcome = Outcome(FixedLoadDispatcher(market.grid)(market.grid.load, once=True), {})
+    except SolverError as error:
+        return _failure(market, "dispatch", error)
+    check = Check(certify(market, outcome, _TOLERANCE))
+    seconds = perf_counter() - began
+    return Result(
+        market, "dispatch", _SOLVED, History(market), outcome, check=check, seconds=seconds
+    )
+
+
+def central_outcome(market: Market, objective: Objective) -> Outcome:
+    models = {}
+    for name, system in market.loads.items():
+        try:
+            model = system.central_model(objective)
+        except InputError as error:
+            raise InputError(f"{market.name}: loads.{name}: {error}") from error
+        if model is None:
+            raise InputError(
+                f"{market.name}: loads.{name} offers no convex program, so there is no central one"
+            )
+        models[name] = model
+    return solve_on_grid(market, dispatch_program(market.grid), models)
+
+
+def solve_on_grid(market: Market, host: Program, models: Mapping[str, CentralModel]) -> Outcome:
+    grid = market.grid
+    guests = [Guest(market.layout.buses_of(name), model) for name, model in models.items()]
+    solution = solve_together(host, guests, grid.usual_power)
+    responses = {name: model.response() for name, model in models.items()}
+    return Outcome(Dispatch.read(grid, solution), responses)
+
+
+def corrected_for(market: Market, optimum: Outcome) -> Market:
+    """The market with the charges that make `optimum` its equilibrium."""
+    loads, source = dict(market.loads), market.source
+    for name, system in market.loads.items():
+        if charges := system.corrective_charges(optimum.responses[name]):
+            loads[name] = system.with_charges(charges)
+            if name in source.document.get("loads", {}):
+                lists = {key: amounts.tolist() for key, amounts in charges.items()}
+                source = source.with_key(("loads", name, "charges"), lists)
+    return replace(market, loads=loads, source=source)
+
+
+def _failure(market: Market, method: str, error: SolverError) -> Result:
+    if shortfall := find_shortfall(market):
+        stop = Stop("infeasible", str(shortfall))
+    else:
+        stop = find_runaway(market) or Stop(
+            "solver_failed", f"The program was not solved: {error}."
+        )
+    return Result(market, method, stop, History(market), shortfall=shortfall)

@@ -1,0 +1,96 @@
+"""The certificate: Definition 2 of the paper, condition by condition, with no central solve."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from market_sim._types import Floats, totals
+from market_sim.grid.network import Grid
+from market_sim.loads.protocol import Residual, Scales
+from market_sim.results.findings import Verdict
+from market_sim.results.result import Outcome
+from market_sim.scenarios.market import Market
+
+_CANCELLING = 1e-6  # of terms that cancel, this share counts in a scale, for their rounding
+
+
+def certify(market: Market, outcome: Outcome, tolerance: float) -> Verdict:
+    """Is the dispatch feasible, are its prices optimal, and is every load a best response?
+
+    Each participant is judged at its own scale, so that no huge number elsewhere excuses it.
+    """
+    residuals = grid_residuals(market, outcome)
+    for name, scales in system_scales(market, outcome).items():
+        price = outcome.dispatch.lmp[market.layout.buses_of(name)]
+        found = market.loads[name].residuals(outcome.responses[name], price, scales)
+        residuals += of_system(name, found)
+    return Verdict(tuple(residuals), tolerance)
+
+
+def system_scales(market: Market, outcome: Outcome) -> dict[str, Scales]:
+    layout = market.layout
+    price = market.grid.price_levels(outcome.dispatch.lmp)[layout.bus]
+    load = layout.sizes(outcome.stacked_load(), market.grid)
+    return {name: Scales(price[part], load[part]) for name, part in layout.parts.items()}
+
+
+def of_system(name: str, residuals: list[Residual]) -> list[Residual]:
+    return [replace(residual, name=f"{name}: {residual.name}") for residual in residuals]
+
+
+def grid_residuals(market: Market, outcome: Outcome) -> list[Residual]:
+    grid, dispatch = market.grid, outcome.dispatch
+    offers, lines, buses = grid.generators.offers, grid.lines, len(grid.buses)
+    output, flow, load = dispatch.output, dispatch.flow, grid.load + outcome.flexible_load(market)
+    power, balance_power = _powers(market, outcome)
+    unit_power = np.maximum(power[grid.offer_bus], _CANCELLING * np.abs(output))
+    line_power = np.maximum(power[lines.start], _CANCELLING * np.abs(flow))
+    price = grid.price_levels(dispatch.lmp)
+    line_price = np.maximum(price[lines.start], price[lines.end])
+
+    supply = np.bincount(grid.offer_bus, output, buses) + lines.net_inflow(flow, buses)
+    reactance = np.where(lines.reactance != 0, np.abs(lines.reactance), lines.typical_reactance)
+    off_angle = (lines.reactance * flow + lines.across(dispatch.angle) + lines.shift) / reactance
+    angle_power = np.maximum(line_power, _CANCELLING * abs(dispatch.angle[lines.start]) / reactance)
+    beyond = [
+        output - np.clip(output, offers.lower, offers.upper),
+        flow - np.clip(flow, lines.lower, lines.upper),
+    ]
+    margin = dispatch.lmp[grid.offer_bus] - offers.marginal_cost(output)
+    unit_room = np.where(margin > 0, offers.upper - output, output - offers.lower) / unit_power
+    shadow_price = dispatch.shadow_price(grid)
+    line_room = np.where(shadow_price > 0, lines.upper - flow, flow - lines.lower) / line_power
+    # Price differences that no limit explains can only be ones that Kirchhoff's laws enforce.
+    unexplained = lines.net_inflow(dispatch.flow_law_dual, buses) * lines.typical_reactance
+    at_bus = _at_either_end(grid, np.abs(dispatch.flow_law_dual)) * lines.typical_reactance
+    return [
+        Residual.of("nodal balance", supply - load, "MW", balance_power),
+        Residual.of("flows follow angles", off_angle, "MW", angle_power),
+        Residual.of(
+            "unit and line limits", np.concatenate(beyond), "MW", np.r_[unit_power, line_power]
+        ),
+        Residual.of(
+            "generators' gain from deviating", margin, "$/MWh", price[grid.offer_bus], unit_room
+        ),
+        Residual.of("lines' gain from deviating", shadow_price, "$/MWh", line_price, line_room),
+        Residual.of("gain from shifting angles", unexplained, "$/MWh", np.maximum(price, at_bus)),
+    ]
+
+
+def _powers(market: Market, outcome: Outcome) -> tuple[Floats, Floats]:
+    """By bus, what errors in MW are measured against: in the dispatch, and in the balance.
+
+    The dispatch must be fine enough for the smallest system on its island. A bus's balance may
+    be off by the tolerance of the systems that draw there.
+    """
+    grid, bus, buses = market.grid, market.layout.bus, len(market.buses)
+    sizes, power = market.layout.sizes(outcome.stacked_load(), grid), grid.usual_power.copy()
+    np.minimum.at(power, grid.reference[bus], sizes)
+    power = power[grid.reference]
+    through = _at_either_end(grid, np.abs(outcome.dispatch.flow)) + np.abs(grid.load)
+    return power, np.max([power, totals(bus, sizes, buses), _CANCELLING * through], axis=0)
+
+
+def _at_either_end(grid: Grid, by_line: Floats) -> Floats:
+    buses = len(grid.buses)
+    return totals(grid.lines.start, by_line, buses) + totals(grid.lines.end, by_line, buses)

@@ -1,0 +1,125 @@
+"""Solves a host program, usually the dispatch, together with load systems' programs."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from market_sim._types import Floats, Ints, largest
+from market_sim.errors import SolverError
+from market_sim.loads.convex import CentralModel, ConvexProgram, standard_form
+from market_sim.solvers import Infeasible, Program, Solution, solve, sparse
+from market_sim.solvers.program import triplets
+
+_SLACK = 1e-12
+_GAP = 1e-11
+_USABLE_GAP = 1e-8  # accepted once rounding keeps the gap from falling any further
+_MOST_STEPS = 200
+
+
+class Guest(NamedTuple):
+    """A load system, and for each of its buses the host's row that must supply it."""
+
+    rows: Ints
+    model: CentralModel
+
+
+def join(host: Program, guests: Sequence[tuple[Ints, ConvexProgram]]) -> Program:
+    """Stack the programs, and take each guest's load out of its rows of the host.
+
+    A guest's rows may be a matrix, if its load counts in several rows.
+    """
+    parts, hessian, matrix = [host], [triplets(host.hessian)], [triplets(host.matrix)]
+    host_rhs = host.rhs.copy()
+    for host_rows, program in guests:
+        own, load, offset = standard_form(program)
+        left, top = sum(part.size for part in parts), sum(len(part.rhs) for part in parts)
+        rows, columns, values = triplets(own.hessian)
+        hessian.append((left + rows, left + columns, values))
+        rows, columns, values = triplets(own.matrix)
+        matrix.append((top + rows, left + columns, values))
+        bus, columns, values = triplets(load)
+        for supplied in np.atleast_2d(host_rows):
+            matrix.append((supplied[bus], left + columns, -values))
+            host_rhs[supplied] += offset
+        parts.append(own)
+    rhs = np.concatenate([host_rhs, *(part.rhs for part in parts[1:])])
+    cost, lower, upper, scale, dual_scale = (
+        np.concatenate([getattr(part, name) for part in parts])
+        for name in ("cost", "lower", "upper", "scale", "dual_scale")
+    )
+    size = len(cost)
+    return Program(
+        sparse((size, size), *hessian),
+        cost,
+        sparse((len(rhs), size), *matrix),
+        rhs,
+        lower,
+        upper,
+        scale,
+        dual_scale,
+    )
+
+
+def solve_together(host: Program, guests: Sequence[Guest], power: Floats) -> Solution:
+    """The host's part of the joint optimum; each guest's model is left at its own part.
+
+    `power` is the typical size of each row that supplies guests. Guests that find their columns
+    as they go may start infeasible, so their rows get slack at a penalty, which is raised until
+    none is used.
+    """
+    if all(guest.model.exact for guest in guests):
+        return _newton(host, guests)
+    rows = np.unique(np.concatenate([guest.rows for guest in guests if not guest.model.exact]))
+    signs, rows = np.repeat([1.0, -1.0], len(rows)), np.tile(rows, 2)
+    for dearer in 100.0 ** np.arange(1, 6):
+        penalty = dearer * host.dual_scale[rows]
+        x, dual = _newton(host.with_columns(rows, signs, cost=penalty, scale=power[rows]), guests)
+        if largest(x[host.size :] / power[rows]) <= _SLACK:
+            return Solution(x[: host.size], dual)
+    raise Infeasible("the loads cannot all be supplied")
+
+
+def _newton(host: Program, guests: Sequence[Guest]) -> Solution:
+    host_x, last_gap = None, np.inf
+    for _ in range(_MOST_STEPS):
+        models = [guest.model.model() for guest in guests]
+        programs = [host, *(standard_form(program)[0] for program, _ in models)]
+        x, dual = solve(join(host, [(g.rows, program) for g, (program, _) in zip(guests, models)]))
+        points = np.split(x, np.cumsum([program.size for program in programs[:-1]]))
+        duals = np.split(dual, np.cumsum([len(program.rhs) for program in programs[:-1]]))
+        step = 1.0
+        if host_x is not None:
+            present = [host_x, *(point for _, point in models)]
+            step = _step_length(host, guests, present, points)
+            points = [old + step * (new - old) for old, new in zip(present, points)]
+        host_x, gap = points[0], 0.0
+        for guest, point, own_dual in zip(guests, points[1:], duals[1:]):
+            gap = max(gap, guest.model.advance(Solution(point, own_dual), dual[guest.rows]))
+        if step == 1.0 and (gap <= _GAP or last_gap / 2 < gap <= _USABLE_GAP):
+            return Solution(host_x, duals[0])
+        last_gap = gap
+    raise SolverError(f"the central program stalled at a relative gap of {gap:.1e}")
+
+
+def _step_length(
+    host: Program, guests: Sequence[Guest], present: list[Floats], aim: list[Floats]
+) -> float:
+    """The full Newton step, unless the true objective has turned well upward by its end."""
+    gradients = [host.gradient, *(guest.model.gradient for guest in guests)]
+
+    def slope(step: float) -> float:
+        moves = zip(gradients, present, aim)
+        return sum(float(own(old + step * (new - old)) @ (new - old)) for own, old, new in moves)
+
+    rounding = 1e-10 * sum(
+        np.abs(gradient(x)) @ np.abs(x) for gradient, x in zip(gradients, present)
+    )
+    descent = -slope(0.0)
+    if descent <= 0 or slope(1.0) <= descent / 2 + rounding:
+        return 1.0
+    low, high = 0.0, 1.0
+    while high - low > 0.01 * high:
+        middle = (low + high) / 2
+        low, high = (middle, high) if slope(middle) < 0 else (low, middle)
+    return high

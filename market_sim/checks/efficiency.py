@@ -1,0 +1,25 @@
+"""Corollary 2: is there a feasible direction in which the social cost falls?"""
+
+from market_sim.checks.central import solve_on_grid
+from market_sim.grid.program import dispatch_program
+from market_sim.loads.convex import tangent_program
+from market_sim.results.result import Outcome
+from market_sim.scenarios.market import Market
+
+
+def first_order_gain(market: Market, equilibrium: Outcome) -> float:
+    """The most that the linearised social cost falls over the feasible set: minus the least of (8).
+
+    It is zero exactly at a social optimum, and never solves P_SWM. The gradient is taken in the
+    agents' own decisions, so that poor routing counts even where it leaves bus loads alone.
+    """
+    grid, dispatch = market.grid, equilibrium.dispatch
+    host = tangent_program(dispatch_program(grid), dispatch.stacked())
+    models = {
+        name: system.tangent(equilibrium.responses[name]) for name, system in market.loads.items()
+    }
+    best = solve_on_grid(market, host, models)
+    change = host.cost @ (best.dispatch.stacked() - dispatch.stacked())
+    return max(
+        0.0, -float(change + sum(response.potential for response in best.responses.values()))
+    )

@@ -1,0 +1,42 @@
+"""Why a feasible market has no equilibrium: some demand that pays to grow without limit."""
+
+import numpy as np
+
+from market_sim._types import largest
+from market_sim.checks.coupled import join
+from market_sim.clearing.stopping import Stop
+from market_sim.errors import listing
+from market_sim.grid.program import dispatch_program
+from market_sim.loads.convex import standard_form
+from market_sim.scenarios.market import Market
+from market_sim.solvers import find_ray
+
+_NOISE = 1e-9
+
+
+def find_runaway(market: Market) -> Stop | None:
+    """The proof is a ray of P_GCE. Systems that offer no program stay as they are."""
+    host = dispatch_program(market.grid)
+    programs = {
+        name: program
+        for name, system in market.loads.items()
+        if (program := system.program("equilibrium")) is not None
+    }
+    guests = [(market.layout.buses_of(name), program) for name, program in programs.items()]
+    direction = find_ray(join(host, guests))
+    if direction is None:
+        return None
+    sizes = [host.size, *(standard_form(program)[0].size for program in programs.values())]
+    grid_part, *parts = np.split(direction, np.cumsum(sizes[:-1]))
+    noise, units = _NOISE * largest(direction), market.grid.generators
+    growing = [name for name, part in zip(programs, parts) if largest(part) > noise]
+    output = units.by_unit(grid_part[: len(units.offers.unit)])
+    if growing:
+        cause = (
+            f"the demand of {listing(growing)} has no limit: more of it is always worth more than "
+            "it costs. Give it a workload, a capacity or diminishing returns, or limit the units"
+        )
+    else:
+        takers = listing(units.names[unit] for unit in np.flatnonzero(output < -noise))
+        cause = f"the demand of the unit {takers} has no limit, and it bids more than power costs"
+    return Stop("diverged", f"There is no equilibrium, because {cause}.", unlimited=True)

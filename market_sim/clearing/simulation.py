@@ -1,0 +1,113 @@
+"""Runs the clearing loop to its end, and has the result checked."""
+
+from collections.abc import Callable
+from time import perf_counter
+from typing import Any
+
+from tqdm import tqdm
+
+from market_sim.checks.certificate import certify
+from market_sim.checks.comparison import compare_with_central
+from market_sim.clearing.existence import Existence
+from market_sim.clearing.model import MarketModel
+from market_sim.clearing.stopping import Stop
+from market_sim.results.findings import Check
+from market_sim.results.result import Outcome, Result
+from market_sim.results.settings import Settings
+from market_sim.scenarios.market import Market
+
+
+def clear(
+    market: Market,
+    update: str = "proximal",
+    *,
+    start: Result | None = None,
+    progress: bool = False,
+    **settings: Any,
+) -> Result:
+    """Run prices and loads to the generalized competitive equilibrium (Definition 2).
+
+    Args:
+        update: `proximal`, `undamped`, `damped`, `averaged` or `anderson`.
+        start: An earlier result on the same buses and systems, to start from.
+        progress: Show a progress bar, if standard error is a terminal.
+        settings: `step`, `tolerance`, `max_rounds`, `check` and the others in docs/api.md.
+
+    A run that fails to converge, or an infeasible market, is a result and not an exception.
+    """
+    return _play(Simulation(market, update, start=start, **settings), progress)
+
+
+def clear_against(
+    central: Callable[[], Outcome], market: Market, *, progress: bool = False, **settings: Any
+) -> Result:
+    """`clear`, for a caller that needs P_GCE's solution too. Only the check calls `central`."""
+    simulation = Simulation(market, **settings)
+    simulation._central = central
+    return _play(simulation, progress)
+
+
+def _play(simulation: "Simulation", progress: bool) -> Result:
+    if progress:
+        with tqdm(desc="Clearing", unit=" rounds", disable=None, leave=False) as bar:
+            while simulation.running:
+                simulation.step()
+                if simulation.last:
+                    bar.set_postfix_str(f"residual {simulation.last.residual:.1e}", refresh=False)
+                bar.update()
+    while simulation.running:
+        simulation.step()
+    return simulation.result()
+
+
+class Simulation(MarketModel):
+    """`clear`, one round at a time: a `mesa.Model` with `step()`, `running` and `result()`."""
+
+    def __init__(
+        self,
+        market: Market,
+        update: str = "proximal",
+        *,
+        start: Result | None = None,
+        **settings: Any,
+    ) -> None:
+        began = perf_counter()
+        super().__init__(market, Settings.of(update=update, **settings), start)
+        self._existence = Existence(market, self.exchange)
+        self._central: Callable[[], Outcome] | None = None
+        self._seconds = perf_counter() - began
+
+    def step(self) -> None:
+        """Play one round."""
+        if not self.running:
+            return
+        began = perf_counter()
+        super().step()
+        self.end(self._existence.review(self.last, self.rounds, self.stop))
+        self._seconds += perf_counter() - began
+
+    def result(self) -> Result:
+        """The state of the market now; checked, once the run has ended."""
+        outcome = None if self._existence.shortfall else self.outcome
+        return Result(
+            market=self.market,
+            method=self.settings.update,
+            stop=self.stop or Stop("running", "The loop has not ended."),
+            record=self.history(),
+            outcome=outcome,
+            settings=self.settings,
+            check=self._check(outcome) if outcome and self.stop else Check(),
+            shortfall=self._existence.shortfall,
+            seconds=self._seconds,
+        )
+
+    def _check(self, outcome: Outcome) -> Check:
+        market, wanted = self.market, self.settings.check
+        certificate = certify(market, outcome, self.settings.check_tolerance)
+        if wanted == "certificate":
+            return Check(certificate)
+        if wanted == "auto":
+            for name, system in market.loads.items():
+                if obstacle := system.central_obstacle():
+                    return Check(certificate, notes=(f"No central check: {name} {obstacle}.",))
+        return compare_with_central(market, outcome, certificate, self._central)

@@ -1,0 +1,160 @@
+"""A MATPOWER case as the tables of a grid, under MATPOWER's own DC model."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from market_sim._types import Bools, Floats
+from market_sim.errors import InputError, warn
+from market_sim.formats import limits
+from market_sim.formats.files import decode
+from market_sim.formats.matfile import read_fields
+from market_sim.formats.matlab import CaseFile
+from market_sim.formats.tables.table import Table, at_lines
+
+# Columns, counted from 0, under the names that MATPOWER's manual gives them.
+_COLUMNS = {
+    "bus": {"bus_i": 0, "type": 1, "Pd": 2, "Gs": 4},
+    "gen": {"bus": 0, "status": 7, "Pmax": 8, "Pmin": 9},
+    "branch": {"fbus": 0, "tbus": 1, "x": 3, "rateA": 5, "ratio": 8, "angle": 9, "status": 10},
+    "gencost": {"model": 0, "ncost": 3},
+}
+_ANGLE_LIMITS = {"angmin": 11, "angmax": 12}
+_REFERENCE, _ISOLATED = 3, 4
+_PIECEWISE, _POLYNOMIAL = 1, 2
+
+
+class GridTables(NamedTuple):
+    buses: Table
+    generators: Table
+    lines: Table
+
+
+class _Case(NamedTuple):
+    fields: dict[str, Any]
+    lines: dict[str, list[int]]  # of each matrix's rows; a binary file has none
+    label: str
+
+    def place(self, name: str) -> Callable[[int, str], str]:
+        if name in self.lines:
+            return at_lines(self.label, self.lines[name])
+        return at_lines(f"{self.label}, mpc.{name}", range(1, len(self.fields[name]) + 1), "row")
+
+
+def read_case(data: bytes, label: str) -> GridTables:
+    lines: dict[str, list[int]] = {}
+    if label.lower().endswith(".mat"):
+        fields = read_fields(data, label)
+    else:
+        limits.check_spaced(data, label, b";")
+        script = CaseFile(decode(data, label, names=False), label)
+        fields, lines = script.fields, script.lines
+    case = _Case(fields, lines, label)
+    if str(fields.get("version", "2")) not in ("1", "1.0", "2", "2.0"):
+        raise InputError(f"{label}: only versions 1 and 2 of the case format are read")
+    if any(np.size(fields.get(name, [])) for name in ("A", "N")):
+        raise InputError(f"{label}: user constraints and costs (mpc.A, mpc.N) are not supported")
+    bus, gen, branch, gencost = (_matrix(case, name) for name in _COLUMNS)
+    base = fields.get("baseMVA")
+    if not isinstance(base, float) or not 1e-9 < base < 1e9:
+        raise InputError(f"{label}: mpc.baseMVA should be a positive number")
+    if np.size(fields.get("dcline", [])):
+        warn(f"{label}: mpc.dcline is left out, as MATPOWER leaves it out by default")
+
+    position = {name: row for row, name in enumerate(bus.unique_ids("bus_i"))}
+    kind = bus.numbers("type")
+    live = kind != _ISOLATED
+    buses = {
+        "id": bus.cells["bus_i"],
+        "load": bus.numbers("Pd") + bus.numbers("Gs"),
+        "reference": kind == _REFERENCE,
+    }
+    running = (gen.numbers("status") > 0) & live[gen.lookup("bus", position, "bus")]
+    generators = {
+        "id": np.array([f"G{row + 1}" for row in range(gen.size)]),
+        "bus": gen.cells["bus"],
+        "min": gen.cells["Pmin"],
+        "max": gen.cells["Pmax"],
+        **_costs(gencost, fields["gencost"], running),
+    }
+    ends = [live[branch.lookup(end, position, "bus")] for end in ("fbus", "tbus")]
+    closed = (branch.numbers("status") != 0) & ends[0] & ends[1]
+    return GridTables(
+        _kept(buses, live, label, bus),
+        _kept(generators, running, label, gen),
+        _kept(_lines(branch, base), closed, label, branch),
+    )
+
+
+def _matrix(case: _Case, name: str) -> Table:
+    matrix, columns, label = case.fields.get(name), _COLUMNS[name], case.label
+    if not isinstance(matrix, np.ndarray):
+        need = "; a dispatch needs the generators' costs" * (name == "gencost")
+        raise InputError(f"{label}: has no matrix mpc.{name}{need}")
+    width = max(columns.values()) + 1
+    if not len(matrix):
+        matrix = np.empty((0, width))
+    elif matrix.shape[1] < width:
+        raise InputError(f"{case.place(name)(0, '')}: mpc.{name} needs at least {width} columns")
+    # Version 1 has results where version 2 has angle limits.
+    if (
+        name == "branch"
+        and str(case.fields.get("version", "2"))[0] == "2"
+        and matrix.shape[1] > max(_ANGLE_LIMITS.values())
+    ):
+        columns = columns | _ANGLE_LIMITS
+    cells = {heading: matrix[:, column] for heading, column in columns.items()}
+    return Table(cells, len(matrix), f"{label}, mpc.{name}", case.place(name))
+
+
+def _lines(branch: Table, base: float) -> dict[str, Any]:
+    tap, limit = branch.numbers("ratio"), branch.numbers("rateA", infinite=np.inf)
+    low = branch.numbers("angmin", 0.0, infinite=-np.inf)
+    high = branch.numbers("angmax", 0.0, infinite=np.inf)
+    free = (low == 0) & (high == 0)
+    return {
+        "from": branch.cells["fbus"],
+        "to": branch.cells["tbus"],
+        "reactance": branch.numbers("x") * np.where(tap == 0, 1.0, tap),
+        "limit": np.where(limit == 0, np.inf, limit),
+        "shift": base * np.radians(branch.numbers("angle")),
+        "angle_min": np.where(free | (low <= -360), -np.inf, base * np.radians(low)),
+        "angle_max": np.where(free | (high >= 360), np.inf, base * np.radians(high)),
+    }
+
+
+def _costs(gencost: Table, matrix: Floats, running: Bools) -> dict[str, Any]:
+    """Rows beyond the units' own price reactive power, which the DC model does not have."""
+    units = len(running)
+    if gencost.size not in (units, 2 * units):
+        raise InputError(f"{gencost.label}: has {gencost.size} rows for {units} generators")
+    polynomial, curves = np.zeros((units, 3)), np.full(units, None)
+    model, count = gencost.numbers("model"), gencost.numbers("ncost", sign="non-negative")
+    for unit in map(int, np.flatnonzero(running)):
+        if model[unit] not in (_PIECEWISE, _POLYNOMIAL):
+            gencost.fail(unit, "model", f"should be 1 or 2, but is {model[unit]:g}")
+        needed = count[unit] * (2 if model[unit] == _PIECEWISE else 1)
+        values = matrix[unit, 4 : 4 + int(min(needed, matrix.shape[1]))]
+        if count[unit] % 1 or len(values) != needed or not (np.abs(values) < 1e30).all():
+            gencost.fail(unit, "ncost", f"calls for {needed:g} finite numbers after it")
+        if model[unit] == _PIECEWISE:
+            curves[unit] = values.reshape(-1, 2)
+        elif values[:-3].any():
+            gencost.fail(unit, "", "a cubic or higher cost is not supported")
+        else:
+            polynomial[unit, : len(values[-3:])] = values[::-1][:3]
+            if polynomial[unit, 2] < 0:
+                gencost.fail(unit, "", "the cost is not convex: its quadratic term is negative")
+    return dict(zip(("constant", "linear", "quadratic"), polynomial.T), curve=curves)
+
+
+def _kept(cells: dict[str, Any], keep: Bools, label: str, whole: Table) -> Table:
+    rows = np.flatnonzero(keep)
+
+    def place(row: int, column: str) -> str:
+        return whole.place(int(rows[row]), column)
+
+    return Table(
+        {name: column[keep] for name, column in cells.items()}, int(keep.sum()), label, place
+    )

@@ -1,0 +1,96 @@
+"""A table as columns of distinct cells, so that a long one costs only what is new in it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from market_sim._types import Bools, Ints
+from market_sim.errors import InputError
+from market_sim.formats.tables.delimited import Bulk
+from market_sim.formats.tables.numbers import parse_all
+from market_sim.formats.tables.sheets import INVISIBLE, Sheet, is_comment
+from market_sim.formats.tables.table import Table, as_id, at_lines
+
+
+class Column(NamedTuple):
+    """Row r holds `values[codes[r]]`, which is None where it is blank."""
+
+    name: str
+    codes: Ints
+    values: list[Any]
+    floats: bool = False  # whether all values are known to be
+
+    def where(self, test: Callable[[Any], object]) -> Bools:
+        return np.array([bool(test(value)) for value in self.values], dtype=bool)[self.codes]
+
+    def cells(self) -> list[Any]:
+        return [self.values[code] for code in self.codes.tolist()]
+
+    def rows(self, kept: Ints) -> "Column":
+        codes, used = pd.factorize(self.codes[kept])
+        return Column(self.name, codes, [self.values[code] for code in used.tolist()], self.floats)
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """`table` has no cells of its own: it knows each row's place, and raises the complaints."""
+
+    columns: list[Column]
+    table: Table
+
+    @classmethod
+    def inline(cls, table: Table) -> "Block":
+        codes = np.arange(table.size)
+        return cls([Column(name, codes, cells) for name, cells in table.cells.items()], table)
+
+    @classmethod
+    def of(cls, sheet: Sheet, bulk: Bulk | None) -> "Block":
+        """`sheet` begins with its header."""
+        (_, header), *rows = sheet.rows
+        sheet.check_widths([row for row in rows if len(row[1]) > 1], len(header))
+        lines = np.array([number for number, _ in rows], dtype=np.intp)
+        middle = bulk.columns if bulk else [np.empty(0, dtype=object)]
+        first, count = bulk.first_line if bulk else 0, len(middle[0])
+        cut = int(np.searchsorted(lines, first))
+        columns = []
+        for index in range(max(len(header), len(middle))):
+            edges = np.empty(len(rows), dtype=object)
+            edges[:] = [cells[index] if index < len(cells) else None for _, cells in rows]
+            own = middle[index] if index < len(middle) else np.full(count, None)
+            name = header[index] if index < len(header) else None
+            name = as_id(name) or str(name or "")
+            if own.dtype == float:
+                edges[:] = parse_all(edges.tolist(), ".")
+                whole = [*edges[:cut], *own.tolist(), *edges[cut:]]
+                floats = set(map(type, edges)) == {float}
+                columns.append(Column(name, np.arange(len(whole)), whole, floats))
+                continue
+            codes, found = pd.factorize(np.concatenate([edges[:cut], own, edges[cut:]]))
+            values = [v.strip(INVISIBLE) or None if type(v) is str else v for v in found.tolist()]
+            values += [None] * bool((codes < 0).any())
+            columns.append(Column(name, codes % (len(values) or 1), values))
+        lines = np.r_[lines[:cut], first + np.arange(count), lines[cut:]]
+        block = cls(
+            columns, Table({}, len(lines), sheet.label, at_lines(sheet.label, lines, sheet.unit))
+        )
+        names = [column.name for column in columns if column.name]
+        if len(set(names)) < len(names):
+            twice = next(name for name in names if names.count(name) > 1)
+            raise InputError(f'{sheet.label}: the header has the column "{twice}" twice')
+        return block._without_asides(sheet.literal) if bulk else block
+
+    def rows(self, kept: Ints) -> "Block":
+        place = self.table.place
+        table = Table({}, len(kept), self.table.label, lambda row, name: place(kept[row], name))
+        return replace(self, columns=[column.rows(kept) for column in self.columns], table=table)
+
+    def _without_asides(self, literal: bool) -> "Block":
+        first, *others = self.columns
+        aside = first.where(lambda cell: cell is None or is_comment(cell))
+        if aside.any():
+            blank = np.logical_and.reduce([own.where(lambda cell: cell is None) for own in others])
+            aside &= blank | (first.where(is_comment) & (not literal))
+        return self.rows(np.flatnonzero(~aside)) if aside.any() else self

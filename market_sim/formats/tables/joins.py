@@ -1,0 +1,48 @@
+"""Small joins between tables, which several builders need."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from market_sim._types import Floats, Ints
+from market_sim.formats.tables.table import Table
+from market_sim.grid.network import Grid
+
+
+def own_buses(
+    table: Table, grid: Grid, rows: Ints | slice = slice(None)
+) -> tuple[tuple[str, ...], Ints]:
+    """The buses that a table's rows name, each once, and each row's position among them."""
+    used, position = np.unique(table.lookup("bus", grid.position, "bus")[rows], return_inverse=True)
+    return tuple(grid.buses[bus] for bus in used), position
+
+
+def coordinates(table: Table) -> Floats | None:
+    """Given for every row, or for none."""
+    if not (table.given("x").any() or table.given("y").any()):
+        return None
+    return np.column_stack([table.numbers("x"), table.numbers("y")])
+
+
+def rows_by_ends(ends: Iterable[tuple[str, str]]) -> dict[tuple[str, str], list[int]]:
+    rows: dict[tuple[str, str], list[int]] = {}
+    for row, pair in enumerate(ends):
+        rows.setdefault(pair, []).append(row)
+    return rows
+
+
+def set_by_ends(
+    target: Floats,
+    ends: Iterable[tuple[str, str]],
+    changes: Table,
+    values: Floats,
+    what: str,
+    either_way: bool = False,
+) -> None:
+    """Give each row's value to every line or link between its `from` and `to`."""
+    rows = rows_by_ends(ends) if changes.size else {}
+    for row, (a, b) in enumerate(zip(changes.ids("from"), changes.ids("to"))):
+        found = rows.get((a, b), []) + rows.get((b, a), []) * either_way
+        if not found:
+            changes.fault([row], "", f'there is no {what} from "{a}" to "{b}"')
+        target[found] = values[row]

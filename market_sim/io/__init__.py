@@ -1,1 +1,0 @@
-"""Reading scenarios and data, and saving runs. Internal."""

@@ -1,1 +1,0 @@
-"""The field's own file formats: MATPOWER cases and TNTP networks."""

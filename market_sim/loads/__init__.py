@@ -1,0 +1,1 @@
+"""The load systems: their protocol, and a folder for each kind. Internal."""

@@ -1,0 +1,1 @@
+"""Users' own load systems. Internal."""

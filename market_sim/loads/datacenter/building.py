@@ -1,0 +1,119 @@
+"""A `[loads.NAME]` of kind `datacenter`."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from market_sim._types import Floats, Ints, distinct, largest
+from market_sim.errors import InputWarning, unknown
+from market_sim.formats import limits
+from market_sim.formats.keys import Amount, Rows, Section, validate
+from market_sim.formats.tables.joins import own_buses
+from market_sim.formats.tables.reader import Reader
+from market_sim.formats.tables.table import Columns, as_id
+from market_sim.grid.network import Grid
+from market_sim.loads.datacenter.interaction import downward_curvature, queueing_interaction
+from market_sim.loads.datacenter.system import DatacenterSystem
+
+_SITES = Columns(("bus",), ("id", "queueing", "capacity", "fee"))
+_COMPANIES = Columns(("value",), ("id", "diminishing", "workload"))
+
+
+class _Keys(Section):
+    energy_kwh: Amount
+    sites: Rows
+    companies: Rows
+    interaction: Rows = None
+    open_sites: Any = None
+    charges: dict[str, Any] | None = None
+
+
+class _Charges(Section):
+    jobs: list[Any]
+
+
+def build_datacenter(given: dict[str, Any], reader: Reader, grid: Grid) -> DatacenterSystem:
+    keys = validate(_Keys, given, reader.scenario, reader.heading)
+    sites = reader.table("sites", keys.sites, _SITES).require_rows()
+    companies = reader.table("companies", keys.companies, _COMPANIES).require_rows()
+    if sites.size * companies.size > limits.ALLOCATIONS:
+        raise reader.error("", f"companies times sites is over the limit of {limits.ALLOCATIONS:,}")
+    with sites.faults_together():
+        site_names = sites.unique_ids("id", distinct(sites.ids("bus")))
+        kept = _open_sites(keys.open_sites, site_names, reader)
+        buses, site_bus = own_buses(sites, grid, kept)
+        capacity = sites.numbers("capacity", np.inf, sign="non-negative", infinite=np.inf)[kept]
+        queueing, fees = (
+            sites.numbers("queueing", 0.0, sign="non-negative"),
+            sites.numbers("fee", 0.0),
+        )
+    with companies.faults_together():
+        names = companies.unique_ids("id", [f"company {row + 1}" for row in range(companies.size)])
+        value = companies.matrix("value", sites.size, "one for each site")[:, kept]
+        workload = companies.numbers("workload", np.nan, sign="non-negative")
+        diminishing = companies.numbers("diminishing", 0.0, sign="non-negative")
+    if (jobs := np.nansum(workload)) > capacity.sum() * (1 + 1e-12):
+        cause = f"hold {capacity.sum():,.10g} jobs in all, but the workloads are {jobs:,.10g}"
+        raise reader.error("sites", cause)
+    entries = (sites.size * np.arange(companies.size)[:, None] + kept).ravel()
+    return DatacenterSystem(
+        buses=buses,
+        sites=tuple(site_names[site] for site in kept),
+        companies=names,
+        site_bus=site_bus,
+        capacity=capacity,
+        value=np.ascontiguousarray(value),
+        fees=_fees(keys, reader, fees[kept], companies.size),
+        workload=workload,
+        interaction=_interaction(keys, reader, queueing, diminishing)[entries][:, entries],
+        energy=keys.energy_kwh / 1000,
+    )
+
+
+def _open_sites(given: Any, names: tuple[str, ...], reader: Reader) -> Ints:
+    """All sites, the first few, or those listed."""
+    if given is None:
+        return np.arange(len(names))
+    if type(given) is int and 1 <= given <= len(names):
+        return np.arange(given)
+    if not isinstance(given, list) or not given:
+        raise reader.error("open_sites", f"should list ids, or be a count from 1 to {len(names)}")
+    for site in given:
+        if as_id(site) not in names:
+            raise reader.error("open_sites", unknown("site", site, names))
+    return np.unique([names.index(str(as_id(site))) for site in given])
+
+
+def _interaction(
+    keys: _Keys, reader: Reader, queueing: Floats, diminishing: Floats
+) -> sp.csr_array:
+    if keys.interaction is None:
+        return queueing_interaction(queueing, diminishing)
+    if queueing.any() or diminishing.any():
+        message = "is the whole matrix, so `queueing` and `diminishing` are not used"
+        warnings.warn(f"{reader.place('interaction')}: {message}", InputWarning, stacklevel=2)
+    sites, order = len(queueing), len(queueing) * len(diminishing)
+    matrix = reader.matrix("interaction", keys.interaction, order, "one for each company and site")
+    if least := downward_curvature(matrix):
+        cause = (
+            f"the game is not monotone: the matrix's symmetric part has the eigenvalue {least:.3g}"
+        )
+        raise reader.error("interaction", cause)
+    for first in range(0, order, sites):
+        own = matrix[first : first + sites, first : first + sites]
+        if largest(own - own.T) > 1e-9 * largest(own):
+            cause = f"the block of company {first // sites + 1} with itself should be symmetric"
+            raise reader.error("interaction", f"{cause}, as the curvature of a utility is")
+    return sp.csr_array(matrix)
+
+
+def _fees(keys: _Keys, reader: Reader, by_site: Floats, companies: int) -> Floats:
+    if keys.charges is None:
+        return np.tile(by_site, (companies, 1))
+    charges = validate(_Charges, keys.charges, reader.scenario, f"{reader.heading}.charges")
+    if len(charges.jobs) != companies:
+        raise reader.error("charges.jobs", f"needs {companies} rows, one for each company")
+    table = reader.rows_of_numbers("charges.jobs", charges.jobs)
+    return table.matrix("", len(by_site), "one for each open site")

@@ -1,0 +1,162 @@
+"""A `[loads.NAME]` of kind `ev`."""
+
+from dataclasses import replace
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from market_sim._types import Floats, distinct
+from market_sim.errors import warn
+from market_sim.formats import tntp
+from market_sim.formats.keys import Amount, Positive, Rows, Section, validate
+from market_sim.formats.tables.joins import coordinates, own_buses, set_by_ends
+from market_sim.formats.tables.reader import Reader
+from market_sim.formats.tables.table import Columns, Table
+from market_sim.grid.network import Grid
+from market_sim.loads.ev.fleet import Fleet, Stations, Trips
+from market_sim.loads.ev.routes import listed_routes
+from market_sim.loads.ev.system import EVSystem
+from market_sim.roads.building import (
+    build_roads,
+    refuse_overflow,
+    refuse_stranded,
+    table_costs,
+    tntp_costs,
+    trip_pairs,
+)
+from market_sim.roads.network import Roads
+
+_HOURS = {"seconds": 1 / 3600, "minutes": 1 / 60, "hours": 1.0, "0.01 h": 0.01}
+_COST = ("minutes", "capacity", "b", "power", "base", "slope")
+_LINKS = Columns(("from", "to"), (*_COST, "toll"))
+_STATIONS = Columns(("node", "bus"), ("id", *_COST, "fee"))
+_TRIPS = Columns(("origin", "destination", "vehicles"))
+
+
+class _Keys(Section):
+    energy_kwh: Amount
+    value_of_time: Amount | None = None
+    links: Rows
+    trips: Rows
+    stations: Rows
+    routes: Rows = None
+    nodes: Rows = None
+    tolls: Rows = None
+    charges: dict[str, Any] | None = None
+    time_unit: Literal["seconds", "minutes", "hours", "0.01 h"] | None = None
+    toll_weight: Amount | None = None
+    distance_weight: Amount | None = None
+    ev_share: Annotated[float, Field(ge=0, le=1)] = 1.0
+    trip_scale: Positive = 1.0
+    method: Literal["pairwise", "classic", "biconjugate"] = "pairwise"
+    steps_per_round: Annotated[int, Field(ge=1)] | None = None
+
+
+class _Charges(Section):
+    links: list[Amount]
+    stations: list[Amount]
+
+
+def build_ev(given: dict[str, Any], reader: Reader, grid: Grid) -> EVSystem:
+    keys = validate(_Keys, given, reader.scenario, reader.heading)
+    if _is_tntp(keys.trips):
+        tagged = tntp.read_trips(*reader.file("trips", keys.trips), reader.files.literal)
+    else:
+        tagged = tntp.Trips(reader.table("trips", keys.trips, _TRIPS), {})
+    table, (links, roads, tolls) = tagged.table, _network(keys, reader, tagged)
+    stops = reader.table("stations", keys.stations, _STATIONS).require_rows()
+    with stops.faults_together():
+        buses, bus = own_buses(stops, grid)
+        stations = Stations(
+            names=stops.unique_ids("id", distinct(stops.ids("node"))),
+            node=stops.lookup("node", roads.position, "node"),
+            bus=bus,
+            waiting=table_costs(stops, keys.value_of_time, are_roads=False),
+        )
+        fees = stops.numbers("fee", 0.0, sign="non-negative")
+    trips = _classes(table, roads, keys)
+    refuse_overflow(links, roads.costs, trips.vehicles.sum())
+    refuse_overflow(stops, stations.waiting, trips.vehicles.sum())
+    listed = None
+    if keys.routes is not None:
+        routes = reader.table("routes", keys.routes, Columns(("nodes", "station")))
+        listed = listed_routes(routes, roads, stations, trips)
+    fleet = Fleet.of(roads, stations, trips, keys.energy_kwh / 1000, listed)
+
+    def trip(pair: int) -> str:
+        how = " by way of a station" if listed is None else " among `routes`"
+        ends = (roads.nodes[trips.origin[pair]], roads.nodes[trips.destination[pair]])
+        return f"from {ends[0]} to {ends[1]}" + how * bool(trips.electric[pair])
+
+    refuse_stranded(fleet.demand, len(fleet.costs.base) + len(buses), table.label, trip)
+    charges = _charges(keys, reader, tolls, fees)
+    return EVSystem(buses, fleet, charges, keys.method, keys.steps_per_round)
+
+
+def _is_tntp(given: Rows) -> bool:
+    return isinstance(given, str) and given.lower().endswith(".tntp")
+
+
+def _network(keys: _Keys, reader: Reader, trips: tntp.Trips) -> tuple[Table, Roads, Floats]:
+    """The table of links, the roads, and each link's toll in $."""
+    if _is_tntp(keys.links):
+        if keys.time_unit is None:
+            units = ", ".join(f'"{unit}"' for unit in _HOURS)
+            raise reader.error("time_unit", f"is missing, and TNTP files state none; use {units}")
+        if keys.value_of_time is None:
+            raise reader.error("value_of_time", "is missing; it turns the links' times into $")
+        network = tntp.read_network(*reader.file("links", keys.links))
+        worth = keys.value_of_time * _HOURS[keys.time_unit]
+        toll_time, distance = network.generalised(keys.toll_weight, keys.distance_weight, trips)
+        links, tolls = network.links, worth * toll_time
+        roads = build_roads(links, tntp_costs(network, distance, worth), network.first_thru_node)
+    else:
+        for key in ("time_unit", "toll_weight", "distance_weight"):
+            if getattr(keys, key) is not None:
+                raise reader.error(key, "applies only to links from a TNTP file")
+        links = reader.table("links", keys.links, _LINKS)
+        with links.faults_together():
+            roads = build_roads(links, table_costs(links, keys.value_of_time, are_roads=True))
+            tolls = links.numbers("toll", 0.0, sign="non-negative")
+        if any(trips.weights.values()):
+            warn(f"{trips.table.label}: its factors apply only to links from a TNTP file")
+    if keys.tolls is not None:
+        own = reader.table("tolls", keys.tolls, Columns(("from", "to", "toll")))
+        amounts = own.numbers("toll", sign="non-negative")
+        set_by_ends(tolls, zip(links.ids("from"), links.ids("to")), own, amounts, "link")
+    return links, replace(roads, coordinates=_places(keys, reader, roads)), tolls
+
+
+def _places(keys: _Keys, reader: Reader, roads: Roads) -> Floats | None:
+    if keys.nodes is None:
+        return None
+    if _is_tntp(keys.nodes):
+        table = tntp.read_nodes(*reader.file("nodes", keys.nodes))
+    else:
+        table = reader.table("nodes", keys.nodes, Columns(("id", "x", "y")))
+    row = {node: index for index, node in enumerate(table.unique_ids("id"))}
+    for node in roads.nodes:
+        if node not in row:
+            raise reader.error("nodes", f'has no coordinates for the node "{node}"')
+    points = coordinates(table)
+    return None if points is None else points[[row[node] for node in roads.nodes]]
+
+
+def _classes(table: Table, roads: Roads, keys: _Keys) -> Trips:
+    """Each pair's EVs, then its other vehicles, unless those never reach a road."""
+    origin, destination, vehicles = (np.repeat(part, 2) for part in trip_pairs(table, roads))
+    electric = np.arange(len(vehicles)) % 2 == 0
+    vehicles = vehicles * keys.trip_scale * np.where(electric, keys.ev_share, 1 - keys.ev_share)
+    kept = (vehicles > 0) & (electric | (origin != destination))
+    return Trips(origin[kept], destination[kept], vehicles[kept], electric[kept])
+
+
+def _charges(keys: _Keys, reader: Reader, tolls: Floats, fees: Floats) -> Floats:
+    if keys.charges is None:
+        return np.concatenate([tolls, fees])
+    charges = validate(_Charges, keys.charges, reader.scenario, f"{reader.heading}.charges")
+    for key, count in (("links", len(tolls)), ("stations", len(fees))):
+        if len(getattr(charges, key)) != count:
+            raise reader.error(f"charges.{key}", f"needs {count} numbers, one for each")
+    return np.array(charges.links + charges.stations, dtype=float)

@@ -1,0 +1,97 @@
+"""An EV fleet's data: its roads, stations and trips, joined into one routing problem."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from market_sim._types import Floats, Ints
+from market_sim.loads.protocol import PriceSignal, Response
+from market_sim.roads.costs import LinkCosts
+from market_sim.roads.network import Roads, search_graph
+from market_sim.roads.routes import LISTED, Demand
+
+
+@dataclass(frozen=True, eq=False)
+class Stations:
+    names: tuple[str, ...]
+    node: Ints
+    bus: Ints  # position among the fleet's own buses
+    waiting: LinkCosts
+
+
+@dataclass(frozen=True, eq=False)
+class Trips:
+    """One entry for each origin, destination and class, sorted by origin."""
+
+    origin: Ints
+    destination: Ints
+    vehicles: Floats
+    electric: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Fleet:
+    """Flows and costs run over roads, then stations, then buses (see `search_graph`)."""
+
+    roads: Roads
+    stations: Stations
+    trips: Trips
+    demand: Demand
+    costs: LinkCosts  # in $ a vehicle, on roads and at stations
+    energy: float  # q, in MWh a vehicle
+    bus_count: int
+
+    @classmethod
+    def of(
+        cls,
+        roads: Roads,
+        stations: Stations,
+        trips: Trips,
+        energy: float,
+        listed: Sequence[tuple[int, Sequence[int], int]] | None,
+    ) -> "Fleet":
+        """`listed` holds (pair, road links, station), if EVs keep to listed routes."""
+        graph, arrival, charged_arrival = search_graph(roads, stations.node, stations.bus)
+        ev_sink = charged_arrival[trips.destination] if listed is None else LISTED
+        sink = np.where(trips.electric, ev_sink, arrival[trips.destination])
+        first_station = len(roads.start)
+        first_bus = first_station + len(stations.node)
+        routes = [
+            (pair, [*links, first_station + station, first_bus + int(stations.bus[station])])
+            for pair, links, station in listed or ()
+        ]
+        demand = Demand.of(graph, trips.origin, sink, trips.vehicles, routes)
+        costs = roads.costs.followed_by(stations.waiting)
+        return cls(roads, stations, trips, demand, costs, energy, int(stations.bus.max()) + 1)
+
+    @cached_property
+    def electric_share(self) -> float:
+        """Of all vehicles; 1 where there is no EV, since the others are then all that matters."""
+        vehicles = self.trips.vehicles
+        return float(vehicles[self.trips.electric].sum() / vehicles.sum()) or 1.0
+
+    def with_energy_bill(self, costs: LinkCosts, signal: PriceSignal) -> LinkCosts:
+        """Append each bus's price curve as one more link.
+
+        Every EV charges once, so the lowest price can be taken off them all; that keeps link
+        costs non-negative whatever the prices.
+        """
+        intercept, ones = signal.intercept, np.ones(self.bus_count)
+        base = self.energy * (intercept - intercept.min())
+        return costs.followed_by(LinkCosts(base, self.energy**2 * signal.slope, ones, ones))
+
+    def describe(self, flow: Floats, charges: Floats) -> Response:
+        roads, used = len(self.roads.start), flow[: len(charges)]
+        return Response(
+            self.energy * flow[len(charges) :],
+            disutility=float(used @ self.costs.cost(used)),
+            potential=self.costs.beckmann(used) + float(used @ charges),
+            details={"link_flow": used[:roads], "station_flow": used[roads:]},
+        )
+
+
+def used_flow(response: Response) -> Floats:
+    """A response's flow on roads and at stations."""
+    return np.concatenate([response.details["link_flow"], response.details["station_flow"]])

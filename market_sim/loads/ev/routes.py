@@ -1,0 +1,65 @@
+"""Listed routes: the nodes that each passes, and the station at which it charges."""
+
+import warnings
+from itertools import pairwise
+
+from market_sim.errors import InputWarning, unknown
+from market_sim.formats.tables.joins import rows_by_ends
+from market_sim.formats.tables.table import Table
+from market_sim.loads.ev.fleet import Stations, Trips
+from market_sim.roads.network import Roads
+
+
+def listed_routes(
+    table: Table, roads: Roads, stations: Stations, trips: Trips
+) -> list[tuple[int, list[int], int]]:
+    """The pair, the road links and the station of each route that some EVs can take."""
+    names = roads.nodes
+    between = rows_by_ends((names[a], names[b]) for a, b in zip(roads.start, roads.end))
+    pairs = {
+        (names[trips.origin[pair]], names[trips.destination[pair]]): pair
+        for pair in trips.electric.nonzero()[0].tolist()
+    }
+    by_name = {name: [station] for station, name in enumerate(stations.names)}
+    by_node: dict[str, list[int]] = {}
+    for station, node in enumerate(stations.node):
+        by_node.setdefault(names[node], []).append(station)
+    known = by_node | {
+        name: own for name, own in by_name.items() if own[0] not in by_node.get(name, [])
+    }
+
+    routes, unused = [], []
+    for row, (cells, name) in enumerate(zip(table.lists("nodes"), table.ids("station"))):
+        nodes = _nodes(table, row, cells, roads)
+        links = [between.get(step, []) for step in pairwise(nodes)]
+        for (a, b), found in zip(pairwise(nodes), links):
+            if len(found) != 1:
+                cause = "several links lead" if found else "no link leads"
+                table.fail(row, "nodes", f'{cause} from "{a}" to "{b}"')
+        if name not in known:
+            table.fail(row, "station", unknown("station", name, known))
+        station, *others = known[name]
+        if others:
+            table.fail(row, "station", f'"{name}" has several stations; name one by its id')
+        if names[stations.node[station]] not in nodes:
+            table.fail(row, "station", f'"{name}" is not on this route')
+        if (nodes[0], nodes[-1]) in pairs:
+            routes.append((pairs[nodes[0], nodes[-1]], [found[0] for found in links], station))
+        else:
+            unused.append(row)
+    if unused and pairs:
+        message = f"{table.place(unused[0], '')}: no EV makes this trip, so the route is left out"
+        warnings.warn(message, InputWarning, stacklevel=2)
+    return routes
+
+
+def _nodes(table: Table, row: int, cells: list[object] | None, roads: Roads) -> list[str]:
+    if not cells:
+        table.fail(row, "nodes", "is missing")
+    nodes = [table.one_id(row, "nodes", cell) for cell in cells]
+    for index, node in enumerate(nodes):
+        if node not in roads.position:
+            table.fail(row, "nodes", unknown("node", node, roads.nodes))
+        if 0 < index < len(nodes) - 1 and roads.is_zone[roads.position[node]]:
+            table.fail(row, "nodes", f'"{node}" is a zone, which no route may pass through')
+    return nodes

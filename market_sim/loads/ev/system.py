@@ -1,0 +1,142 @@
+"""EV drivers as a load system: their user equilibrium (14) at the posted prices."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from market_sim._types import Floats, largest, totals
+from market_sim.loads.convex import CentralModel, ConvexProgram
+from market_sim.loads.ev.central import RouteModel, charging_envelope
+from market_sim.loads.ev.fleet import Fleet, used_flow
+from market_sim.loads.protocol import Objective, PriceSignal, Residual, Response, Scales
+from market_sim.loads.system import LoadSystem
+from market_sim.roads.assignment import equilibrate
+from market_sim.roads.costs import LinkCosts
+from market_sim.roads.oracle import search
+
+_MOST_STEPS = {"pairwise": 50, "classic": 1000, "biconjugate": 1000}
+_ROUNDING = 1e-14
+_LEAST_STAKE = 1e-6  # of all drivers' costs; rounding in those hides anything finer
+_CENTRAL_PAIRS = 5000  # beyond this the central program takes minutes
+
+
+@dataclass(frozen=True, eq=False)
+class EVSystem(LoadSystem):
+    buses: tuple[str, ...]
+    fleet: Fleet
+    charges: Floats  # $ a vehicle: road tolls, then station fees
+    method: str = "pairwise"
+    steps_per_round: int | None = None
+
+    kind = "ev"
+
+    def respond(self, signal: PriceSignal) -> Response:
+        fleet = self.fleet
+        costs = fleet.with_energy_bill(fleet.costs.plus(self.charges), signal)
+        start = signal.previous.state if signal.previous else None
+        swelling = 1 / max(fleet.electric_share, _LEAST_STAKE)
+        if signal.previous and start:
+            swelling = self._swelling(signal.previous, signal.price, start.flow, costs)
+        found = equilibrate(
+            fleet.demand,
+            costs,
+            method=self.method,
+            gap=max(signal.tolerance / swelling, _ROUNDING),
+            max_iterations=self.steps_per_round or _MOST_STEPS[self.method],
+            start=start,
+        )
+        response = fleet.describe(found.last.flow, self.charges)
+        swelling = self._swelling(response, signal.price, found.last.flow, costs)
+        error = max(found.last.gap - 2 * _ROUNDING, 0.0) * swelling
+        return replace(response, iterations=found.iterations, error=error, state=found.last)
+
+    def _swelling(self, response: Response, price: Floats, flow: Floats, costs: LinkCosts) -> float:
+        """The total that the assignment's gap is relative to, over what the EVs really spend.
+
+        Other traffic swells that total, and so does a steep price curve.
+        """
+        total = float(flow @ costs.cost(flow))
+        spent = self.fleet.electric_share * response.disutility + np.abs(price) @ response.load_mw
+        return max(1.0, total / max(float(spent), _LEAST_STAKE * total, 1e-300))
+
+    def central_model(self, objective: Objective) -> CentralModel:
+        fleet = self.fleet
+        costs = fleet.costs.marginal() if objective == "welfare" else fleet.costs.plus(self.charges)
+        return RouteModel(fleet, costs, lambda flow: fleet.describe(flow, self.charges))
+
+    def central_obstacle(self) -> str | None:
+        pairs = len(self.fleet.demand.volume)
+        return f"has {pairs:,} origin-destination pairs" if pairs > _CENTRAL_PAIRS else None
+
+    def envelope(self) -> ConvexProgram:
+        return charging_envelope(self.fleet)
+
+    def tangent(self, response: Response) -> CentralModel:
+        fleet, present = self.fleet, used_flow(response)
+        gradient = fleet.costs.marginal().cost(present)
+
+        def change(flow: Floats) -> Response:
+            used, charging = np.split(flow, [len(present)])
+            return Response(fleet.energy * charging, potential=float(gradient @ (used - present)))
+
+        return RouteModel(fleet, LinkCosts.of(gradient), change)
+
+    def residuals(self, response: Response, price: Floats, scales: Scales) -> list[Residual]:
+        fleet, used = self.fleet, used_flow(response)
+        roads, trips, nodes = fleet.roads, fleet.trips, len(fleet.roads.nodes)
+        on_road, at_station = np.split(used, [len(roads.start)])
+        charging = totals(fleet.stations.bus, at_station, fleet.bus_count)
+        electric = float(trips.vehicles[trips.electric].sum())
+        lost = (
+            totals(roads.end, on_road, nodes)
+            - totals(roads.start, on_road, nodes)
+            + totals(trips.origin, trips.vehicles, nodes)
+            - totals(trips.destination, trips.vehicles, nodes)
+        )
+        passing = totals(roads.end, on_road, nodes) + totals(trips.origin, trips.vehicles, nodes)
+        absent = np.maximum(totals(fleet.stations.node, at_station, nodes) - passing, 0)
+        on_roads = np.r_[lost, np.minimum(on_road, 0)]
+        at_stations = np.r_[absent, np.minimum(at_station, 0), at_station.sum() - electric]
+        unaccounted = np.r_[on_roads, at_stations]
+        vehicles = np.repeat([trips.vehicles.sum(), electric], [len(on_roads), len(at_stations)])
+
+        flow = np.concatenate([used, charging])
+        costs = fleet.with_energy_bill(fleet.costs.plus(self.charges), PriceSignal.flat(price))
+        cost = costs.cost(flow)
+        least = search(fleet.demand, fleet.demand.listed, cost).cost * fleet.demand.volume
+        # Link flows do not tell the classes apart, so all drivers' gain counts against EVs' costs.
+        travel = least[trips.electric].sum() - charging @ cost[len(used) :]
+        spent = abs(travel) + fleet.energy * charging @ scales.price if electric else least.sum()
+        stakes = max(spent, _LEAST_STAKE * least.sum())
+        load_miss = response.load_mw - fleet.energy * charging
+        return [
+            Residual.of("vehicles accounted for", unaccounted, "vehicles", vehicles),
+            Residual.of("load matches charging", load_miss, "MW", scales.load),
+            Residual.of("drivers' gain from switching", flow @ cost - least.sum(), "$", stakes),
+        ]
+
+    def differences(self, ours: Response, theirs: Response, scales: Scales) -> list[Residual]:
+        """Link flows are unique only so far as they move the cost of a trip."""
+        fleet, flow, other = self.fleet, used_flow(ours), used_flow(theirs)
+        trip = max(ours.disutility / fleet.trips.vehicles.sum(), 1e-300)
+        cost = fleet.costs.cost(flow)
+        felt = np.abs(cost - fleet.costs.cost(other)) / np.maximum(cost, trip)
+        parts = np.split(flow, [len(fleet.roads.start)])
+        vehicles = np.concatenate([np.full(len(part), largest(part)) for part in parts])
+        return [Residual.of("link flows", flow - other, "vehicles", vehicles, felt)]
+
+    def own_costs(self, response: Response) -> float:
+        return response.disutility
+
+    def charges_paid(self, response: Response) -> float:
+        return float(used_flow(response) @ self.charges)
+
+    def corrective_charges(self, optimum: Response) -> dict[str, Floats]:
+        """Each driver pays the delay that they cause to the others."""
+        flow = used_flow(optimum)
+        tolls, fees = np.split(flow * self.fleet.costs.slope(flow), [len(self.fleet.roads.start)])
+        return {"links": np.maximum(tolls, 0.0), "stations": np.maximum(fees, 0.0)}
+
+    def with_charges(self, charges: Mapping[str, Floats]) -> "EVSystem":
+        return replace(self, charges=np.concatenate([charges["links"], charges["stations"]]))

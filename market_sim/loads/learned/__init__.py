@@ -1,0 +1,1 @@
+"""A load system whose value function is learned from observations. Internal."""

@@ -1,0 +1,39 @@
+"""A `[loads.NAME]` of kind `learned`: observed prices and loads, a row for each sample and bus."""
+
+from typing import Any
+
+import numpy as np
+
+from market_sim.errors import InputError
+from market_sim.formats.keys import Rows, Section, validate
+from market_sim.formats.tables.joins import own_buses
+from market_sim.formats.tables.reader import Reader
+from market_sim.formats.tables.table import Columns
+from market_sim.grid.network import Grid
+from market_sim.loads.learned.system import LearnedSystem, observations_needed
+
+
+class _Keys(Section):
+    observations: Rows
+
+
+def build_learned(given: dict[str, Any], reader: Reader, grid: Grid) -> LearnedSystem:
+    keys = validate(_Keys, given, reader.scenario, reader.heading)
+    columns = Columns(("sample", "bus", "price", "load"))
+    table = reader.table("observations", keys.observations, columns).require_rows()
+    with table.faults_together():
+        buses, bus = own_buses(table, grid)
+        observed = [table.numbers(key) for key in ("price", "load")]
+    samples = {name: index for index, name in enumerate(dict.fromkeys(table.ids("sample")))}
+    if len(samples) < (needed := observations_needed(len(buses))):
+        cause = f"has {len(samples)} samples; a fit over {len(buses)} buses needs {needed}"
+        raise InputError(f"{table.label}: {cause}")
+    sample = table.lookup("sample", samples, "sample")
+    order = np.lexsort((bus, sample))
+    repeated = np.zeros(table.size, dtype=bool)
+    repeated[order[1:]] = (np.diff(sample[order]) == 0) & (np.diff(bus[order]) == 0)
+    table.forbid(repeated, "bus", "is listed twice in this sample")
+    short = np.bincount(sample)[sample] < len(buses)
+    table.forbid(short, "sample", f"needs a row for each of the table's {len(buses)} buses")
+    prices, loads = (values[order].reshape(-1, len(buses)) for values in observed)
+    return LearnedSystem.fit(buses, prices, loads)

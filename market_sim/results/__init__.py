@@ -1,0 +1,1 @@
+"""Results, their tables, their books and their saved form. Internal."""

@@ -1,0 +1,98 @@
+"""The record of every round, as one table."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from market_sim._types import Floats, largest
+from market_sim.clearing.exchange import Round
+from market_sim.loads.protocol import Response
+from market_sim.scenarios.market import Market
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SCALARS = (
+    "residual",
+    "imbalance_mw",
+    "price_change",
+    "shed_mw",
+    "slope",
+    "generation_cost",
+    "social_cost",
+    "seconds",
+)
+
+
+def record(
+    market: Market, played: Round, responses: list[Response], last_price: Floats, seconds: float
+) -> Floats:
+    """One row of the history."""
+    disutility = [market.period_hours * response.disutility for response in responses]
+    generation_cost = market.period_hours * played.dispatch.cost(market.grid)
+    scalars = [
+        played.residual,
+        largest(played.load - played.schedule),
+        largest(played.price - last_price),
+        np.abs(played.dispatch.shed).sum(),
+        played.slope,
+        generation_cost,
+        generation_cost + sum(disutility),
+        seconds,
+    ]
+    iterations = [response.iterations for response in responses]
+    vectors = (played.price, played.load, played.schedule, played.dispatch.flow)
+    return np.concatenate([scalars, disutility, iterations, *vectors])
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    market: Market
+    rows: Floats | None = None
+
+    def __len__(self) -> int:
+        return 0 if self.rows is None else len(self.rows)
+
+    @cached_property
+    def _groups(self) -> dict[str, list[str]]:
+        grid, loads = self.market.grid, self.market.loads
+        stacked = [f"{name}.{bus}" for name, system in loads.items() for bus in system.buses]
+        labels = {
+            "disutility": loads,
+            "iterations": loads,
+            "lmp": grid.buses,
+            "load": stacked,
+            "schedule": stacked,
+            "flow": grid.lines.names,
+        }
+        groups = {group: [f"{group}.{label}" for label in own] for group, own in labels.items()}
+        return {name: [name] for name in _SCALARS} | groups
+
+    @property
+    def columns(self) -> list[str]:
+        return [column for group in self._groups.values() for column in group]
+
+    @cached_property
+    def _values(self) -> Floats:
+        return np.empty((0, len(self.columns))) if self.rows is None else self.rows
+
+    def __getitem__(self, name: str) -> Floats:
+        """A scalar by round, or a group of columns such as `lmp` by round and member."""
+        names = list(self._groups)
+        first = sum(len(self._groups[earlier]) for earlier in names[: names.index(name)])
+        block = self._values[:, first : first + len(self._groups[name])]
+        return block[:, 0] if name in _SCALARS else block
+
+    def by_bus(self, name: str) -> Floats:
+        """`load` or `schedule`, summed over the systems, by round and bus."""
+        total = np.zeros((len(self), len(self.market.buses)))
+        np.add.at(total.T, self.market.layout.bus, self[name].T)
+        return total
+
+    def frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        rounds = pd.RangeIndex(1, len(self) + 1, name="round")
+        return pd.DataFrame(self._values, index=rounds, columns=self.columns, copy=True)

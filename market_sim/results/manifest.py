@@ -1,0 +1,56 @@
+"""Which of a folder's files an earlier run wrote, and so a new one may replace."""
+
+import json
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from market_sim.errors import InputError
+from market_sim.formats.files import read_bytes, read_toml
+from market_sim.formats.folders import recover, refuse_clashes
+from market_sim.formats.output import reported
+
+MARKER = "run.json"
+ANY_SIZE = 2**40  # what market-sim wrote, it reads
+_ALWAYS = (MARKER, "result.json", "scenario.toml", "report.html")
+
+
+def check_free(folder: Path, overwrite: bool) -> None:
+    """Refuse now what saving would refuse after a long run."""
+    recover(folder)
+    with reported(folder):
+        if folder.exists() and not folder.is_dir():
+            raise InputError(f"{folder}: is not a folder")
+        refuse_clashes(folder, _ALWAYS, replaceable(folder, overwrite))
+
+
+def replaceable(folder: Path, overwrite: bool) -> set[str]:
+    if not (folder / MARKER).is_file():
+        return set()
+    try:
+        manifest = json.loads(read_bytes(folder / MARKER, ANY_SIZE))
+        names = set(_format_1(folder, manifest) if manifest["format"] == 1 else manifest["files"])
+        if not all(isinstance(name, str) for name in (*names, manifest["versions"]["market-sim"])):
+            raise TypeError
+    except (ValueError, LookupError, TypeError, RecursionError):
+        cause = "is damaged or no run's, so what may be replaced is not known"
+        raise InputError(f"{folder / MARKER}: {cause}; choose another folder") from None
+    if not overwrite:
+        raise InputError(f"{folder}: holds an earlier run; choose another folder, or --overwrite")
+    return names
+
+
+def _format_1(folder: Path, manifest: dict[str, Any]) -> Iterator[str]:
+    """It lists no files, but always wrote the same ones."""
+    yield from _ALWAYS
+    if manifest["kind"] == "day":
+        yield from ("prices.csv", "prices.png")
+        yield from (f"hours/history-{hour:02}.csv" for hour in range(len(manifest["results"])))
+    else:
+        yield from ("history.csv", "buses.csv", "lines.csv")
+        if manifest["results"][0]["settings"]:
+            yield "trajectory.png"
+    if (folder / "scenario.toml").is_file():
+        _, text = read_toml(folder / "scenario.toml", ANY_SIZE)
+        yield from re.findall(r'= "(inputs/\d+-[A-Za-z0-9._-]*)"', text)

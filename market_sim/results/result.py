@@ -1,0 +1,231 @@
+"""The immutable result of a run, or of a central program."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from market_sim._types import Floats, plain, totals
+from market_sim.clearing.stopping import Stop
+from market_sim.errors import InputError
+from market_sim.grid.dispatch import Dispatch
+from market_sim.loads.protocol import Response
+from market_sim.results.findings import Check, Shortfall
+from market_sim.results.history import History
+from market_sim.results.settings import Settings
+from market_sim.scenarios.market import Market
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A candidate equilibrium: the operator's dispatch and every system's decisions."""
+
+    dispatch: Dispatch
+    responses: Mapping[str, Response]
+
+    def stacked_load(self) -> Floats:
+        return np.concatenate([[], *(response.load_mw for response in self.responses.values())])
+
+    def flexible_load(self, market: Market) -> Floats:
+        """By bus, summed over the systems."""
+        return totals(market.layout.bus, self.stacked_load(), len(market.buses))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """Prices, flows, loads and costs, with the verdict on them.
+
+    A run that did not converge holds its last round. Money is for the whole period.
+    An infeasible market has empty tables, NaN costs and a `shortfall`. `stop`, `record` and
+    `outcome` are internal.
+
+    Attributes:
+        method: The update rule, or `central equilibrium`, `central welfare` or `dispatch`.
+        settings: The loop's settings; None where no loop ran.
+    """
+
+    market: Market
+    method: str
+    stop: Stop
+    record: History
+    outcome: Outcome | None = None
+    settings: Settings | None = None
+    check: Check = field(default_factory=Check)
+    shortfall: Shortfall | None = None
+    seconds: float = 0.0
+
+    @property
+    def status(self) -> str:
+        """`converged`, `not_converged` or `infeasible`."""
+        return self.reason if self.reason in ("converged", "infeasible") else "not_converged"
+
+    @property
+    def converged(self) -> bool:
+        return self.reason == "converged"
+
+    @property
+    def reason(self) -> str:
+        """The status, with `not_converged` told apart; docs/model.md lists the values."""
+        return self.stop.reason
+
+    @property
+    def period(self) -> int | None:
+        """The length of the cycle, if the run cycled."""
+        return self.stop.period
+
+    @property
+    def rounds(self) -> int:
+        return len(self.record)
+
+    @property
+    def headline(self) -> str:
+        """The verdict in a few words."""
+        rounds = f"{self.rounds} round{'s' * (self.rounds != 1)}"
+        if self.converged:
+            done = f"Converged in {rounds}" if self.settings else "Solved"
+            return done if self.check.passed else f"{done}, but the check failed"
+        if self.stop.unlimited:
+            return "No equilibrium: demand has no limit"
+        return {
+            "infeasible": "Infeasible",
+            "running": f"Not converged yet, after {rounds}",
+            "cycling": f"Not converged: cycling with period {self.period}",
+            "diverged": f"Not converged: diverging after {rounds}",
+            "out_of_rounds": f"Not converged in {rounds}",
+            "shedding": "Not converged: load is being shed",
+        }.get(self.reason, "Not converged: a solver failed")
+
+    @property
+    def message(self) -> str:
+        """The verdict's cause, in plain words."""
+        return self.stop.message
+
+    @property
+    def history(self) -> "pd.DataFrame":
+        """One row a round."""
+        return self.record.frame()
+
+    @property
+    def generation_cost(self) -> float:
+        if self.outcome is None:
+            return math.nan
+        return self.market.period_hours * self.outcome.dispatch.cost(self.market.grid)
+
+    @property
+    def social_cost(self) -> float:
+        """Generation cost plus every system's disutility."""
+        return self.generation_cost + sum(load.disutility for load in self.loads.values())
+
+    @property
+    def loads(self) -> dict[str, Response]:
+        """Each system's response, with its `disutility`, `load_mw` and `details`."""
+        hours, responses = self.market.period_hours, self.outcome.responses if self.outcome else {}
+        return {
+            name: replace(own, disutility=hours * own.disutility, potential=hours * own.potential)
+            for name, own in responses.items()
+        }
+
+    @property
+    def lmp(self) -> "pd.Series":
+        """The price at each bus, in $/MWh."""
+        return self.buses["lmp"]
+
+    @property
+    def buses(self) -> "pd.DataFrame":
+        """Prices, split into energy (the reference bus's price) and congestion, and loads."""
+        columns = ("lmp", "energy", "congestion", "stationary_mw", "flexible_mw")
+        return self._frame("bus", self.market.buses, columns)
+
+    @property
+    def lines(self) -> "pd.DataFrame":
+        """Flows, and what one more MW of each line's limit would save."""
+        return self._frame("line", self.market.grid.lines.names, ("flow_mw", "shadow_price"))
+
+    @property
+    def generation(self) -> "pd.Series":
+        """Each generator's output, in MW."""
+        names = self.market.grid.generators.names
+        return self._frame("generator", names, ("generation_mw",))["generation_mw"]
+
+    @property
+    def load_mw(self) -> "pd.DataFrame":
+        """Flexible load by bus and system."""
+        import pandas as pd
+
+        columns = {name: self._load_by_bus(name) for name in self.loads}
+        buses = pd.Index(self.market.buses, name="bus")
+        return pd.DataFrame(columns, index=buses, dtype=float).fillna(0.0)
+
+    def solved(self) -> Outcome:
+        """The outcome, for analyses that cannot do without one."""
+        if self.outcome is None:
+            raise InputError(f"{self.market.name} has no prices to work with. {self.message}")
+        return self.outcome
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as strict JSON data: what `--json` prints."""
+        grid, columns = self.market.grid, self._columns()
+
+        def labelled(column: str, labels: Iterable[str]) -> dict[str, float]:
+            return dict(zip(labels, columns[column].tolist())) if columns else {}
+
+        loads = {
+            name: {"disutility": response.disutility, "load_mw": self._load_by_bus(name)}
+            for name, response in self.loads.items()
+        }
+        return plain(
+            {
+                "scenario": self.market.name,
+                "method": self.method,
+                "status": self.status,
+                "reason": self.reason,
+                "message": self.message,
+                "period": self.period,
+                "rounds": self.rounds,
+                "period_hours": self.market.period_hours,
+                "generation_cost": self.generation_cost,
+                "social_cost": self.social_cost,
+                **{key: labelled(key, grid.buses) for key in ("lmp", "energy", "congestion")},
+                **{key: labelled(key, grid.lines.names) for key in ("flow_mw", "shadow_price")},
+                "generation_mw": labelled("generation_mw", grid.generators.names),
+                "loads": loads,
+                "check": self.check.to_dict(),
+                "shortfall": self.shortfall and self.shortfall.to_dict(),
+            }
+        )
+
+    def __repr__(self) -> str:
+        return f"<Result of {self.market.name!r} ({self.method}): {self.headline}>"
+
+    def _load_by_bus(self, name: str) -> dict[str, float]:
+        return dict(zip(self.market.loads[name].buses, self.loads[name].load_mw.tolist()))
+
+    def _columns(self) -> dict[str, Floats]:
+        if self.outcome is None:
+            return {}
+        grid, dispatch = self.market.grid, self.outcome.dispatch
+        shadow_price, congested = np.zeros(len(dispatch.flow)), dispatch.congested(grid)
+        shadow_price[congested] = np.abs(dispatch.shadow_price(grid)[congested])
+        lmp = np.where(self.market.priced, dispatch.lmp, np.nan)
+        return {
+            "lmp": lmp,
+            "energy": lmp[grid.reference],
+            "congestion": lmp - lmp[grid.reference],
+            "stationary_mw": grid.load,
+            "flexible_mw": self.outcome.flexible_load(self.market),
+            "flow_mw": dispatch.flow,
+            "shadow_price": shadow_price,
+            "generation_mw": grid.generators.by_unit(dispatch.output),
+        }
+
+    def _frame(self, index: str, labels: Iterable[str], names: Iterable[str]) -> "pd.DataFrame":
+        import pandas as pd
+
+        columns = self._columns()
+        rows = pd.Index(list(labels) if columns else [], name=index)
+        return pd.DataFrame({name: columns.get(name, []) for name in names}, index=rows, copy=True)

@@ -1,0 +1,92 @@
+"""Who pays and who is paid, at the LMPs of a result."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from market_sim._types import plain
+from market_sim.results.result import Result
+
+
+@dataclass(frozen=True, eq=False)
+class Settlement:
+    """The books of a result's whole period, in $.
+
+    Attributes:
+        stationary: What stationary load pays.
+        loads: By system: `payment` for energy, and `charges` (tolls and fees, outside these books).
+        companies: By system, each company's share of its payment.
+        generators: `generation_mw`, `revenue`, `cost` (carbon included), `profit`, `emissions_t`.
+        congestion_rent: By line: its shadow price times its flow, and what a phase shift earns.
+        emissions_t: Tonnes of CO2.
+        carbon_cost: The emissions at the carbon price.
+    """
+
+    stationary: float
+    loads: pd.DataFrame
+    companies: dict[str, dict[str, float]]
+    generators: pd.DataFrame
+    congestion_rent: pd.Series
+    emissions_t: float
+    carbon_cost: float
+
+    @property
+    def payments(self) -> float:
+        return self.stationary + float(self.loads["payment"].sum())
+
+    @property
+    def revenues(self) -> float:
+        return float(self.generators["revenue"].sum())
+
+    @property
+    def imbalance(self) -> float:
+        """Payments less revenues and rent. Rent comes from the duals, so zero is not a given."""
+        return self.payments - self.revenues - float(self.congestion_rent.sum())
+
+    def to_dict(self) -> dict[str, Any]:
+        scalars = ("stationary", "payments", "revenues", "imbalance", "emissions_t", "carbon_cost")
+        return plain(
+            {
+                **{name: getattr(self, name) for name in scalars},
+                "loads": self.loads.to_dict("index"),
+                "companies": self.companies,
+                "generators": self.generators.to_dict("index"),
+                "congestion_rent": self.congestion_rent.to_dict(),
+            }
+        )
+
+
+def settle(result: Result) -> Settlement:
+    """Settle a result at its own prices. The books balance only at an equilibrium."""
+    market, outcome = result.market, result.solved()
+    grid, dispatch, units = market.grid, outcome.dispatch, market.grid.generators
+    loads, companies, hours = {}, {}, market.period_hours
+    for name, system in market.loads.items():
+        response, price = outcome.responses[name], dispatch.lmp[market.layout.buses_of(name)]
+        loads[name] = (hours * price @ response.load_mw, hours * system.charges_paid(response))
+        if bills := system.bills(response, hours * price):
+            companies[name] = bills
+    output = units.by_unit(dispatch.output)
+    revenue = hours * dispatch.lmp[units.bus] * output
+    cost = hours * (units.by_unit(units.offers.cost(dispatch.output)) + units.constant)
+    emissions = hours * units.emission * output
+    generators = {
+        "generation_mw": output,
+        "revenue": revenue,
+        "cost": cost,
+        "profit": revenue - cost,
+        "emissions_t": emissions,
+    }
+    rent = dispatch.shadow_price(grid) * dispatch.flow + dispatch.flow_law_dual * grid.lines.shift
+    return Settlement(
+        stationary=hours * float(dispatch.lmp @ grid.load),
+        loads=pd.DataFrame(list(loads.values()), list(loads), ["payment", "charges"], dtype=float),
+        companies=companies,
+        generators=pd.DataFrame(generators, index=list(units.names)),
+        congestion_rent=pd.Series(
+            hours * rent, index=list(grid.lines.names), name="congestion_rent"
+        ),
+        emissions_t=float(emissions.sum()),
+        carbon_cost=grid.carbon_price * float(emissions.sum()),
+    )

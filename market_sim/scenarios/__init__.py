@@ -1,0 +1,1 @@
+"""The market, and the scenario that it is made from. Internal."""

@@ -1,0 +1,142 @@
+"""A validated, immutable market, and the scenario that it was made from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from market_sim._types import Bools, Floats, Ints
+from market_sim.errors import InputError, unknown
+from market_sim.grid.network import Grid
+from market_sim.loads.custom.system import CustomSystem
+from market_sim.loads.protocol import FlexibleLoad
+from market_sim.loads.system import LoadSystem
+
+_LEAST_SIZE = 1e-6  # of a bus's usual load; rounding in the dispatch hides anything finer
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A scenario's keys and the bytes of the files that it names: enough to build it anywhere."""
+
+    document: Mapping[str, Any]
+    files: Mapping[str, bytes] = field(default_factory=dict, repr=False)
+
+    def with_key(self, path: tuple[str, ...], value: object) -> "Source":
+        def changed(table: Mapping[str, Any], path: tuple[str, ...]) -> dict[str, Any]:
+            inner = changed(table[path[0]], path[1:]) if path[1:] else value
+            return {**table, path[0]: inner}
+
+        return replace(self, document=changed(self.document, path))
+
+
+@dataclass(frozen=True, eq=False)
+class Hours:
+    labels: tuple[str, ...]
+    load: Floats  # by period and bus
+    basis: str  # where the periods' length comes from, in words
+    begins: Floats | None  # seconds on the wall clock, from 1970 if `dated`
+    dated: bool
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Market:
+    """A grid and the load systems on it, for one hour. `market_sim.load` makes one.
+
+    `loads` maps each system's name to its `FlexibleLoad`. `grid`, `source`, `day` and `layout`
+    are internal.
+    """
+
+    name: str
+    description: str
+    grid: Grid
+    loads: Mapping[str, LoadSystem]
+    source: Source
+    day: Hours | None = None
+    period_hours: float = 1.0
+
+    @property
+    def buses(self) -> tuple[str, ...]:
+        return self.grid.buses
+
+    @property
+    def hours(self) -> tuple[str, ...]:
+        """The labels of the rows of `grid.hours`; empty for a market of one hour."""
+        return self.day.labels if self.day else ()
+
+    def with_load(self, name: str, load: FlexibleLoad) -> "Market":
+        """A market with `load` added, or put in place of the system of that name."""
+        system = load if isinstance(load, LoadSystem) else CustomSystem(name, load)
+        for bus in system.buses:
+            if bus not in self.grid.position:
+                raise InputError(f"loads.{name}: {unknown('bus', bus, self.buses)}")
+        if not system.buses or len(set(system.buses)) < len(system.buses):
+            raise InputError(f"loads.{name}: `buses` must list at least one bus, and each once")
+        described = self.source.document.get("loads", {})
+        others = {other: table for other, table in described.items() if other != name}
+        source = self.source.with_key(("loads",), others)
+        return replace(self, loads={**self.loads, name: system}, source=source)
+
+    def at_hour(self, hour: int) -> "Market":
+        """The market in one row of `grid.hours`, counted from 0."""
+        if self.day is None or not 0 <= hour < len(self.hours):
+            raise InputError(
+                f"{self.name}: no hour {hour} among the {len(self.hours)} of grid.hours"
+            )
+        return replace(
+            self,
+            name=f"{self.name}, {self.hours[hour]}",
+            grid=replace(self.grid, load=self.day.load[hour]),
+            source=self.source.with_key(("grid", "hour"), hour),
+            day=None,
+        )
+
+    def __repr__(self) -> str:
+        return f"<Market {self.name!r}: {len(self.buses)} buses, loads {list(self.loads)}>"
+
+    @cached_property
+    def priced(self) -> Bools:
+        """By bus, whether it has a price: on an island where nobody trades there is none."""
+        grid = self.grid
+        return np.isin(grid.reference, grid.reference[np.r_[grid.offer_bus, self.layout.bus]])
+
+    @cached_property
+    def layout(self) -> "Layout":
+        position = self.grid.position
+        buses = [[position[bus] for bus in system.buses] for system in self.loads.values()]
+        edges = np.cumsum([0, *map(len, buses)]).tolist()
+        parts = {name: slice(*edge) for name, edge in zip(self.loads, pairwise(edges))}
+        return Layout(np.array([bus for own in buses for bus in own], dtype=np.intp), parts)
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """All systems' loads stacked into one vector (Definition 3)."""
+
+    bus: Ints
+    parts: dict[str, slice]
+
+    def buses_of(self, name: str) -> Ints:
+        return self.bus[self.parts[name]]
+
+    @cached_property
+    def system(self) -> Ints:
+        """The number of each entry's system."""
+        sizes = [part.stop - part.start for part in self.parts.values()]
+        return np.repeat(np.arange(len(sizes)), sizes)
+
+    @cached_property
+    def _first(self) -> Ints:
+        return np.array([part.start for part in self.parts.values()], dtype=np.intp)
+
+    def each_system(self, combine: np.ufunc, values: Floats) -> Floats:
+        """Reduce each system's values to one, and give that to all of its entries."""
+        return combine.reduceat(values, self._first)[self.system]
+
+    def sizes(self, load: Floats, grid: Grid) -> Floats:
+        """What each entry's error is measured against: the largest load of its own system."""
+        own = self.each_system(np.maximum, np.abs(load))
+        return np.maximum(own, _LEAST_SIZE * grid.usual_power[self.bus])
