@@ -37,6 +37,7 @@ def run_command(line):
     assert ran.returncode == (int(stated[1]) if stated else 0), ran.stderr
 
 
+@pytest.mark.slow
 @every_page
 def test_commands_and_snippets(page_path, request):
     blocks = re.findall(r"^```(\w+)\n(.*?)^```", page_path.read_text("utf-8"), re.M | re.S)
@@ -69,7 +70,7 @@ def test_links_tests_and_extras_exist(page_path):
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.M)
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
-    tests = "".join(f"{path.name} {path.read_text('utf-8')}" for path in ROOT.glob("tests/*.py"))
+    tests = "".join(f"{path.name} {path.read_text('utf-8')}" for path in ROOT.glob("tests/**/*.py"))
     assert all(name in tests for name in re.findall(r"`(test_[\w.]+)`", text))
     setup = configparser.ConfigParser()
     setup.read(ROOT / "setup.cfg")
@@ -86,6 +87,7 @@ def test_reference_pages_are_complete():
         assert [word for word in (command, *flags) if word not in manual] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(ROOT.glob("lessons/*.ipynb")), ids=lambda path: path.stem)
 def test_lesson_runs_and_draws(path):
     nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")

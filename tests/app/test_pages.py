@@ -11,6 +11,7 @@ from helpers import COMMAND, cli, example, write
 import market_sim as ms
 
 expect = pytest.importorskip("playwright.sync_api").expect
+pytestmark = pytest.mark.slow
 MARKUP = "</script><img src=x onerror=alert(1)>"
 
 

@@ -130,6 +130,7 @@ def public(shared, stem):
 
 
 @pytest.mark.parametrize("row", reference_rows("tntp.csv"), ids=lambda row: row.get("network"))
+@pytest.mark.slow
 def test_published_objectives(shared, row):
     weights = ("--toll-weight", row["toll_weight"], "--distance-weight", row["distance_weight"])
     ran = cli("assign", *public(shared, row["network"]), *weights, "--json")

@@ -117,7 +117,7 @@ class TestSavedRuns:
         def disk_full(*_):
             raise OSError(28, "No space left on device")
 
-        monkeypatch.setattr("market_sim.viz.write_report", disk_full)
+        monkeypatch.setattr("market_sim.viz.saving.write_run", disk_full)
         assert "No space" in cli("run", "price-step", "--out", "run", "--overwrite").err
         assert [path.name for path in Path().iterdir()] == ["run"]
         assert ms.load_run("run").market.name == "cobweb"

@@ -86,6 +86,7 @@ def test_animation_has_a_frame_a_round():
         ms.viz.write_animation(result, "rounds.gif")
 
 
+@pytest.mark.slow
 def test_the_papers_figures_also_run_offline():
     command = [sys.executable, "-m", "experiments.figures", "paper", "--scenario", "eleven-zones"]
     subprocess.run([*command, "--out", Path.cwd()], cwd=ROOT, check=True)

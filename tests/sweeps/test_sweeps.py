@@ -180,6 +180,7 @@ def test_changes_are_noticed():
     assert cli(*arguments).json["new"] == 0
 
 
+@pytest.mark.slow
 def test_dask_with_a_worker_lost_midway_gives_the_local_table(tmp_path):
     distributed = pytest.importorskip("distributed")
     arguments = experiment(mw=list(range(1, 9)))

@@ -9,7 +9,8 @@ import pytest
 from helpers import cli
 
 import market_sim as ms
-from market_sim.scenarios.builtin import downloads, nyiso
+from market_sim.formats import downloads
+from market_sim.scenarios.builtin import nyiso
 
 SAMPLE = downloads.Download("set/a.csv", "owner/commit/a.csv", hashlib.sha256(b"1,2").hexdigest())
 
