@@ -15,6 +15,12 @@ from market_sim.formats.output import new_file
 FOLDER = Path(__file__).parent / "downloads"
 _CASES = ("case118", "case_ACTIVSg2000")
 _ROADS = {
+    "SiouxFalls/SiouxFalls_net.tntp": (
+        "ace99b24cec69c273ff0cf3d6d074110177f0cc0ae24b0c7a9f4f4cb5e27635c"
+    ),
+    "SiouxFalls/SiouxFalls_trips.tntp": (
+        "56f9566857f3f66730fd5c4232258d7ee3ac2931a476526331afd062f4958de7"
+    ),
     "Anaheim/Anaheim_net.tntp": (
         "99933b415e9500b13907829c37a43cfa9141714fad5af279081e28e5f9356f9a"
     ),

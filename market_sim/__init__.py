@@ -4,8 +4,9 @@ The names in `__all__` and in `market_sim.viz.__all__` are the public interface;
 is internal. They are imported on first use, so that the command line starts at once.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from market_sim._lazy import finder
 
 __version__ = "0.1.0"
 
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from market_sim.viz.saving import save_run
 
 _HOMES = {
+    "viz": ["viz"],
     "loads.convex": ["ConvexProgram"],
     "loads.protocol": ["FlexibleLoad", "PriceSignal", "Response"],
     "checks.central": ["dispatch", "solve_central"],
@@ -80,13 +82,7 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
-    if name == "viz":
-        return import_module("market_sim.viz")
-    for home, names in _HOMES.items():
-        if name in names:
-            return getattr(import_module(f"market_sim.{home}"), name)
-    raise AttributeError(f"module 'market_sim' has no attribute {name!r}")
+__getattr__ = finder(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:

@@ -12,6 +12,7 @@ from typing import Any
 import numba
 import platformdirs
 from numba.core import caching
+from numba.core.runtime import rtsys
 
 _PACKAGE = Path(__file__).parent
 _KERNEL = re.compile(rb"^@(?:kernel|inlined)\b", re.MULTILINE)
@@ -88,7 +89,9 @@ class KernelCache(caching.FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            found = super().load_overload(signature, context)
+            # Numba would first import all that it can compile, which a loaded kernel does not need.
+            rtsys.initialize(context)
+            found = self._load_overload(signature, context)
         except Exception:  # a damaged pickle can raise nearly anything
             with suppress(OSError):
                 self.flush()

@@ -1,6 +1,6 @@
 from argparse import ArgumentParser, Namespace
 
-from experiments.benchmarks import reading, scaling, solving, using
+from experiments.benchmarks import reading, scaling, solving, starting, using
 from experiments.choosing import run_chosen
 
 _BENCHMARKS = {
@@ -10,7 +10,7 @@ _BENCHMARKS = {
     "scaling": scaling.scaling,
     "reading": reading.reading,
     "limits": reading.limits,
-    "commands": using.commands,
+    "commands": starting.commands,
     "sweeps": using.sweeps,
     "page": using.page,
 }

@@ -1,16 +1,15 @@
-"""What users wait for: the command line, sweeps, and the live page."""
+"""What users wait for: sweeps and the live page."""
 
 import re
 import shutil
 import statistics
 import subprocess
 import sys
-from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter, sleep
 
-from experiments.benchmarks.timing import median_seconds, peak_megabytes, row
+from experiments.benchmarks.timing import peak_megabytes, row
 
 _COMMAND = [sys.executable, "-m", "market_sim"]
 _QUIET = "--disable-background-networking --disable-component-update --disable-sync --no-first-run"
@@ -23,13 +22,6 @@ _TIMED_STEP = """async (round) => {
   await frame();
   return (performance.now() - began) / 1000;
 }"""
-
-
-def commands() -> None:
-    row("Command", "s")
-    for argument in ("--help", "run"):
-        call = partial(subprocess.run, [*_COMMAND, argument], check=True, capture_output=True)
-        row(f"market-sim {argument}", median_seconds(call))
 
 
 def sweeps() -> None:

@@ -16,6 +16,7 @@ from experiments.hard.blocks import OpenBlocks
 from experiments.hard.grids import Document
 from market_sim.checks.coupled import join
 from market_sim.grid.program import dispatch_program
+from market_sim.loads.programs import Convex
 
 _INFEASIBLE = 2
 
@@ -71,9 +72,8 @@ def _feasible_scales(market: ms.Market) -> tuple[float, float]:
     """The range of `load_scale` over which some placing of the flexible loads can be served."""
     grid = market.grid
     guests = [
-        (market.layout.buses_of(name), envelope)
-        for name, system in market.loads.items()
-        if (envelope := system.envelope()) is not None
+        (market.layout.buses_of(name), system.envelope())
+        for name, system in market.having(Convex).items()
     ]
     program = join(dispatch_program(grid), guests)
     load = np.r_[grid.load, np.zeros(len(program.rhs) - len(grid.load))]

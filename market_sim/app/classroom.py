@@ -12,7 +12,7 @@ import mesa
 from market_sim.clearing.simulation import Simulation, clear
 from market_sim.errors import InputError
 from market_sim.results.result import Result
-from market_sim.scenarios.building import Kinds
+from market_sim.scenarios.kinds import Kinds
 from market_sim.scenarios.loading import rebuild
 from market_sim.scenarios.market import Market, Source
 from market_sim.viz.animation import Stage

@@ -14,10 +14,11 @@ from mesa.visualization.utils import update_counter
 
 from market_sim.app.classroom import Catalogue, Choice, Classroom
 from market_sim.clearing.rules import RULES
+from market_sim.formats import markup
+from market_sim.formats.numerals import money, number
 from market_sim.results.result import Result
-from market_sim.results.wording import check_lines, number
+from market_sim.results.wording import check_lines
 from market_sim.viz.reference import liveliest
-from market_sim.viz.report import markup
 from market_sim.viz.style import is_sound
 
 _MOST_BUSES = 11
@@ -135,7 +136,7 @@ def _status(result: Result) -> str:
         )
     if not result.rounds:
         return _verdict("", "Round 0.", f"{result.market.description} Press Step, or play.")
-    residual, cost = result.record["residual"][-1], number(result.generation_cost)
+    residual, cost = result.record["residual"][-1], money([result.generation_cost])[0]
     return _verdict(
         "", f"Round {result.rounds}.", f"Residual {residual:.1e}. Generation cost ${cost}."
     )

@@ -13,7 +13,7 @@ from importlib.util import find_spec
 from market_sim.app.classroom import Catalogue
 from market_sim.errors import InputError
 from market_sim.scenarios import builtin
-from market_sim.scenarios.building import Kinds
+from market_sim.scenarios.kinds import Kinds
 from market_sim.scenarios.market import Market
 
 _HOST = "127.0.0.1"

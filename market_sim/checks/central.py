@@ -8,13 +8,14 @@ from market_sim.checks.certificate import certify
 from market_sim.checks.coupled import Guest, solve_together
 from market_sim.checks.runaway import find_runaway
 from market_sim.checks.shortfall import find_shortfall
-from market_sim.clearing.stopping import Stop
 from market_sim.errors import InputError, SolverError, unknown
 from market_sim.grid.dispatch import Dispatch, FixedLoadDispatcher
 from market_sim.grid.program import dispatch_program
+from market_sim.loads.charges import Chargeable
 from market_sim.loads.convex import CentralModel
+from market_sim.loads.programs import Convex
 from market_sim.loads.protocol import Objective
-from market_sim.results.findings import Check
+from market_sim.results.findings import Check, Stop
 from market_sim.results.history import History
 from market_sim.results.result import Outcome, Result
 from market_sim.scenarios.market import Market
@@ -62,15 +63,14 @@ def dispatch(market: Market) -> Result:
 def central_outcome(market: Market, objective: Objective) -> Outcome:
     models = {}
     for name, system in market.loads.items():
-        try:
-            model = system.central_model(objective)
-        except InputError as error:
-            raise InputError(f"{market.name}: loads.{name}: {error}") from error
-        if model is None:
+        if not isinstance(system, Convex):
             raise InputError(
                 f"{market.name}: loads.{name} offers no convex program, so there is no central one"
             )
-        models[name] = model
+        try:
+            models[name] = system.central_model(objective)
+        except InputError as error:
+            raise InputError(f"{market.name}: loads.{name}: {error}") from error
     return solve_on_grid(market, dispatch_program(market.grid), models)
 
 
@@ -85,12 +85,12 @@ def solve_on_grid(market: Market, host: Program, models: Mapping[str, CentralMod
 def corrected_for(market: Market, optimum: Outcome) -> Market:
     """The market with the charges that make `optimum` its equilibrium."""
     loads, source = dict(market.loads), market.source
-    for name, system in market.loads.items():
-        if charges := system.corrective_charges(optimum.responses[name]):
-            loads[name] = system.with_charges(charges)
-            if name in source.document.get("loads", {}):
-                lists = {key: amounts.tolist() for key, amounts in charges.items()}
-                source = source.with_key(("loads", name, "charges"), lists)
+    for name, system in market.having(Chargeable).items():
+        charges = system.corrective_charges(optimum.responses[name])
+        loads[name] = system.with_charges(charges)
+        if name in source.document.get("loads", {}):
+            lists = {key: amounts.tolist() for key, amounts in charges.items()}
+            source = source.with_key(("loads", name, "charges"), lists)
     return replace(market, loads=loads, source=source)
 
 

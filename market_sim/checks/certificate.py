@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from market_sim._types import Floats, totals
+from market_sim._reductions import totals
+from market_sim._types import Floats
 from market_sim.grid.network import Grid
 from market_sim.loads.protocol import Residual, Scales
 from market_sim.results.findings import Verdict

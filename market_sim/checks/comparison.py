@@ -8,6 +8,7 @@ import numpy as np
 from market_sim.checks.central import central_outcome
 from market_sim.checks.certificate import certify, of_system, system_scales
 from market_sim.errors import SolverError
+from market_sim.loads.programs import Convex
 from market_sim.loads.protocol import Residual
 from market_sim.results.findings import Check, Verdict
 from market_sim.results.result import Outcome
@@ -36,7 +37,7 @@ def compare_with_central(
         residuals.append(Residual.of("objective", excess, "$", money))
     for name, scales in system_scales(market, theirs).items():
         both = ours.responses[name], theirs.responses[name]
-        residuals += of_system(name, market.loads[name].differences(*both, scales))
+        residuals += of_system(name, market.having(Convex)[name].differences(*both, scales))
     lmp, cost = theirs.dispatch.lmp, ours.dispatch.cost(grid) - theirs.dispatch.cost(grid)
     open_questions = [
         Residual.of("generation cost", cost, "$", money),
@@ -86,7 +87,7 @@ def _both_right(market: Market, ours: Outcome, theirs: Outcome, certificate: Ver
     def crossed(quantities: Outcome, prices: Outcome) -> Outcome:
         duals = {"lmp": prices.dispatch.lmp, "flow_law_dual": prices.dispatch.flow_law_dual}
         responses = {
-            name: market.loads[name].at_prices_of(response, prices.responses[name])
+            name: market.having(Convex)[name].at_prices_of(response, prices.responses[name])
             for name, response in quantities.responses.items()
         }
         return Outcome(replace(quantities.dispatch, **duals), responses)

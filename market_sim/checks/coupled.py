@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from market_sim._types import Floats, Ints, largest
+from market_sim._reductions import largest
+from market_sim._types import Floats, Ints
 from market_sim.errors import SolverError
 from market_sim.loads.convex import CentralModel, ConvexProgram, standard_form
 from market_sim.solvers import Infeasible, Program, Solution, solve, sparse

@@ -3,6 +3,7 @@
 from market_sim.checks.central import solve_on_grid
 from market_sim.grid.program import dispatch_program
 from market_sim.loads.convex import tangent_program
+from market_sim.loads.programs import Convex
 from market_sim.results.result import Outcome
 from market_sim.scenarios.market import Market
 
@@ -16,7 +17,8 @@ def first_order_gain(market: Market, equilibrium: Outcome) -> float:
     grid, dispatch = market.grid, equilibrium.dispatch
     host = tangent_program(dispatch_program(grid), dispatch.stacked())
     models = {
-        name: system.tangent(equilibrium.responses[name]) for name, system in market.loads.items()
+        name: system.tangent(equilibrium.responses[name])
+        for name, system in market.having(Convex).items()
     }
     best = solve_on_grid(market, host, models)
     change = host.cost @ (best.dispatch.stacked() - dispatch.stacked())

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from market_sim._types import largest
+from market_sim._reductions import largest
 from market_sim.checks.coupled import join
-from market_sim.clearing.stopping import Stop
 from market_sim.errors import listing
 from market_sim.grid.program import dispatch_program
 from market_sim.loads.convex import standard_form
+from market_sim.loads.programs import Quadratic
+from market_sim.results.findings import Stop
 from market_sim.scenarios.market import Market
 from market_sim.solvers import find_ray
 
@@ -17,11 +18,7 @@ _NOISE = 1e-9
 def find_runaway(market: Market) -> Stop | None:
     """The proof is a ray of P_GCE. Systems that offer no program stay as they are."""
     host = dispatch_program(market.grid)
-    programs = {
-        name: program
-        for name, system in market.loads.items()
-        if (program := system.program("equilibrium")) is not None
-    }
+    programs = {name: own.program("equilibrium") for name, own in market.having(Quadratic).items()}
     guests = [(market.layout.buses_of(name), program) for name, program in programs.items()]
     direction = find_ray(join(host, guests))
     if direction is None:

@@ -12,6 +12,7 @@ from market_sim.checks.coupled import join
 from market_sim.grid.dispatch import Dispatch
 from market_sim.grid.program import dispatch_program
 from market_sim.loads.convex import ConvexProgram
+from market_sim.loads.programs import Convex
 from market_sim.loads.protocol import Response
 from market_sim.results.findings import Shortfall
 from market_sim.scenarios.market import Market
@@ -32,7 +33,8 @@ def find_shortfall(market: Market, held: Mapping[str, Response] | None = None) -
     guests = []
     for name, system in market.loads.items():
         power = grid.usual_power[market.layout.buses_of(name)]
-        envelope = system.envelope() or _stand_in(power, held[name].load_mw if held else None)
+        load = held[name].load_mw if held else None
+        envelope = system.envelope() if isinstance(system, Convex) else _stand_in(power, load)
         guests.append((market.layout.buses_of(name), replace(envelope, cost=0.0, hessian=None)))
     plain = dispatch_program(grid).without_objective()
     plain = replace(

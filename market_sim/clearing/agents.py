@@ -1,24 +1,48 @@
-"""The Mesa agent of a load system, such as an EV fleet."""
+"""The Mesa agents of the load systems, and of their members."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from functools import cache
 
 import mesa
 
 from market_sim.loads.protocol import PriceSignal, Response
+from market_sim.loads.system import LoadSystem, Move
 
-if TYPE_CHECKING:
-    from market_sim.loads.system import LoadSystem
+
+class Member(mesa.Agent):
+    """One who decides for themselves within a system, such as a company."""
+
+    def __init__(self, model: mesa.Model, name: str, number: int) -> None:
+        super().__init__(model)
+        self.name, self._number = name, number
+
+    def make(self, move: Move) -> None:
+        move(self._number)
+
+
+@cache
+def _member_class(role: str) -> type[Member]:
+    """Mesa groups a model's agents by their class."""
+    return type(role, (Member,), {})
 
 
 class LoadAgent(mesa.Agent):
     """Responds to the posted prices, starting from what it did last."""
 
-    def __init__(self, model: mesa.Model, system: "LoadSystem") -> None:
+    def __init__(self, model: mesa.Model, system: LoadSystem) -> None:
         super().__init__(model)
         self.system = system
+        self.members = [
+            _member_class(system.role)(model, name, number)
+            for number, name in enumerate(system.members)
+        ]
         self.response: Response | None = None
 
     def respond(self, signal: PriceSignal) -> Response:
-        self.response = self.system.respond(replace(signal, previous=self.response))
+        signal = replace(signal, previous=self.response)
+        self.response = self.system.respond_in_turn(signal, self._each)
         return self.response
+
+    def _each(self, move: Move) -> None:
+        for member in self.members:
+            member.make(move)

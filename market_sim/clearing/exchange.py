@@ -1,40 +1,24 @@
 """Where operator and loads meet: all that an update rule can see of the market."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from market_sim._types import Floats, largest
-from market_sim.grid.dispatch import Dispatch
+from market_sim._reductions import largest
+from market_sim._types import Floats
+from market_sim.clearing.agents import LoadAgent
+from market_sim.clearing.operator import Operator
 from market_sim.loads.protocol import PriceSignal, Response
 from market_sim.scenarios.market import Layout
-
-if TYPE_CHECKING:
-    from market_sim.clearing.agents import LoadAgent
-    from market_sim.clearing.operator import Operator
 
 _ROUGHEST, _FINEST = 1e-6, 1e-13
 _INNER_SHARE = 1e-5  # answers must be this much finer than the loop's residual
 
 
-@dataclass(frozen=True, eq=False)
-class Round:
-    """What one round produced. Loads and schedules are stacked by system."""
-
-    dispatch: Dispatch
-    price: Floats  # as posted, at every bus
-    schedule: Floats  # the flexible load that the operator dispatched for
-    load: Floats  # the flexible load that came
-    slope: float
-    residual: float
-    state: Floats  # what the rule carries to the next round
-
-
 @dataclass(eq=False)
 class Exchange:
-    operator: "Operator"
-    agents: dict[str, "LoadAgent"]
+    operator: Operator
+    agents: dict[str, LoadAgent]
     layout: Layout
     inner_error: float = 0.0
 

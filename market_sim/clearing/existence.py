@@ -5,13 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from market_sim._types import largest
+from market_sim._reductions import largest
 from market_sim.checks.runaway import find_runaway
 from market_sim.checks.shortfall import find_shortfall
-from market_sim.clearing.exchange import Exchange, Round
-from market_sim.clearing.stopping import Stop
+from market_sim.clearing.exchange import Exchange
 from market_sim.errors import SolverError, listing
-from market_sim.results.findings import Shortfall
+from market_sim.loads.programs import Convex
+from market_sim.results.findings import Shortfall, Stop
+from market_sim.results.history import Round
 from market_sim.scenarios.market import Market
 
 _SUSPECT = 1e3  # prices or loads this many times their usual size call for a proof
@@ -59,7 +60,9 @@ class Existence:
 
     @cached_property
     def _black_boxes(self) -> list[str]:
-        return [name for name, system in self._market.loads.items() if system.is_black_box]
+        return [
+            name for name, system in self._market.loads.items() if not isinstance(system, Convex)
+        ]
 
     def _hopeless(self, last: Round) -> Stop | None:
         grid, layout = self._market.grid, self._market.layout

@@ -5,13 +5,15 @@ from time import perf_counter
 import mesa
 import numpy as np
 
-from market_sim.clearing.exchange import Exchange, Round
+from market_sim.clearing.agents import LoadAgent
+from market_sim.clearing.exchange import Exchange
 from market_sim.clearing.operator import Operator
-from market_sim.clearing.rules import RULES
+from market_sim.clearing.rules import rule_class
 from market_sim.clearing.rules.start import Start
-from market_sim.clearing.stopping import Stop, Watch
+from market_sim.clearing.stopping import Watch
 from market_sim.errors import InputError, SolverError, unknown
-from market_sim.results.history import History, record
+from market_sim.results.findings import Stop
+from market_sim.results.history import History, Round, record
 from market_sim.results.result import Outcome, Result
 from market_sim.results.settings import Settings
 from market_sim.scenarios.market import Market
@@ -27,11 +29,13 @@ class MarketModel(mesa.Model):
         operator = Operator(
             self, market.grid, layout.bus, layout.system, settings.value_of_lost_load
         )
-        agents = {name: system.agent(self) for name, system in market.loads.items()}
+        agents = {name: LoadAgent(self, system) for name, system in market.loads.items()}
         # Mesa 3.3 keeps every model that has agents alive in this table.
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
         self.exchange = Exchange(operator, agents, market.layout)
-        self.rule = RULES[settings.update](self.exchange, settings, self._start(earlier), self.rng)
+        self.rule = rule_class(settings.update)(
+            self.exchange, settings, self._start(earlier), self.rng
+        )
         self.watch = Watch(settings)
         self.datacollector = mesa.DataCollector(model_reporters={"round": "row"})
         self.rounds = 0

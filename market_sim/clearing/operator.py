@@ -5,7 +5,8 @@ from functools import cached_property
 import mesa
 import numpy as np
 
-from market_sim._types import Floats, Ints, totals
+from market_sim._reductions import totals
+from market_sim._types import Floats, Ints
 from market_sim.errors import SolverError
 from market_sim.grid.dispatch import Dispatch, FixedLoadDispatcher, ScheduleDispatcher
 from market_sim.grid.network import Grid

@@ -10,8 +10,8 @@ from market_sim.checks.certificate import certify
 from market_sim.checks.comparison import compare_with_central
 from market_sim.clearing.existence import Existence
 from market_sim.clearing.model import MarketModel
-from market_sim.clearing.stopping import Stop
-from market_sim.results.findings import Check
+from market_sim.loads.programs import central_obstacle
+from market_sim.results.findings import Check, Stop
 from market_sim.results.result import Outcome, Result
 from market_sim.results.settings import Settings
 from market_sim.scenarios.market import Market
@@ -108,6 +108,6 @@ class Simulation(MarketModel):
             return Check(certificate)
         if wanted == "auto":
             for name, system in market.loads.items():
-                if obstacle := system.central_obstacle():
+                if obstacle := central_obstacle(system):
                     return Check(certificate, notes=(f"No central check: {name} {obstacle}.",))
         return compare_with_central(market, outcome, certificate, self._central)

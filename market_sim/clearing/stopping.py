@@ -1,25 +1,18 @@
 """When a run is over, and why: converged, cycling, diverging, or out of rounds."""
 
 from collections import deque
-from dataclasses import dataclass
 
 import numpy as np
 
-from market_sim._types import Floats, largest
-from market_sim.clearing.exchange import Round
+from market_sim._reductions import largest
+from market_sim._types import Floats
+from market_sim.results.findings import Stop
+from market_sim.results.history import Round
 from market_sim.results.settings import Settings
 
 _LONGEST_PERIOD = 64
 _REPEAT = 1e-6  # a state recurs if it is this near, as a share of the moves in between
 _TREND = 8  # rounds over which growth counts as a trend
-
-
-@dataclass(frozen=True)
-class Stop:
-    reason: str
-    message: str
-    period: int | None = None
-    unlimited: bool = False  # it is proved that demand has no limit, so no equilibrium exists
 
 
 class Watch:

@@ -1,6 +1,8 @@
 """The `market-sim` command. Nothing heavy is imported until a command needs it."""
 
+import atexit
 import contextlib
+import gc
 import io
 import json
 import os
@@ -13,10 +15,13 @@ from market_sim.cli import commands
 from market_sim.cli.parser import build_parser
 from market_sim.errors import InputError, InputWarning, SolverError
 
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 _ESCAPES = {code: f"\\x{code:02x}" for code in (*range(32), *range(127, 160)) if code != 10}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if argv is None:
+        _spare_the_collector()
     parser, asked = build_parser(), io.StringIO()
     try:
         with contextlib.redirect_stdout(asked):  # argparse would hide a failed write
@@ -50,6 +55,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     as_json = getattr(arguments, "json", False)
     text = json.dumps(answer.data, allow_nan=False, indent=2) if as_json else answer.text
     return _show(text, answer.status)
+
+
+def _spare_the_collector() -> None:
+    """Looking through all that is imported, again and again, takes a fifth of a short command."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
 
 
 def _show(text: str, status: int) -> int:

@@ -4,6 +4,7 @@ import shlex
 import warnings
 from argparse import Namespace
 from collections.abc import Iterable
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -26,15 +27,14 @@ class Answer(NamedTuple):
 
 
 def run(arguments: Namespace) -> Answer:
+    import_module("market_sim.clearing.agents")  # Mesa inspects every module imported before it
     from market_sim.clearing.simulation import clear
     from market_sim.cli import summaries
-    from market_sim.results.manifest import check_free
     from market_sim.results.settlement import settle
     from market_sim.studies.day import clear_day
     from market_sim.studies.welfare import with_corrective_charges
 
-    if arguments.out:
-        check_free(arguments.out, arguments.overwrite)
+    _check_out(arguments)
     market, settings = _market(arguments), _loop_settings(arguments)
     if arguments.corrective_charges or arguments.settlement:
         _require_one_hour(market)
@@ -61,9 +61,11 @@ def welfare(arguments: Namespace) -> Answer:
     from market_sim.cli import summaries
     from market_sim.studies.welfare import welfare
 
+    _check_out(arguments)
     market = _require_one_hour(_market(arguments))
     found = welfare(market, progress=True, **_loop_settings(arguments))
-    return Answer(_exit(found.status, found.passed), summaries.welfare(found), found.to_dict())
+    answer = Answer(_exit(found.status, found.passed), summaries.welfare(found), found.to_dict())
+    return _saved(found, arguments, answer)
 
 
 def stability(arguments: Namespace) -> Answer:
@@ -129,15 +131,20 @@ def sweep(arguments: Namespace) -> Answer:
 
 def report(arguments: Namespace) -> Answer:
     from market_sim import viz
+    from market_sim.results.day import Day
     from market_sim.results.runs import load_run
-    from market_sim.studies.day import Day
+    from market_sim.results.welfare import Welfare
 
     saved = load_run(arguments.folder)
     path = arguments.out or arguments.folder / "report.html"
     if arguments.gif:
         if isinstance(saved, Day):
             raise InputError(f"{arguments.folder}: --gif animates one hour's rounds, not a day")
-        viz.write_animation(saved, arguments.gif, overwrite=arguments.overwrite)
+        viz.write_animation(
+            saved.equilibrium if isinstance(saved, Welfare) else saved,
+            arguments.gif,
+            overwrite=arguments.overwrite,
+        )
     # The run's own report is made from the run alone, so writing it again loses nothing.
     viz.write_report(saved, path, overwrite=arguments.overwrite or not arguments.out)
     return Answer(OK, f"Wrote {' and '.join(map(str, filter(None, (path, arguments.gif))))}")
@@ -223,6 +230,13 @@ def _advice(result: "Result") -> tuple[str, dict[str, Any]]:
     if settings.delay or settings.noise or settings.participation < 1:
         advice += " That holds for agents who all respond at once to exact prices."
     return advice, {"stability": found.to_dict(), "advice": advice}
+
+
+def _check_out(arguments: Namespace) -> None:
+    if arguments.out:
+        from market_sim.results.manifest import check_free
+
+        check_free(arguments.out, arguments.overwrite)
 
 
 def _saved(finished: Any, arguments: Namespace, answer: Answer) -> Answer:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from market_sim import __version__
+from market_sim.clearing.rules import RULES
 from market_sim.scenarios.builtin import DEFAULT
 
 _EXITS = """exit status:
@@ -14,9 +15,9 @@ _EXITS = """exit status:
 # The flags that are keywords of `clear`; one that is not given keeps its default there.
 LOOP_FLAGS: dict[str, dict[str, Any]] = {
     "update": {
-        "choices": ["proximal", "undamped", "damped", "averaged", "anderson"],
+        "choices": list(RULES),
         "metavar": "RULE",
-        "help": "proximal (default), undamped, damped, averaged or anderson",
+        "help": f"{', '.join(RULES)} (default proximal)",
     },
     "step": {"type": float, "metavar": "A", "help": "for damped and anderson (default 0.5)"},
     "tolerance": {"type": float, "metavar": "T", "help": "on the residual (default 1e-7)"},
@@ -52,10 +53,8 @@ def build_parser() -> ArgumentParser:
         return sub
 
     run = command(
-        "run", "clear a market, and check the result", "scenario", "plugin", "json", "loop"
+        "run", "clear a market, and check the result", "scenario", "plugin", "json", "out", "loop"
     )
-    run.add_argument("--out", type=Path, metavar="DIR", help="save the run, with figure and report")
-    run.add_argument("--overwrite", action="store_true", help="replace an earlier run in DIR")
     run.add_argument("--settlement", action="store_true", help="show who pays and who is paid")
     run.add_argument(
         "--corrective-charges",
@@ -69,6 +68,7 @@ def build_parser() -> ArgumentParser:
         "scenario",
         "plugin",
         "json",
+        "out",
         "loop",
     )
     command("stability", "find which fixed steps converge", "scenario", "plugin", "json")
@@ -130,6 +130,13 @@ def _add_shared(parser: ArgumentParser, shared: tuple[str, ...]) -> None:
         parser.add_argument("--plugin", action="append", default=[], metavar="FILE", help=purpose)
     if "json" in shared:
         parser.add_argument("--json", action="store_true", help="print one JSON object")
+    if "out" in shared:
+        parser.add_argument(
+            "--out", type=Path, metavar="DIR", help="save it, with tables and a report"
+        )
+        parser.add_argument(
+            "--overwrite", action="store_true", help="replace an earlier run in DIR"
+        )
     if "loop" in shared:
         loop = parser.add_argument_group("the loop")
         for name, details in LOOP_FLAGS.items():

@@ -5,13 +5,13 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from market_sim._types import Floats, distinct
+from market_sim._types import Floats
 from market_sim.errors import listing, warn
 from market_sim.formats.keys import Amount, Rows, Section
 from market_sim.formats.matpower import GridTables, read_case
 from market_sim.formats.tables.joins import coordinates, set_by_ends
 from market_sim.formats.tables.reader import Reader
-from market_sim.formats.tables.table import Columns, Table
+from market_sim.formats.tables.table import Columns, Table, distinct
 from market_sim.grid.generators import build_generators
 from market_sim.grid.network import Grid, Lines
 

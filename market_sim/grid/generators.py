@@ -4,7 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from market_sim._types import Floats, largest
+from market_sim._reductions import largest
+from market_sim._types import Floats
 from market_sim.errors import InputError
 from market_sim.formats.tables.table import Table
 from market_sim.grid.network import Generators, Offers

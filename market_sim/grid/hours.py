@@ -1,14 +1,25 @@
 """`grid.hours`: a row for each period, and the stationary load of any of the buses."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from market_sim._types import Floats
 from market_sim.errors import listing, warn
 from market_sim.formats import limits
 from market_sim.formats.tables.reader import Reader
 from market_sim.formats.tables.table import Table
 from market_sim.grid.building import GridKeys
 from market_sim.grid.network import Grid
-from market_sim.scenarios.market import Hours
+
+
+@dataclass(frozen=True, eq=False)
+class Hours:
+    labels: tuple[str, ...]
+    load: Floats  # by period and bus
+    basis: str  # where the periods' length comes from, in words
+    begins: Floats | None  # seconds on the wall clock, from 1970 if `dated`
+    dated: bool
 
 
 def build_hours(keys: GridKeys, reader: Reader, grid: Grid, buses: Table) -> tuple[Hours, float]:

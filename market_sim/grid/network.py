@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from market_sim._types import Floats, Ints, largest, totals
+from market_sim._reductions import largest, totals
+from market_sim._types import Floats, Ints
 from market_sim.solvers import sparse
 
 

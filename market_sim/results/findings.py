@@ -1,10 +1,18 @@
-"""What the analyses attach to a result: its checks, or the cause of its infeasibility."""
+"""The verdict on a run: why it ended, its checks, or the cause of its infeasibility."""
 
 from dataclasses import asdict, dataclass
 from typing import Any
 
 from market_sim.errors import listing
 from market_sim.loads.protocol import Residual
+
+
+@dataclass(frozen=True)
+class Stop:
+    reason: str
+    message: str
+    period: int | None = None
+    unlimited: bool = False  # it is proved that demand has no limit, so no equilibrium exists
 
 
 @dataclass(frozen=True)

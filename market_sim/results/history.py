@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from market_sim._types import Floats, largest
-from market_sim.clearing.exchange import Round
+from market_sim._reductions import largest
+from market_sim._types import Floats
+from market_sim.grid.dispatch import Dispatch
 from market_sim.loads.protocol import Response
 from market_sim.scenarios.market import Market
 
@@ -24,6 +25,19 @@ _SCALARS = (
     "social_cost",
     "seconds",
 )
+
+
+@dataclass(frozen=True, eq=False)
+class Round:
+    """What one round produced. Loads and schedules are stacked by system."""
+
+    dispatch: Dispatch
+    price: Floats  # as posted, at every bus
+    schedule: Floats  # the flexible load that the operator dispatched for
+    load: Floats  # the flexible load that came
+    slope: float
+    residual: float
+    state: Floats  # what the rule carries to the next round
 
 
 def record(

@@ -1,19 +1,38 @@
-"""Which of a folder's files an earlier run wrote, and so a new one may replace."""
+"""A saved run's manifest: which files the run wrote, and so a new one may replace."""
 
 import json
+import platform
 import re
 from collections.abc import Iterator
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from market_sim import __version__
 from market_sim.errors import InputError
 from market_sim.formats.files import read_bytes, read_toml
-from market_sim.formats.folders import recover, refuse_clashes
-from market_sim.formats.output import reported
+from market_sim.formats.folders import files_in, recover, refuse_clashes
+from market_sim.formats.output import reported, write_json
+from market_sim.formats.strict_json import plain
 
+FORMAT = 2
 MARKER = "run.json"
+_LIBRARIES = ("numpy", "scipy", "pandas", "mesa", "numba", "piqp", "clarabel")
 ANY_SIZE = 2**40  # what market-sim wrote, it reads
 _ALWAYS = (MARKER, "result.json", "scenario.toml", "report.html")
+
+
+def versions() -> dict[str, str]:
+    own = {"market-sim": __version__, "python": platform.python_version()}
+    return own | {library: version(library) for library in _LIBRARIES}
+
+
+def write_manifest(folder: Path, about: dict[str, Any]) -> None:
+    """Last of all, since it lists the folder's files."""
+    files = [MARKER, *files_in(folder)]
+    write_json(
+        folder / MARKER, plain({"format": FORMAT, "versions": versions(), "files": files, **about})
+    )
 
 
 def check_free(folder: Path, overwrite: bool) -> None:

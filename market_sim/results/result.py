@@ -3,22 +3,32 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from market_sim._types import Floats, plain, totals
-from market_sim.clearing.stopping import Stop
-from market_sim.errors import InputError
+from market_sim._reductions import totals
+from market_sim._types import Floats
+from market_sim.errors import InputError, listing
+from market_sim.formats import markup
+from market_sim.formats.frames import Frame
+from market_sim.formats.numerals import dollars
+from market_sim.formats.strict_json import plain
 from market_sim.grid.dispatch import Dispatch
 from market_sim.loads.protocol import Response
-from market_sim.results.findings import Check, Shortfall
+from market_sim.results.findings import Check, Shortfall, Stop
 from market_sim.results.history import History
 from market_sim.results.settings import Settings
 from market_sim.scenarios.market import Market
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_UNITS = {
+    **dict.fromkeys(("lmp", "energy", "congestion", "shadow_price"), "$/MWh"),
+    **dict.fromkeys(("revenue", "cost", "profit"), "$"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +51,8 @@ class Result:
     """Prices, flows, loads and costs, with the verdict on them.
 
     A run that did not converge holds its last round. Money is for the whole period.
-    An infeasible market has empty tables, NaN costs and a `shortfall`. `stop`, `record` and
-    `outcome` are internal.
+    An infeasible market has empty tables, NaN costs and a `shortfall`. What docs/api.md
+    does not name is internal.
 
     Attributes:
         method: The update rule, or `central equilibrium`, `central welfare` or `dispatch`.
@@ -147,10 +157,39 @@ class Result:
         return self._frame("line", self.market.grid.lines.names, ("flow_mw", "shadow_price"))
 
     @property
+    def generators(self) -> "pd.DataFrame":
+        """Output, revenue, cost with carbon, profit and emissions."""
+        columns = ("bus", "generation_mw", "revenue", "cost", "profit", "emissions_t")
+        return self._frame("generator", self.market.grid.generators.names, columns)
+
+    @property
+    def tables(self) -> dict[str, "pd.DataFrame"]:
+        """`buses`, `lines`, `generators`, and each system's own as `NAME.TABLE`.
+
+        A table's `attrs["units"]` has its columns' units.
+        """
+        return {"buses": self.buses, "lines": self.lines, "generators": self.generators} | {
+            f"{name}.{key}": frame.to_pandas()
+            for name in self.loads
+            for key, frame in self.frames_of(name).items()
+        }
+
+    def frames_of(self, name: str) -> dict[str, Frame]:
+        market, outcome = self.market, self.solved()
+        price = outcome.dispatch.lmp[market.layout.buses_of(name)]
+        return market.loads[name].tables(outcome.responses[name], price, market.period_hours)
+
+    @property
+    def unknown_costs(self) -> str:
+        """Why the social cost is not known, if it is not."""
+        silent = [name for name, load in self.loads.items() if math.isnan(load.disutility)]
+        cause = f"no disutility is stated by {listing(silent)}"
+        return f"The social cost is unknown: {cause}." * bool(silent)
+
+    @property
     def generation(self) -> "pd.Series":
         """Each generator's output, in MW."""
-        names = self.market.grid.generators.names
-        return self._frame("generator", names, ("generation_mw",))["generation_mw"]
+        return self.generators["generation_mw"]
 
     @property
     def load_mw(self) -> "pd.DataFrame":
@@ -169,7 +208,7 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The result as strict JSON data: what `--json` prints."""
-        grid, columns = self.market.grid, self._columns()
+        grid, columns = self.market.grid, self.columns
 
         def labelled(column: str, labels: Iterable[str]) -> dict[str, float]:
             return dict(zip(labels, columns[column].tolist())) if columns else {}
@@ -190,6 +229,7 @@ class Result:
                 "period_hours": self.market.period_hours,
                 "generation_cost": self.generation_cost,
                 "social_cost": self.social_cost,
+                **({"social_cost_note": self.unknown_costs} if self.unknown_costs else {}),
                 **{key: labelled(key, grid.buses) for key in ("lmp", "energy", "congestion")},
                 **{key: labelled(key, grid.lines.names) for key in ("flow_mw", "shadow_price")},
                 "generation_mw": labelled("generation_mw", grid.generators.names),
@@ -202,16 +242,35 @@ class Result:
     def __repr__(self) -> str:
         return f"<Result of {self.market.name!r} ({self.method}): {self.headline}>"
 
+    def _repr_html_(self) -> str:
+        title = f"{self.market.name} ({self.method}): {self.headline}"
+        notes = [self.message * (not self.converged), self.unknown_costs]
+        parts = [markup.paragraph(note) for note in notes if note]
+        if self.outcome is None:
+            return markup.card(title, {}, *parts)
+        facts = {
+            "Generation cost": dollars(self.generation_cost),
+            "Social cost": dollars(self.social_cost),
+            "Tables": ", ".join(self.tables),
+        }
+        return markup.card(title, facts, *parts, markup.frame(self.buses, 12))
+
     def _load_by_bus(self, name: str) -> dict[str, float]:
         return dict(zip(self.market.loads[name].buses, self.loads[name].load_mw.tolist()))
 
-    def _columns(self) -> dict[str, Floats]:
+    @cached_property
+    def columns(self) -> dict[str, Any]:
+        """Those of the grid's tables, as arrays."""
         if self.outcome is None:
             return {}
         grid, dispatch = self.market.grid, self.outcome.dispatch
         shadow_price, congested = np.zeros(len(dispatch.flow)), dispatch.congested(grid)
         shadow_price[congested] = np.abs(dispatch.shadow_price(grid)[congested])
         lmp = np.where(self.market.priced, dispatch.lmp, np.nan)
+        units, hours = grid.generators, self.market.period_hours
+        output = units.by_unit(dispatch.output)
+        revenue = hours * dispatch.lmp[units.bus] * output
+        cost = hours * (units.by_unit(units.offers.cost(dispatch.output)) + units.constant)
         return {
             "lmp": lmp,
             "energy": lmp[grid.reference],
@@ -220,12 +279,15 @@ class Result:
             "flexible_mw": self.outcome.flexible_load(self.market),
             "flow_mw": dispatch.flow,
             "shadow_price": shadow_price,
-            "generation_mw": grid.generators.by_unit(dispatch.output),
+            "generation_mw": output,
+            "bus": np.array(grid.buses)[units.bus],
+            "revenue": revenue,
+            "cost": cost,
+            "profit": revenue - cost,
+            "emissions_t": hours * units.emission * output,
         }
 
     def _frame(self, index: str, labels: Iterable[str], names: Iterable[str]) -> "pd.DataFrame":
-        import pandas as pd
-
-        columns = self._columns()
-        rows = pd.Index(list(labels) if columns else [], name=index)
-        return pd.DataFrame({name: columns.get(name, []) for name in names}, index=rows, copy=True)
+        columns = {name: self.columns.get(name, np.empty(0)) for name in names}
+        units = {name: _UNITS[name] for name in columns if name in _UNITS}
+        return Frame({index: list(labels) if self.outcome else []}, columns, units).to_pandas()

@@ -3,11 +3,9 @@
 import csv
 import json
 import math
-import platform
 import re
 from collections.abc import Mapping
 from dataclasses import asdict, replace
-from importlib.metadata import version
 from os import PathLike
 from pathlib import Path, PurePath
 from typing import Any
@@ -15,63 +13,57 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from market_sim import __version__
-from market_sim._types import plain
-from market_sim.clearing.stopping import Stop
 from market_sim.errors import InputError
 from market_sim.formats.files import Files, read_bytes, read_toml
-from market_sim.formats.folders import files_in, recover
+from market_sim.formats.folders import recover
+from market_sim.formats.frames import Frame, write_tables
 from market_sim.formats.keys import check_format
 from market_sim.formats.output import write_csv, write_json
 from market_sim.grid.dispatch import Dispatch
 from market_sim.loads.custom.system import RecordedSystem
 from market_sim.loads.protocol import Residual, Response
-from market_sim.results.findings import Check, Shortfall, Verdict
+from market_sim.results.day import Day
+from market_sim.results.findings import Check, Shortfall, Stop, Verdict
 from market_sim.results.history import History
-from market_sim.results.manifest import ANY_SIZE, MARKER
+from market_sim.results.manifest import ANY_SIZE, FORMAT, MARKER, write_manifest
 from market_sim.results.result import Outcome, Result
 from market_sim.results.settings import Settings
-from market_sim.scenarios.building import BUILT_IN_KINDS
+from market_sim.results.welfare import Welfare
+from market_sim.scenarios.kinds import BUILT_IN
 from market_sim.scenarios.loading import build
 from market_sim.scenarios.market import Market, Source
-from market_sim.studies.day import Day
 
-FORMAT = 2
-_LIBRARIES = ("numpy", "scipy", "pandas", "mesa", "numba", "piqp", "clarabel")
+Saved = Result | Day | Welfare
 
 
-def versions() -> dict[str, str]:
-    own = {"market-sim": __version__, "python": platform.python_version()}
-    return own | {library: version(library) for library in _LIBRARIES}
-
-
-def write_run(run: Result | Day, folder: Path) -> None:
+def write_run(run: Saved, folder: Path) -> None:
     """Add the data of a run to a new folder, and list all that is there in its manifest."""
-    results = run.results if isinstance(run, Day) else (run,)
-    _write_scenario(run.market.source, folder)
-    for index, result in enumerate(results):
+    about: dict[str, Any]
+    if isinstance(run, Day):
+        about, results, tables = {"kind": "day"}, run.results, {"prices": run.lmp}
+    elif isinstance(run, Welfare):
+        figures = {key: getattr(run, key) for key in ("first_order_gain", "charges", "stakes")}
+        about, results = {"kind": "welfare", "welfare": figures}, (run.equilibrium, run.optimum)
+        tables = results[0].tables | {
+            f"optimum.{key}": own for key, own in results[1].tables.items()
+        }
+    else:
+        about, results, tables = {"kind": "hour"}, (run,), run.tables
+    market = run.market if isinstance(run, Day) else results[0].market
+    _write_scenario(market.source, folder)
+    for index, result in enumerate(results if isinstance(run, Day) else results[:1]):
         path = _history_path(folder, index if isinstance(run, Day) else None)
         path.parent.mkdir(exist_ok=True)
         rows = result.record.rows if result.record.rows is not None else ()
         numbered = ([number, *row.tolist()] for number, row in enumerate(rows, 1))
         write_csv(path, ["round", *result.record.columns], numbered)
-    manifest = {
-        "format": FORMAT,
-        "kind": "day" if isinstance(run, Day) else "hour",
-        "versions": versions(),
-        "systems": {name: system.buses for name, system in run.market.loads.items()},
-        "results": [_encode(result) for result in results],
-    }
     write_json(folder / "result.json", run.to_dict())
-    tables = (
-        {"prices": run.lmp} if isinstance(run, Day) else {"buses": run.buses, "lines": run.lines}
-    )
-    for name, table in tables.items():
-        write_csv(folder / f"{name}.csv", [str(table.index.name), *table], table.itertuples())
-    write_json(folder / MARKER, plain({**manifest, "files": [MARKER, *files_in(folder)]}))
+    write_tables(folder, tables, taken=["history"])
+    about["systems"] = {name: system.buses for name, system in market.loads.items()}
+    write_manifest(folder, about | {"results": [_encode(result) for result in results]})
 
 
-def load_run(folder: str | PathLike[str]) -> Result | Day:
+def load_run(folder: str | PathLike[str]) -> Saved:
     """Open a folder that `save_run` or `--out` wrote. It runs no code and solves nothing."""
     folder = Path(folder)
     path = folder / MARKER
@@ -82,11 +74,18 @@ def load_run(folder: str | PathLike[str]) -> Result | Day:
         manifest = json.loads(read_bytes(path, ANY_SIZE))
         check_format(manifest["format"], FORMAT, str(path))
         market = _read_market(folder, manifest["systems"], manifest["format"] == 1)
+        if manifest["kind"] == "day":
+            hours = zip(range(len(market.hours)), manifest["results"], strict=True)
+            results = (
+                _decode(data, market.at_hour(h), _history_path(folder, h)) for h, data in hours
+            )
+            return Day(market, tuple(results))
+        result = _decode(manifest["results"][0], market, _history_path(folder, None))
         if manifest["kind"] == "hour":
-            return _decode(manifest["results"][0], market, _history_path(folder, None))
-        hours = zip(range(len(market.hours)), manifest["results"], strict=True)
-        results = (_decode(data, market.at_hour(h), _history_path(folder, h)) for h, data in hours)
-        return Day(market, tuple(results))
+            return result
+        figures = _numbers(manifest["welfare"])
+        figures["charges"] = {name: _arrays(own) for name, own in figures["charges"].items()}
+        return Welfare(result, _decode(manifest["results"][1], market, None), **figures)
     except InputError:
         raise
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError, csv.Error) as error:
@@ -120,10 +119,10 @@ def _read_market(folder: Path, systems: Mapping[str, list[str]], literal: bool) 
     path = folder / "scenario.toml"
     document, _ = read_toml(path, ANY_SIZE)
     tables = document.get("loads", {})
-    known = {name: table for name, table in tables.items() if table["kind"] in BUILT_IN_KINDS}
+    known = {name: table for name, table in tables.items() if table["kind"] in BUILT_IN}
     market = build({**document, "loads": known}, Files(folder, literal=literal), str(path))
     loads = {
-        name: market.loads.get(name) or RecordedSystem(name, tuple(buses))
+        name: market.loads.get(name) or RecordedSystem(name, tuple(buses), {})
         for name, buses in systems.items()
     }
     return replace(market, loads=loads, source=market.source.with_key(("loads",), tables))
@@ -139,6 +138,11 @@ def _encode(result: Result) -> dict[str, Any]:
         "check": asdict(result.check),
         "shortfall": result.shortfall and asdict(result.shortfall),
         "dispatch": result.outcome and asdict(result.outcome.dispatch),
+        "tables": {
+            name: {key: frame._asdict() for key, frame in result.frames_of(name).items()}
+            for name in result.loads
+            if result.market.loads[name].kind not in BUILT_IN
+        },
         "responses": {
             name: {key: getattr(response, key) for key in kept}
             for name, response in (result.outcome.responses if result.outcome else {}).items()
@@ -146,7 +150,11 @@ def _encode(result: Result) -> dict[str, Any]:
     }
 
 
-def _decode(data: dict[str, Any], market: Market, history: Path) -> Result:
+def _decode(data: dict[str, Any], market: Market, history: Path | None) -> Result:
+    for name, tables in data.get("tables", {}).items():
+        frames = {key: Frame(**frame) for key, frame in tables.items()}
+        recorded = RecordedSystem(name, market.loads[name].buses, frames)
+        market = replace(market, loads={**market.loads, name: recorded})
     outcome = None
     if data["dispatch"] is not None:
         responses = {name: _response(data["responses"][name]) for name in market.loads}
@@ -156,7 +164,7 @@ def _decode(data: dict[str, Any], market: Market, history: Path) -> Result:
         market=market,
         method=data["method"],
         stop=Stop(**data["stop"]),
-        record=_read_history(history, market),
+        record=_read_history(history, market) if history else History(market),
         outcome=outcome,
         settings=data["settings"] and Settings(**data["settings"]),
         check=Check(

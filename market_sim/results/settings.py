@@ -6,15 +6,13 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 
 from market_sim.errors import InputError, unknown
 
-Update = Literal["proximal", "undamped", "damped", "averaged", "anderson"]
-
 
 class Settings(BaseModel):
     """Every keyword of `clear`; docs/api.md explains them."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    update: Update = "proximal"
+    update: str = "proximal"
     step: Annotated[float, Field(gt=0, le=1)] = 0.5
     damp: Literal["loads", "prices"] = "loads"
     tolerance: Annotated[float, Field(gt=0, lt=1)] = 1e-7

@@ -1,12 +1,14 @@
 """Who pays and who is paid, at the LMPs of a result."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
-from market_sim._types import plain
+from market_sim.formats.strict_json import plain
+from market_sim.loads.charges import Chargeable
 from market_sim.results.result import Result
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,10 +26,10 @@ class Settlement:
     """
 
     stationary: float
-    loads: pd.DataFrame
+    loads: "pd.DataFrame"
     companies: dict[str, dict[str, float]]
-    generators: pd.DataFrame
-    congestion_rent: pd.Series
+    generators: "pd.DataFrame"
+    congestion_rent: "pd.Series"
     emissions_t: float
     carbon_cost: float
 
@@ -59,31 +61,25 @@ class Settlement:
 
 def settle(result: Result) -> Settlement:
     """Settle a result at its own prices. The books balance only at an equilibrium."""
+    import pandas as pd
+
     market, outcome = result.market, result.solved()
-    grid, dispatch, units = market.grid, outcome.dispatch, market.grid.generators
+    grid, dispatch = market.grid, outcome.dispatch
     loads, companies, hours = {}, {}, market.period_hours
     for name, system in market.loads.items():
         response, price = outcome.responses[name], dispatch.lmp[market.layout.buses_of(name)]
-        loads[name] = (hours * price @ response.load_mw, hours * system.charges_paid(response))
+        charges = system.charges_paid(response) if isinstance(system, Chargeable) else 0.0
+        loads[name] = (hours * price @ response.load_mw, hours * charges)
         if bills := system.bills(response, hours * price):
             companies[name] = bills
-    output = units.by_unit(dispatch.output)
-    revenue = hours * dispatch.lmp[units.bus] * output
-    cost = hours * (units.by_unit(units.offers.cost(dispatch.output)) + units.constant)
-    emissions = hours * units.emission * output
-    generators = {
-        "generation_mw": output,
-        "revenue": revenue,
-        "cost": cost,
-        "profit": revenue - cost,
-        "emissions_t": emissions,
-    }
+    generators = result.generators.drop(columns="bus").rename_axis(None)
+    emissions = generators["emissions_t"]
     rent = dispatch.shadow_price(grid) * dispatch.flow + dispatch.flow_law_dual * grid.lines.shift
     return Settlement(
         stationary=hours * float(dispatch.lmp @ grid.load),
         loads=pd.DataFrame(list(loads.values()), list(loads), ["payment", "charges"], dtype=float),
         companies=companies,
-        generators=pd.DataFrame(generators, index=list(units.names)),
+        generators=generators,
         congestion_rent=pd.Series(
             hours * rent, index=list(grid.lines.names), name="congestion_rent"
         ),

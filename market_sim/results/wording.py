@@ -1,48 +1,45 @@
 """The rows and sentences that the terminal, the report and the live page have in common."""
 
-import math
+import numpy as np
 
-import pandas as pd
-
+from market_sim._types import Ints
+from market_sim.formats.numerals import money
 from market_sim.results.result import Result
 from market_sim.results.settlement import Settlement
-from market_sim.scenarios.market import Market
-from market_sim.studies.day import Day
+from market_sim.results.welfare import Welfare
 
 _MOST_COMPANIES = 12
 
 
-def number(value: float, decimals: int | None = None) -> str:
-    """With thousands marked; small sums of money keep their cents."""
-    if not math.isfinite(value):
-        return "-"
-    decimals = 2 * (abs(value) < 1000) if decimals is None else decimals
-    return f"{value:z,.{decimals}f}"
-
-
-def tally(day: Day) -> str:
-    good = sum(each.converged and each.check.passed for each in day.results)
-    periods = "hours" if day.market.period_hours == 1 else "periods"
-    return f"{good:,} of {len(day.results):,} {periods} converged and passed their checks"
-
-
-def period_length(market: Market) -> str:
-    basis = market.day.basis if market.day else "grid.period_hours"
-    hours, span = market.period_hours, market.period_hours * len(market.hours)
-    length = f"{60 * hours:g} min" if hours < 1 else f"{hours:g} h"
-    return f"Each row is {length}, by {basis}; {span:,.6g} h in all."
-
-
-def shown_buses(result: Result, most: int) -> list[str]:
+def shown_buses(result: Result, most: int) -> Ints:
     """All buses if they fit, or else the dearest and the cheapest."""
-    if len(result.market.buses) <= most:
-        return list(result.market.buses)
-    ranked = result.lmp.dropna().sort_values(ascending=False, kind="stable").index
-    return [*ranked[: most // 2], *ranked[-(most // 2) :]]
+    lmp = result.columns["lmp"]
+    if len(lmp) <= most:
+        return np.arange(len(lmp))
+    ranked = np.argsort(-lmp, kind="stable")[: np.isfinite(lmp).sum()]
+    return np.r_[ranked[: most // 2], ranked[most // 2 :][-(most // 2) :]]
 
 
-def congested_lines(result: Result) -> pd.DataFrame:
-    return result.lines.iloc[result.solved().dispatch.congested(result.market.grid)]
+def cost_rows(*results: Result, differences: bool = False) -> list[tuple[str, ...]]:
+    """A column for each result, and perhaps one for the first less the last."""
+    columns = [list(costs(result).values()) for result in results]
+    columns += [np.subtract(columns[0], columns[-1]).tolist()] * differences
+    return list(zip(costs(results[0]), *map(money, columns)))
+
+
+def book_rows(*books: Settlement) -> list[tuple[str, ...]]:
+    columns = [settlement_rows(each) for each in books]
+    names = dict.fromkeys(name for column in columns for name in column)
+    return list(zip(names, *(money(own.get(name, 0.0) for name in names) for own in columns)))
+
+
+def charge_lines(found: Welfare) -> list[str]:
+    return [
+        f"up to ${np.abs(amounts).max():.3g} on {name}'s {key}"
+        for name, charges in found.charges.items()
+        for key, amounts in charges.items()
+        if amounts.any() and not found.efficient
+    ]
 
 
 def costs(result: Result) -> dict[str, float]:

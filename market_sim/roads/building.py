@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from market_sim._types import Floats, Ints, totals
+from market_sim._reductions import totals
+from market_sim._types import Floats, Ints
 from market_sim.errors import InputError, listing
 from market_sim.formats import tntp
 from market_sim.formats.tables.table import Table

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from market_sim._types import plain
 from market_sim.errors import InputError, unknown
 from market_sim.formats import tntp
 from market_sim.formats.files import read_bytes
+from market_sim.formats.strict_json import plain
 from market_sim.roads.assignment import METHODS, Equilibrium, equilibrate
 from market_sim.roads.building import (
     build_roads,

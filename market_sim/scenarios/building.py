@@ -1,31 +1,18 @@
 """A whole scenario: the grid, then each load system by its kind."""
 
-from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from market_sim.errors import InputError, unknown
+from market_sim.errors import InputError
 from market_sim.formats.files import Files
 from market_sim.formats.keys import Section, check_format, validate
 from market_sim.formats.tables.reader import Reader
 from market_sim.grid.building import GridKeys, build_grid
 from market_sim.grid.hours import build_hours
-from market_sim.grid.network import Grid
-from market_sim.loads.datacenter.building import build_datacenter
-from market_sim.loads.ev.building import build_ev
-from market_sim.loads.learned.building import build_learned
-from market_sim.loads.protocol import FlexibleLoad
-from market_sim.loads.system import LoadSystem
+from market_sim.scenarios.kinds import Kinds, builder
 from market_sim.scenarios.market import Market, Source
 
 FORMAT = 1
-Kinds = Mapping[str, Callable[..., FlexibleLoad]]
-
-BUILT_IN_KINDS: dict[str, Callable[[dict[str, Any], Reader, Grid], LoadSystem]] = {
-    "ev": build_ev,
-    "datacenter": build_datacenter,
-    "learned": build_learned,
-}
 
 
 class _Scenario(Section):
@@ -56,20 +43,8 @@ def _with_system(
 ) -> Market:
     keys = dict(table)
     kind = keys.pop("kind", None)
-    if not isinstance(kind, str):
-        raise reader.error("kind", f"should be one of {', '.join([*BUILT_IN_KINDS, *kinds])}")
-    if kind in BUILT_IN_KINDS:
-        return market.with_load(name, BUILT_IN_KINDS[kind](keys, reader, market.grid))
-    if kind not in kinds:
-        complaint = unknown("kind", kind, [*BUILT_IN_KINDS, *kinds])
-        raise reader.error("kind", f"{complaint} (a kind of your own needs --plugin FILE)")
+    system = builder(kind, kinds, reader)(keys, reader, market.grid)
     try:
-        own = kinds[kind](**keys)
-    except Exception as error:
-        raise reader.error(
-            "", f'the kind "{kind}" raised {type(error).__name__}: {error}'
-        ) from error
-    try:
-        return market.with_load(name, own)
+        return market.with_load(name, system)
     except InputError as error:
         raise InputError(f"{reader.scenario}: {error}") from None

@@ -11,7 +11,8 @@ from market_sim.formats.document import override, plain_copy
 from market_sim.formats.files import Files, read_toml
 from market_sim.formats.key_lines import errors_with_lines
 from market_sim.scenarios import builtin
-from market_sim.scenarios.building import Kinds, build_market
+from market_sim.scenarios.building import build_market
+from market_sim.scenarios.kinds import Kinds
 from market_sim.scenarios.market import Market, Source
 
 Scenario = str | PathLike[str] | Mapping[str, Any]

@@ -4,16 +4,20 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from market_sim._types import Bools, Floats, Ints
-from market_sim.errors import InputError, unknown
+from market_sim.errors import InputError, listing, unknown
+from market_sim.formats import markup
+from market_sim.grid.hours import Hours
 from market_sim.grid.network import Grid
-from market_sim.loads.custom.system import CustomSystem
+from market_sim.loads.custom.system import adopt
 from market_sim.loads.protocol import FlexibleLoad
 from market_sim.loads.system import LoadSystem
+
+Ability = TypeVar("Ability", bound=LoadSystem)
 
 _LEAST_SIZE = 1e-6  # of a bus's usual load; rounding in the dispatch hides anything finer
 
@@ -33,21 +37,12 @@ class Source:
         return replace(self, document=changed(self.document, path))
 
 
-@dataclass(frozen=True, eq=False)
-class Hours:
-    labels: tuple[str, ...]
-    load: Floats  # by period and bus
-    basis: str  # where the periods' length comes from, in words
-    begins: Floats | None  # seconds on the wall clock, from 1970 if `dated`
-    dated: bool
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Market:
     """A grid and the load systems on it, for one hour. `market_sim.load` makes one.
 
-    `loads` maps each system's name to its `FlexibleLoad`. `grid`, `source`, `day` and `layout`
-    are internal.
+    `loads` maps each system's name to its `FlexibleLoad`. What docs/api.md does not name
+    is internal.
     """
 
     name: str
@@ -69,7 +64,7 @@ class Market:
 
     def with_load(self, name: str, load: FlexibleLoad) -> "Market":
         """A market with `load` added, or put in place of the system of that name."""
-        system = load if isinstance(load, LoadSystem) else CustomSystem(name, load)
+        system = adopt(name, load)
         for bus in system.buses:
             if bus not in self.grid.position:
                 raise InputError(f"loads.{name}: {unknown('bus', bus, self.buses)}")
@@ -79,6 +74,9 @@ class Market:
         others = {other: table for other, table in described.items() if other != name}
         source = self.source.with_key(("loads",), others)
         return replace(self, loads={**self.loads, name: system}, source=source)
+
+    def having(self, ability: type[Ability]) -> dict[str, Ability]:
+        return {name: own for name, own in self.loads.items() if isinstance(own, ability)}
 
     def at_hour(self, hour: int) -> "Market":
         """The market in one row of `grid.hours`, counted from 0."""
@@ -95,7 +93,20 @@ class Market:
         )
 
     def __repr__(self) -> str:
-        return f"<Market {self.name!r}: {len(self.buses)} buses, loads {list(self.loads)}>"
+        periods = f", {len(self.hours):,} periods" * bool(self.hours)
+        return f"<Market {self.name!r}: {len(self.buses)} buses{periods}, loads {list(self.loads)}>"
+
+    def _repr_html_(self) -> str:
+        grid = self.grid
+        counts = len(grid.buses), len(grid.lines.names), len(grid.generators.names)
+        load = self.day.load.sum(axis=1).max() if self.day else grid.load.sum()
+        facts = {
+            "Grid": "{:,} buses, {:,} lines, {:,} generators".format(*counts),
+            "Stationary load": f"{'up to ' * bool(self.day)}{load:,.0f} MW",
+            "Periods": f"{len(self.hours) or 1:,} of {self.period_hours:g} h",
+            **{name: f"{own.kind}, at {listing(own.buses)}" for name, own in self.loads.items()},
+        }
+        return markup.card(self.name, facts, markup.paragraph(self.description))
 
     @cached_property
     def priced(self) -> Bools:

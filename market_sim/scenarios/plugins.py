@@ -11,7 +11,7 @@ from typing import Any
 
 from market_sim.errors import InputError
 from market_sim.formats.files import read_bytes
-from market_sim.scenarios.building import BUILT_IN_KINDS, Kinds
+from market_sim.scenarios.kinds import BUILT_IN, Kinds
 
 
 def read_plugins(paths: Iterable[str | PathLike[str]]) -> dict[str, bytes]:
@@ -27,7 +27,7 @@ def plugin_kinds(sources: Mapping[str, bytes]) -> Kinds:
         own = getattr(module, "KINDS", None)
         if not isinstance(own, dict) or not all(map(callable, own.values())):
             raise InputError(f'{path}: a plugin must define KINDS = {{"kind": YourClass}}')
-        for kind in own.keys() & {*kinds, *BUILT_IN_KINDS}:
+        for kind in own.keys() & {*kinds, *BUILT_IN}:
             raise InputError(f'{path}: the kind "{kind}" is defined already')
         kinds |= own
     return kinds

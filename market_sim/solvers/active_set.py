@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from market_sim._types import Floats, largest
+from market_sim._reductions import largest
+from market_sim._types import Floats
 from market_sim.solvers.conditions import Conditions
 
 EXACT = 1e-13

@@ -8,27 +8,16 @@ import piqp
 import scipy.sparse as sp
 
 from market_sim._types import Floats
-from market_sim.solvers.program import Infeasible, Program, Solution
+from market_sim.solvers.program import Program, Solution
+from market_sim.solvers.simplex import Simplex
 
 _TOLERANCE = 1e-10
-_HIGHS_INFEASIBLE = 2
 _DESCENT = 1e-9
 
 
 def highs(program: Program) -> Solution | None:
     """Solve the linear part of `program`."""
-    from scipy.optimize import linprog  # slow to import, and most runs need no LP
-
-    found = linprog(
-        program.cost,
-        A_eq=program.matrix,
-        b_eq=program.rhs,
-        bounds=np.column_stack([program.lower, program.upper]),
-        options={"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9},
-    )
-    if found.status == _HIGHS_INFEASIBLE:
-        raise Infeasible("the constraints cannot all be met")
-    return Solution(found.x, found.eqlin.marginals) if found.success else None
+    return Simplex(program).solve() if program.size else None
 
 
 def ray(program: Program, worth: Floats) -> Floats | None:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from market_sim._types import Bools, Floats, largest
+from market_sim._reductions import largest
+from market_sim._types import Bools, Floats
 from market_sim.solvers.factors import Factors
 from market_sim.solvers.program import Program, sparse, triplets
 

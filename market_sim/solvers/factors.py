@@ -7,7 +7,8 @@ import scipy.sparse as sp
 from scipy.linalg.lapack import dgesv, dgetrf, dgetrs
 from scipy.sparse.linalg import splu
 
-from market_sim._types import Bools, Floats, Ints, largest
+from market_sim._reductions import largest
+from market_sim._types import Bools, Floats, Ints
 
 _DENSE = 150  # below this order, a dense factorisation is the quicker
 _FULL = 0.1  # and so it is for a matrix with this share of its entries

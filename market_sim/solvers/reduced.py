@@ -10,7 +10,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from market_sim._types import Floats, Ints, largest
+from market_sim._reductions import largest
+from market_sim._types import Floats, Ints
 from market_sim.solvers.active_set import EXACT
 from market_sim.solvers.program import Program, Solution, Unbounded, sparse
 from market_sim.solvers.solver import Solver

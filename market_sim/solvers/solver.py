@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from market_sim._types import Floats, largest
+from market_sim._reductions import largest
+from market_sim._types import Floats
 from market_sim.errors import SolverError
 from market_sim.solvers.active_set import Vertex, leaning, sharpen
 from market_sim.solvers.backends import Piqp, clarabel_solve, gap_program, highs, ray

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from market_sim._types import Floats, largest, plain
+from market_sim._reductions import largest
+from market_sim._types import Floats
 from market_sim.clearing.simulation import clear
 from market_sim.errors import InputError, SolverError
+from market_sim.formats.strict_json import plain
 from market_sim.scenarios.market import Market
 from market_sim.solvers import Infeasible
 from market_sim.studies.feedback import Feedback

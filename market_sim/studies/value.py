@@ -8,9 +8,11 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from market_sim._types import Floats, largest
+from market_sim._reductions import largest
+from market_sim._types import Floats
 from market_sim.checks.coupled import Guest, join, solve_together
 from market_sim.errors import InputError, SolverError, unknown
+from market_sim.loads.programs import Convex
 from market_sim.loads.protocol import PriceSignal, Response
 from market_sim.loads.system import LoadSystem
 from market_sim.scenarios.market import Market
@@ -50,12 +52,12 @@ def value_function(market: Market, name: str, load_mw: ByBus, *, social: bool = 
     With `social` it is J^SW of Lemma 1. It is infinite for a load that the system cannot draw.
     """
     system, load = _system(market, name), _by_own_bus(market, name, load_mw, 0.0)
+    if not isinstance(system, Convex):
+        raise InputError(f"loads.{name} offers no convex program, so its J is not known")
     model, envelope = (
         system.central_model("welfare" if social else "equilibrium"),
         system.envelope(),
     )
-    if model is None or envelope is None:
-        raise InputError(f"loads.{name} offers no convex program, so its J is not known")
     buses, power = np.arange(len(load)), largest(load, 1e-6)
     none = np.empty(0)
     price = market.grid.usual_price[market.layout.buses_of(name)]

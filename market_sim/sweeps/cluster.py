@@ -7,7 +7,7 @@ from itertools import islice
 from market_sim import __version__
 from market_sim.errors import InputError, InputWarning, SolverError
 from market_sim.sweeps.plan import Plan
-from market_sim.sweeps.worker import Finished, failed, perform
+from market_sim.sweeps.rows import Finished, failed
 
 _QUEUED = 3  # runs for each thread of the cluster
 _CONNECT_SECONDS = 10
@@ -36,7 +36,7 @@ def run_on_cluster(
             while True:
                 room = _QUEUED * max(sum(client.nthreads().values()), 1) - len(under_way)
                 for number in islice(numbers, max(room, 0)):
-                    future = client.submit(perform, shared, number, pure=False)
+                    future = client.submit(_perform, shared, number, pure=False)
                     under_way[future.key] = number
                     pending.add(future)
                 if not under_way:
@@ -54,6 +54,12 @@ def run_on_cluster(
         except Exception as error:  # a run's own errors are rows, so this is the cluster's
             cause = f"the cluster failed ({type(error).__name__}: {error})"
             raise SolverError(f"{address}: {cause}; the same command goes on from here") from None
+
+
+def _perform(plan: Plan, number: int) -> Finished:
+    from market_sim.sweeps.worker import perform  # with Mesa, which only workers need
+
+    return perform(plan, number)
 
 
 def _received(plan: Plan, version: str) -> Plan:

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
+from market_sim.clearing.rules import known_rule
 from market_sim.errors import InputError, unknown
 from market_sim.formats import limits
 from market_sim.formats.document import plain_copy
@@ -16,7 +17,7 @@ from market_sim.formats.files import read_toml
 from market_sim.formats.key_lines import errors_with_lines
 from market_sim.formats.keys import Section, check_format, validate
 from market_sim.results.settings import Settings
-from market_sim.scenarios.building import Kinds
+from market_sim.scenarios.kinds import Kinds
 from market_sim.scenarios.loading import build, locate
 from market_sim.scenarios.market import Source
 from market_sim.scenarios.plugins import plugin_kinds
@@ -138,7 +139,11 @@ def _check_settings(choices: Mapping[str, list[Any]], label: str) -> None:
     updates = choices.get("update", ["proximal"])
     for key in filter(is_setting, choices):
         trials = ({"update": update, key: value} for update in updates for value in choices[key])
-        _require_one((partial(Settings.of, **trial) for trial in trials), label)
+        _require_one((partial(_settings, trial) for trial in trials), label)
+
+
+def _settings(given: dict[str, Any]) -> None:
+    known_rule(Settings.of(**given).update)
 
 
 def _source(

@@ -12,8 +12,8 @@ from market_sim.errors import InputError, unknown
 from market_sim.formats.keys import Section, validate
 from market_sim.formats.output import new_file
 from market_sim.sweeps.plan import Plan, is_setting
+from market_sim.sweeps.rows import FINDINGS
 from market_sim.sweeps.store import Store
-from market_sim.sweeps.worker import FINDINGS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -12,7 +12,7 @@ import loky
 
 from market_sim.errors import SolverError
 from market_sim.sweeps.plan import Plan
-from market_sim.sweeps.worker import Finished, failed, perform
+from market_sim.sweeps.rows import Finished, failed
 
 _LIBRARIES = ("OMP", "OPENBLAS", "MKL", "NUMBA")
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in _LIBRARIES} | {"VECLIB_MAXIMUM_THREADS": "1"}
@@ -87,4 +87,6 @@ def _prepare(plan: Plan, parent: int) -> None:
 
 
 def _perform(number: int) -> Finished:
+    from market_sim.sweeps.worker import perform  # with Mesa, which only workers need
+
     return perform(_plan, number)

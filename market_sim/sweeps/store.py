@@ -13,9 +13,9 @@ from typing import Any
 from market_sim.errors import InputError, InputWarning, listing
 from market_sim.formats.keys import check_format
 from market_sim.formats.output import SCRATCH, new_file, write_csv
-from market_sim.results.runs import versions
+from market_sim.results.manifest import versions
 from market_sim.sweeps.plan import Plan
-from market_sim.sweeps.worker import Finished
+from market_sim.sweeps.rows import Finished
 
 FORMAT = 1
 DATABASE = "sweep.sqlite"

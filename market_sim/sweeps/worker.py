@@ -4,7 +4,7 @@ import json
 import math
 import warnings
 from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -14,24 +14,15 @@ from market_sim.checks.central import central_outcome, solve_central
 from market_sim.checks.comparison import bill, objective
 from market_sim.clearing.simulation import clear_against
 from market_sim.errors import InputError, InputWarning
+from market_sim.loads.programs import central_obstacle
 from market_sim.results.result import Outcome, Result
 from market_sim.scenarios.loading import rebuild
 from market_sim.scenarios.market import Market
 from market_sim.scenarios.plugins import plugin_kinds
 from market_sim.sweeps.plan import Plan, Run
+from market_sim.sweeps.rows import FINDINGS, Finished, failed, identity
 
-FINDINGS = (
-    *("status", "reason", "checked", "rounds", "period", "seconds", "residual"),
-    *("price_distance", "cost_distance", "min_lmp", "max_lmp", "congested_lines"),
-    *("generation_cost", "social_cost", "objective", "bill"),
-)
 _BY_ROUND = ("residual", "imbalance_mw", "generation_cost", "social_cost")
-
-
-class Finished(NamedTuple):
-    number: int
-    row: dict[str, Any]
-    trajectory: dict[str, list[float]] | None = None
 
 
 class _Case:
@@ -45,7 +36,7 @@ class _Case:
 
     @cached_property
     def central(self) -> Outcome | None:
-        if any(system.central_obstacle() for system in self.market.loads.values()):
+        if any(central_obstacle(system) for system in self.market.loads.values()):
             return None
         return solve_central(self.market).outcome
 
@@ -69,11 +60,6 @@ def perform(plan: Plan, number: int) -> Finished:
         return failed(run, kind, message)
 
 
-def failed(run: Run, reason: str, message: str) -> Finished:
-    findings = dict.fromkeys(FINDINGS) | {"status": "error", "reason": reason, "checked": False}
-    return Finished(run.number, _identity(run) | findings | {"message": message})
-
-
 def _finish(plan: Plan, run: Run) -> Finished:
     # Users' agents may remember, and then a shared market would tie runs to their order.
     case = (_Case if plan.plugins else _recent_case)(plan, run.scenario, json.dumps(run.overrides))
@@ -83,7 +69,7 @@ def _finish(plan: Plan, run: Run) -> Finished:
         start = _start(plan, run, case.market)
         result = clear_against(case.central_for_check, case.market, **run.settings, **start)
     central = case.central if result.outcome else None
-    row = _identity(run) | _findings(result, central) | {"message": result.message}
+    row = identity(run) | _findings(result, central) | {"message": result.message}
     row |= {f"disutility.{name}": load.disutility for name, load in result.loads.items()}
     wanted = plan.trajectories and result.rounds
     return Finished(run.number, row, _trajectory(result, central) if wanted else None)
@@ -96,15 +82,6 @@ def _start(plan: Plan, run: Run, market: Market) -> dict[str, Any]:
     # A stream of its own, so that the start and the noise are independent.
     prices = np.random.default_rng([run.seed, 1]).uniform(low, high, len(market.buses))
     return {"start_prices": dict(zip(market.buses, prices.tolist()))}
-
-
-def _identity(run: Run) -> dict[str, Any]:
-    varied = {
-        key: json.dumps(value, ensure_ascii=False) if isinstance(value, list | dict) else value
-        for key, value in run.varied.items()
-    }
-    labels = {"replication": run.replication, "seed": run.seed, "outcome": run.outcome}
-    return {"run": run.number, "scenario": run.scenario, **varied, **labels}
 
 
 def _findings(result: Result, central: Outcome | None) -> dict[str, Any]:

@@ -4,13 +4,35 @@ Every `plot_` function takes optional matplotlib axes, and returns the figure. A
 belongs to no window: save it with `savefig`, or let a notebook show it.
 """
 
-from market_sim.viz.animation import write_animation
-from market_sim.viz.comparisons import plot_allocation, plot_day, plot_welfare
-from market_sim.viz.networks import plot_grid, plot_networks, plot_roads
-from market_sim.viz.plane import plot_price_demand
-from market_sim.viz.report import write_report
-from market_sim.viz.trajectories import plot_convergence, plot_loads, plot_prices, plot_trajectories
+from typing import TYPE_CHECKING
 
+from market_sim._lazy import finder
+
+if TYPE_CHECKING:
+    from market_sim.viz.animation import write_animation
+    from market_sim.viz.comparisons import plot_day, plot_welfare
+    from market_sim.viz.kinds.datacenter import plot_allocation
+    from market_sim.viz.kinds.ev import plot_networks, plot_roads
+    from market_sim.viz.networks import plot_grid
+    from market_sim.viz.plane import plot_price_demand
+    from market_sim.viz.report import write_report
+    from market_sim.viz.trajectories import (
+        plot_convergence,
+        plot_loads,
+        plot_prices,
+        plot_trajectories,
+    )
+
+_HOMES = {
+    "animation": ["write_animation"],
+    "comparisons": ["plot_day", "plot_welfare"],
+    "kinds.datacenter": ["plot_allocation"],
+    "kinds.ev": ["plot_networks", "plot_roads"],
+    "networks": ["plot_grid"],
+    "plane": ["plot_price_demand"],
+    "report": ["write_report"],
+    "trajectories": ["plot_convergence", "plot_loads", "plot_prices", "plot_trajectories"],
+}
 __all__ = [
     "plot_allocation",
     "plot_convergence",
@@ -26,3 +48,9 @@ __all__ = [
     "write_animation",
     "write_report",
 ]
+
+__getattr__ = finder(__name__, _HOMES)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -13,6 +13,7 @@ import numpy as np
 
 from market_sim._types import Floats
 from market_sim.errors import InputError, SolverError, unknown
+from market_sim.loads.programs import Convex
 from market_sim.results.result import Result
 from market_sim.studies.feedback import Feedback
 from market_sim.viz.reference import equilibrium, liveliest
@@ -60,9 +61,7 @@ def plane(result: Result, name: str | None = None) -> Plane:
         loads, prices = _supply(loop, bus, window[:, 0])
         supply = np.column_stack([loads, prices[:, bus]])
         # A large network takes seconds for each answer.
-        slow = any(
-            system.central_obstacle() and system.envelope() for system in market.loads.values()
-        )
+        slow = any(system.central_obstacle() for system in market.having(Convex).values())
         demand = _demand(loop, bus, prices, window[:, 1], 3 if slow else _SAMPLES)
     return Plane(bus, supply, demand, point, window)
 

@@ -4,7 +4,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from market_sim._types import Floats, Ints, largest
+from market_sim._reductions import largest
+from market_sim._types import Floats, Ints
 from market_sim.clearing.simulation import clear
 from market_sim.errors import InputError
 from market_sim.results.result import Outcome, Result

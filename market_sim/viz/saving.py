@@ -4,20 +4,16 @@ from functools import partial
 from os import PathLike
 from pathlib import Path
 
-from market_sim import viz
 from market_sim.formats.folders import replacing
 from market_sim.results.manifest import replaceable
-from market_sim.results.result import Result
-from market_sim.results.runs import write_run
-from market_sim.studies.day import Day
+from market_sim.results.runs import Saved, write_run
+from market_sim.viz.report import page_of
 
 
-def save_run(run: Result | Day, folder: str | PathLike[str], *, overwrite: bool = False) -> None:
+def save_run(run: Saved, folder: str | PathLike[str], *, overwrite: bool = False) -> None:
     """Write a folder that `load_run` opens. An earlier run is replaced only with `overwrite`."""
     with replacing(Path(folder), partial(replaceable, Path(folder), overwrite)) as scratch:
-        if isinstance(run, Day):
-            viz.plot_day(run).savefig(scratch / "prices.png")
-        elif run.rounds:
-            viz.plot_trajectories(run).savefig(scratch / "trajectory.png")
-        viz.write_report(run, scratch / "report.html")
+        page = page_of(run)
+        for name, data in {**page.kept, "report.html": page.html().encode()}.items():
+            (scratch / name).write_bytes(data)
         write_run(run, scratch)

@@ -3,12 +3,14 @@
 import io
 import textwrap
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
+from PIL import Image
 
 from market_sim.errors import InputError
 from market_sim.results.result import Result
@@ -61,6 +63,13 @@ def panels(
     for ax in axes:
         dress(ax)
     return axes
+
+
+def map_panel(given: Axes | None, width: float, height: float, room: float = 0.0) -> Axes:
+    """A map has no ticks to make room for, so it is spared the slow layout engine."""
+    if given is None:
+        given = new_figure(width, height, None).add_axes((0.02, 0.09, 0.96 - room, 0.8))
+    return given
 
 
 def figure_of(ax: Axes) -> Figure:
@@ -164,7 +173,9 @@ def powers_of_ten(ax: Axes) -> None:
     ax.yaxis.set_major_formatter(FuncFormatter(power))
 
 
-def png(figure: Figure, dpi: float | None = None) -> bytes:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=dpi or figure.dpi)
+def png(figure: Figure) -> bytes:
+    """`savefig` would draw the figure twice, and spend as long again on compressing it."""
+    canvas, buffer = cast(FigureCanvasAgg, figure.canvas), io.BytesIO()
+    canvas.draw()
+    Image.fromarray(np.asarray(canvas.buffer_rgba())).save(buffer, "PNG", compress_level=2)
     return buffer.getvalue()

@@ -1,32 +1,28 @@
-"""The update rules: each turns one round's outcome into the next round's prices."""
+"""The update rules: each turns one round's outcome into the next round's prices.
 
-from typing import Protocol
+A rule is a class in a file of its name. It is made with the exchange, the settings, a `Start` and a
+random generator, and its `play()` returns a `Round`. Importing this list imports none of them.
+"""
 
-import numpy as np
+from importlib import import_module
+from typing import Any
 
-from market_sim.clearing.exchange import Exchange, Round
-from market_sim.clearing.rules.anderson import AndersonRule
-from market_sim.clearing.rules.averaged import AveragedRule
-from market_sim.clearing.rules.damped import DampedRule
-from market_sim.clearing.rules.proximal import ProximalRule
-from market_sim.clearing.rules.start import Start
-from market_sim.clearing.rules.undamped import UndampedRule
-from market_sim.results.settings import Settings
+from market_sim.errors import InputError, unknown
 
-
-class Rule(Protocol):
-    def __init__(
-        self, exchange: Exchange, settings: Settings, start: Start, rng: np.random.Generator
-    ) -> None: ...
-
-    def play(self) -> Round:
-        """Play one round."""
-
-
-RULES: dict[str, type[Rule]] = {
-    "proximal": ProximalRule,
-    "undamped": UndampedRule,
-    "damped": DampedRule,
-    "averaged": AveragedRule,
-    "anderson": AndersonRule,
+RULES = {
+    "proximal": "ProximalRule",
+    "undamped": "UndampedRule",
+    "damped": "DampedRule",
+    "averaged": "AveragedRule",
+    "anderson": "AndersonRule",
 }
+
+
+def known_rule(name: object) -> str:
+    if not isinstance(name, str) or name not in RULES:
+        raise InputError(f"the setting update: {unknown('rule', name, RULES)}")
+    return name
+
+
+def rule_class(name: str) -> Any:
+    return getattr(import_module(f"{__name__}.{known_rule(name)}"), RULES[name])

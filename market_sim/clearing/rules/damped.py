@@ -4,9 +4,11 @@ from collections import deque
 
 import numpy as np
 
-from market_sim._types import Floats, largest
-from market_sim.clearing.exchange import Exchange, Round
+from market_sim._reductions import largest
+from market_sim._types import Floats
+from market_sim.clearing.exchange import Exchange
 from market_sim.clearing.rules.start import Start
+from market_sim.results.history import Round
 from market_sim.results.settings import Settings
 
 

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from market_sim._types import Bools, Floats, totals
+from market_sim._reductions import totals
+from market_sim._types import Bools, Floats
 from market_sim.scenarios.market import Layout
 
 _SAME = 1e-10

@@ -8,8 +8,9 @@ from contextlib import suppress
 
 import numpy as np
 
-from market_sim._types import Floats, largest
-from market_sim.clearing.exchange import Exchange, Round
+from market_sim._reductions import largest
+from market_sim._types import Floats
+from market_sim.clearing.exchange import Exchange
 from market_sim.clearing.rules.habits import Habits
 from market_sim.clearing.rules.probe import Probe
 from market_sim.clearing.rules.restarts import Restarts
@@ -18,6 +19,7 @@ from market_sim.clearing.rules.slopes import Slopes
 from market_sim.clearing.rules.start import Start
 from market_sim.errors import SolverError
 from market_sim.grid.dispatch import Dispatch
+from market_sim.results.history import Round
 from market_sim.results.settings import Settings
 
 _LEAP = 100.0  # a habit that multiplies the dearest price so far by this is likelier wrong

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from market_sim._types import Bools, Floats, totals
+from market_sim._reductions import totals
+from market_sim._types import Bools, Floats
 from market_sim.clearing.rules.probe import Probe
 from market_sim.grid.network import Grid
 from market_sim.scenarios.market import Layout

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from market_sim._types import Floats, Ints, distinct
+from market_sim._types import Floats, Ints
 from market_sim.errors import InputError, listing, unknown, warn
 from market_sim.formats import limits
 from market_sim.formats.tables import numbers
@@ -17,7 +17,7 @@ from market_sim.formats.tables.moments import DAY, HOUR
 from market_sim.formats.tables.reader import Reader, counts_rows
 from market_sim.formats.tables.spacing import clocks_change
 from market_sim.formats.tables.stamps import LABELS, TIME_WORD, Stamps, find_stamps, row_labels
-from market_sim.formats.tables.table import TOTALS, Columns, Table, as_id, heading
+from market_sim.formats.tables.table import TOTALS, Columns, Table, as_id, distinct, heading
 from market_sim.formats.tables.timeline import Timeline, timeline
 
 _VALUE_WORD = re.compile(r"(?<![a-z])(?:load|demand|mwh?|value|power|availability)(?![a-z])")

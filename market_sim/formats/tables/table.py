@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -46,6 +47,18 @@ def as_id(value: object) -> str | None:
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
     return str(value) if type(value) is int else None
+
+
+def distinct(names: Iterable[str]) -> tuple[str, ...]:
+    """Number the repeats among `names`, such as parallel lines."""
+    if len(set(names := tuple(names))) == len(names):
+        return names
+    seen: Counter[str] = Counter()
+    labels = []
+    for name in names:
+        seen[name] += 1
+        labels.append(name if seen[name] == 1 else f"{name} #{seen[name]}")
+    return tuple(labels)
 
 
 @dataclass

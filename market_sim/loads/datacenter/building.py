@@ -6,16 +6,17 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from market_sim._types import Floats, Ints, distinct, largest
+from market_sim._reductions import largest
+from market_sim._types import Floats, Ints
 from market_sim.errors import InputWarning, unknown
 from market_sim.formats import limits
 from market_sim.formats.keys import Amount, Rows, Section, validate
-from market_sim.formats.tables.joins import own_buses
 from market_sim.formats.tables.reader import Reader
-from market_sim.formats.tables.table import Columns, as_id
+from market_sim.formats.tables.table import Columns, as_id, distinct
 from market_sim.grid.network import Grid
 from market_sim.loads.datacenter.interaction import downward_curvature, queueing_interaction
 from market_sim.loads.datacenter.system import DatacenterSystem
+from market_sim.loads.site import own_buses
 
 _SITES = Columns(("bus",), ("id", "queueing", "capacity", "fee"))
 _COMPANIES = Columns(("value",), ("id", "diminishing", "workload"))
@@ -34,7 +35,7 @@ class _Charges(Section):
     jobs: list[Any]
 
 
-def build_datacenter(given: dict[str, Any], reader: Reader, grid: Grid) -> DatacenterSystem:
+def build(given: dict[str, Any], reader: Reader, grid: Grid) -> DatacenterSystem:
     keys = validate(_Keys, given, reader.scenario, reader.heading)
     sites = reader.table("sites", keys.sites, _SITES).require_rows()
     companies = reader.table("companies", keys.companies, _COMPANIES).require_rows()

@@ -4,7 +4,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import block_diag
 
-from market_sim._types import Floats, largest
+from market_sim._reductions import largest
+from market_sim._types import Floats
 from market_sim.errors import InputError
 
 

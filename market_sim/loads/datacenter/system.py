@@ -1,24 +1,24 @@
 """AI companies as a load system: their Nash equilibrium (24) at the posted prices."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from market_sim._types import Floats, Ints, largest, totals
+from market_sim._reductions import largest, totals
+from market_sim._types import Floats, Ints
+from market_sim.formats.frames import Frame
+from market_sim.loads.charges import Chargeable
 from market_sim.loads.convex import ConvexProgram
-from market_sim.loads.datacenter.game import Game, JobPrices, take_turns
+from market_sim.loads.datacenter.game import Game, JobPrices, best_response, take_turns
 from market_sim.loads.datacenter.interaction import convex_welfare, cross_effects
+from market_sim.loads.programs import Quadratic
 from market_sim.loads.protocol import Objective, PriceSignal, Residual, Response, Scales
-from market_sim.loads.system import LoadSystem
+from market_sim.loads.system import Knob, Move
 from market_sim.solvers import Solution, sparse
-
-if TYPE_CHECKING:
-    from market_sim.clearing.agents import LoadAgent
 
 _MOST_TURNS = 400
 _ROUNDING = 1e-15
@@ -26,7 +26,7 @@ _CANCELLING = 1e-7  # of terms that cancel, this share counts in a scale, for th
 
 
 @dataclass(frozen=True, eq=False)
-class DatacenterSystem(LoadSystem):
+class DatacenterSystem(Quadratic, Chargeable):
     buses: tuple[str, ...]
     sites: tuple[str, ...]
     companies: tuple[str, ...]
@@ -39,6 +39,7 @@ class DatacenterSystem(LoadSystem):
     energy: float  # q, in MWh a job
 
     kind = "datacenter"
+    role = "Company"
 
     @cached_property
     def game(self) -> Game:
@@ -46,15 +47,20 @@ class DatacenterSystem(LoadSystem):
             self.interaction, self._centred(self.value - self.fees), self.workload, self.site_bus
         )
 
-    def agent(self, model: Any) -> "LoadAgent":
-        from market_sim.loads.datacenter.company import DatacenterAgent  # Mesa is slow to import
-
-        return DatacenterAgent(model, self)
+    @property
+    def members(self) -> tuple[str, ...]:
+        return self.companies
 
     def respond(self, signal: PriceSignal) -> Response:
-        return self.settle(signal, *self.opening_position(signal))
+        return self._settle(signal, *self._opening_position(signal))
 
-    def opening_position(self, signal: PriceSignal) -> tuple[JobPrices, Floats]:
+    def respond_in_turn(self, signal: PriceSignal, each: Callable[[Move], None]) -> Response:
+        """Each company solves (20) at the new prices; then they react to each other."""
+        prices, allocation = self._opening_position(signal)
+        each(lambda company: best_response(self.game, prices, allocation, company, 1e-3))
+        return self._settle(signal, prices, allocation)
+
+    def _opening_position(self, signal: PriceSignal) -> tuple[JobPrices, Floats]:
         """What jobs now cost, and where they ran last."""
         base = self.energy * signal.intercept[self.site_bus]
         if signal.previous is not None and signal.previous.details:
@@ -67,7 +73,7 @@ class DatacenterSystem(LoadSystem):
         enough = signal.tolerance * (bill + effects.min()) + _ROUNDING * effects.max()
         return JobPrices(base, self.energy**2 * signal.slope, enough), allocation
 
-    def settle(self, signal: PriceSignal, prices: JobPrices, allocation: Floats) -> Response:
+    def _settle(self, signal: PriceSignal, prices: JobPrices, allocation: Floats) -> Response:
         """Play best responses out.
 
         If they do not settle, or overfill a site, the system solves its own variational
@@ -179,6 +185,46 @@ class DatacenterSystem(LoadSystem):
     def bills(self, response: Response, price: Floats) -> dict[str, float]:
         owed = response.details["allocation"] @ (self.energy * price[self.site_bus])
         return dict(zip(self.companies, owed.tolist()))
+
+    def tables(self, response: Response, price: Floats, hours: float) -> dict[str, Frame]:
+        jobs, lmp = response.details["allocation"], price[self.site_bus]
+        company, site = np.divmod(np.arange(jobs.size), len(self.sites))
+        cross = (self._cross @ jobs.ravel()).reshape(jobs.shape)
+        utility = jobs * (self.value - (self._effects(jobs) + cross) / 2)
+        money = {"utility": utility, "bill": self.energy * jobs * lmp, "fees": jobs * self.fees}
+        at_site = jobs.sum(axis=0)
+        return {
+            "jobs": Frame(
+                {
+                    "company": np.array(self.companies)[company].tolist(),
+                    "site": np.array(self.sites)[site].tolist(),
+                },
+                {"jobs": jobs.ravel(), "load_mw": self.energy * jobs.ravel()},
+                {"jobs": "an hour"},
+            ),
+            "companies": Frame(
+                {"company": self.companies},
+                {
+                    "jobs": jobs.sum(axis=1),
+                    **{name: hours * own.sum(axis=1) for name, own in money.items()},
+                },
+                {"jobs": "an hour", **dict.fromkeys(money, "$")},
+            ),
+            "sites": Frame(
+                {"site": self.sites},
+                {
+                    "bus": np.array(self.buses)[self.site_bus],
+                    "jobs": at_site,
+                    "load_mw": self.energy * at_site,
+                    "price": lmp,
+                    "scarcity_price": response.details["scarcity_price"],
+                },
+                {"jobs": "an hour", "price": "$/MWh", "scarcity_price": "$/job"},
+            ),
+        }
+
+    def knobs(self) -> list[Knob]:
+        return [Knob("energy_kwh", "{:g} kWh a job", 1000 * self.energy)]
 
     def charges_paid(self, response: Response) -> float:
         return float((response.details["allocation"] * self.fees).sum())

@@ -6,17 +6,19 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from market_sim._types import Floats, distinct
+from market_sim._types import Floats
 from market_sim.errors import warn
 from market_sim.formats import tntp
 from market_sim.formats.keys import Amount, Positive, Rows, Section, validate
-from market_sim.formats.tables.joins import coordinates, own_buses, set_by_ends
+from market_sim.formats.tables.joins import coordinates, set_by_ends
 from market_sim.formats.tables.reader import Reader
-from market_sim.formats.tables.table import Columns, Table
+from market_sim.formats.tables.table import Columns, Table, distinct
 from market_sim.grid.network import Grid
 from market_sim.loads.ev.fleet import Fleet, Stations, Trips
 from market_sim.loads.ev.routes import listed_routes
 from market_sim.loads.ev.system import EVSystem
+from market_sim.loads.ev.tables import Clock
+from market_sim.loads.site import own_buses
 from market_sim.roads.building import (
     build_roads,
     refuse_overflow,
@@ -58,13 +60,13 @@ class _Charges(Section):
     stations: list[Amount]
 
 
-def build_ev(given: dict[str, Any], reader: Reader, grid: Grid) -> EVSystem:
+def build(given: dict[str, Any], reader: Reader, grid: Grid) -> EVSystem:
     keys = validate(_Keys, given, reader.scenario, reader.heading)
     if _is_tntp(keys.trips):
         tagged = tntp.read_trips(*reader.file("trips", keys.trips), reader.files.literal)
     else:
         tagged = tntp.Trips(reader.table("trips", keys.trips, _TRIPS), {})
-    table, (links, roads, tolls) = tagged.table, _network(keys, reader, tagged)
+    table, (links, roads, tolls, untimed) = tagged.table, _network(keys, reader, tagged)
     stops = reader.table("stations", keys.stations, _STATIONS).require_rows()
     with stops.faults_together():
         buses, bus = own_buses(stops, grid)
@@ -91,15 +93,17 @@ def build_ev(given: dict[str, Any], reader: Reader, grid: Grid) -> EVSystem:
 
     refuse_stranded(fleet.demand, len(fleet.costs.base) + len(buses), table.label, trip)
     charges = _charges(keys, reader, tolls, fees)
-    return EVSystem(buses, fleet, charges, keys.method, keys.steps_per_round)
+    untimed = np.r_[untimed, np.where(stops.given("base") | stops.given("slope"), np.nan, 0.0)]
+    clock = Clock(keys.value_of_time, untimed)
+    return EVSystem(buses, fleet, charges, clock, keys.method, keys.steps_per_round)
 
 
 def _is_tntp(given: Rows) -> bool:
     return isinstance(given, str) and given.lower().endswith(".tntp")
 
 
-def _network(keys: _Keys, reader: Reader, trips: tntp.Trips) -> tuple[Table, Roads, Floats]:
-    """The table of links, the roads, and each link's toll in $."""
+def _network(keys: _Keys, reader: Reader, trips: tntp.Trips) -> tuple[Table, Roads, Floats, Floats]:
+    """The table of links, the roads, each link's toll, and the part of its cost that is no time."""
     if _is_tntp(keys.links):
         if keys.time_unit is None:
             units = ", ".join(f'"{unit}"' for unit in _HOURS)
@@ -109,7 +113,7 @@ def _network(keys: _Keys, reader: Reader, trips: tntp.Trips) -> tuple[Table, Roa
         network = tntp.read_network(*reader.file("links", keys.links))
         worth = keys.value_of_time * _HOURS[keys.time_unit]
         toll_time, distance = network.generalised(keys.toll_weight, keys.distance_weight, trips)
-        links, tolls = network.links, worth * toll_time
+        links, tolls, untimed = network.links, worth * toll_time, worth * distance
         roads = build_roads(links, tntp_costs(network, distance, worth), network.first_thru_node)
     else:
         for key in ("time_unit", "toll_weight", "distance_weight"):
@@ -119,13 +123,14 @@ def _network(keys: _Keys, reader: Reader, trips: tntp.Trips) -> tuple[Table, Roa
         with links.faults_together():
             roads = build_roads(links, table_costs(links, keys.value_of_time, are_roads=True))
             tolls = links.numbers("toll", 0.0, sign="non-negative")
+        untimed = np.where(links.given("minutes"), 0.0, np.nan)
         if any(trips.weights.values()):
             warn(f"{trips.table.label}: its factors apply only to links from a TNTP file")
     if keys.tolls is not None:
         own = reader.table("tolls", keys.tolls, Columns(("from", "to", "toll")))
         amounts = own.numbers("toll", sign="non-negative")
         set_by_ends(tolls, zip(links.ids("from"), links.ids("to")), own, amounts, "link")
-    return links, replace(roads, coordinates=_places(keys, reader, roads)), tolls
+    return links, replace(roads, coordinates=_places(keys, reader, roads)), tolls, untimed
 
 
 def _places(keys: _Keys, reader: Reader, roads: Roads) -> Floats | None:

@@ -6,7 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import breadth_first_order
 
-from market_sim._types import Bools, Floats, totals
+from market_sim._reductions import totals
+from market_sim._types import Bools, Floats
 from market_sim.loads.convex import ConvexProgram
 from market_sim.loads.ev.fleet import Fleet
 from market_sim.loads.protocol import PriceSignal, Response

@@ -5,12 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from market_sim._types import Floats, largest, totals
+from market_sim._reductions import largest, totals
+from market_sim._types import Floats
+from market_sim.formats.frames import Frame
+from market_sim.loads.charges import Chargeable
 from market_sim.loads.convex import CentralModel, ConvexProgram
 from market_sim.loads.ev.central import RouteModel, charging_envelope
 from market_sim.loads.ev.fleet import Fleet, used_flow
+from market_sim.loads.ev.tables import Clock, ev_tables
+from market_sim.loads.programs import Convex
 from market_sim.loads.protocol import Objective, PriceSignal, Residual, Response, Scales
-from market_sim.loads.system import LoadSystem
+from market_sim.loads.system import Knob
 from market_sim.roads.assignment import equilibrate
 from market_sim.roads.costs import LinkCosts
 from market_sim.roads.oracle import search
@@ -22,10 +27,11 @@ _CENTRAL_PAIRS = 5000  # beyond this the central program takes minutes
 
 
 @dataclass(frozen=True, eq=False)
-class EVSystem(LoadSystem):
+class EVSystem(Convex, Chargeable):
     buses: tuple[str, ...]
     fleet: Fleet
     charges: Floats  # $ a vehicle: road tolls, then station fees
+    clock: Clock
     method: str = "pairwise"
     steps_per_round: int | None = None
 
@@ -128,6 +134,14 @@ class EVSystem(LoadSystem):
 
     def own_costs(self, response: Response) -> float:
         return response.disutility
+
+    def tables(self, response: Response, price: Floats, hours: float) -> dict[str, Frame]:
+        return ev_tables(
+            self.fleet, self.buses, self.clock, used_flow(response), self.charges, price
+        )
+
+    def knobs(self) -> list[Knob]:
+        return [Knob("energy_kwh", "{:g} kWh a vehicle", 1000 * self.fleet.energy)]
 
     def charges_paid(self, response: Response) -> float:
         return float(used_flow(response) @ self.charges)

@@ -6,18 +6,18 @@ import numpy as np
 
 from market_sim.errors import InputError
 from market_sim.formats.keys import Rows, Section, validate
-from market_sim.formats.tables.joins import own_buses
 from market_sim.formats.tables.reader import Reader
 from market_sim.formats.tables.table import Columns
 from market_sim.grid.network import Grid
 from market_sim.loads.learned.system import LearnedSystem, observations_needed
+from market_sim.loads.site import own_buses
 
 
 class _Keys(Section):
     observations: Rows
 
 
-def build_learned(given: dict[str, Any], reader: Reader, grid: Grid) -> LearnedSystem:
+def build(given: dict[str, Any], reader: Reader, grid: Grid) -> LearnedSystem:
     keys = validate(_Keys, given, reader.scenario, reader.heading)
     columns = Columns(("sample", "bus", "price", "load"))
     table = reader.table("observations", keys.observations, columns).require_rows()

@@ -4,16 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from market_sim._types import Floats, largest
+from market_sim._reductions import largest
+from market_sim._types import Floats
 from market_sim.loads.convex import ConvexProgram
+from market_sim.loads.programs import Quadratic
 from market_sim.loads.protocol import Objective
-from market_sim.loads.system import LoadSystem
 
 _FOLDS = 5
 
 
 @dataclass(frozen=True, eq=False)
-class LearnedSystem(LoadSystem):
+class LearnedSystem(Quadratic):
     """Loads that respond as `mean_load - sensitivity @ (price - mean_price)`.
 
     With sensitivity = L L' that is the convex J(mean_load + L u) = u'u/2 - mean_price'L u.
@@ -46,6 +47,10 @@ class LearnedSystem(LoadSystem):
         floor = np.where(loads.min(axis=0) >= 0, 0.0, -np.inf)
         share = error / spread if spread else 0.0
         return cls(buses, *_fit(prices, loads), floor, float(error), float(share))
+
+    def remarks(self) -> list[str]:
+        share = f"{self.held_out_share:.1%} of the loads' spread"
+        return [f"is learned. Its held-out error is {self.held_out_error:.3g} MW, {share}."]
 
     def program(self, objective: Objective) -> ConvexProgram:
         """Prices reveal only what agents heed, so J serves as the social disutility too."""

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from market_sim.results.day import Day
 from market_sim.results.result import Result
-from market_sim.studies.day import Day
 from market_sim.viz.curves import path, plane
 from market_sim.viz.reference import equilibrium, liveliest
 

@@ -1,0 +1,70 @@
+"""Labelled tables on their way out: to pandas, to CSV files and to pages."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from market_sim.formats.output import write_csv
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_BY_SUFFIX = {"mw": "MW", "mwh": "MWh", "t": "t", "minutes": "minutes", "vehicles": "vehicles"}
+
+
+class Frame(NamedTuple):
+    """What becomes a data frame, without pandas, which is slow to import.
+
+    `units` are for the columns whose names do not end in theirs.
+    """
+
+    labels: Mapping[str, Sequence[Any]]
+    columns: Mapping[str, Any]
+    units: Mapping[str, str] = {}
+
+    def to_pandas(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        levels = [pd.Index(list(labels), name=name) for name, labels in self.labels.items()]
+        index = levels[0] if len(levels) == 1 else pd.MultiIndex.from_arrays(levels)
+        frame = pd.DataFrame(dict(self.columns), index=index, copy=True)
+        suffixes = {name: _BY_SUFFIX.get(name.rpartition("_")[2]) for name in self.columns}
+        frame.attrs["units"] = {name: unit for name, unit in suffixes.items() if unit} | dict(
+            self.units
+        )
+        return frame
+
+    @classmethod
+    def of(cls, table: Any) -> "Frame":
+        """From anything that pandas makes a data frame of."""
+        import pandas as pd
+
+        frame = table if isinstance(table, pd.DataFrame) else pd.DataFrame(table)
+        names = (name or f"row{level or ''}" for level, name in enumerate(frame.index.names))
+        index = {
+            str(name): _cells(frame.index.get_level_values(level))
+            for level, name in enumerate(names)
+        }
+        columns = {str(name): _cells(column) for name, column in frame.items()}
+        return cls(index, columns, dict(frame.attrs.get("units", {})))
+
+
+def _cells(column: Any) -> list[Any]:
+    return [cell if isinstance(cell, int | float | str) else str(cell) for cell in column.tolist()]
+
+
+def write_tables(
+    folder: Path, tables: Mapping[str, "pd.DataFrame"], taken: Iterable[str] = ()
+) -> None:
+    """One CSV file for each, under a name that any file system takes."""
+    used = set(taken)
+    for name, table in tables.items():
+        stem = re.sub(r"[^\w-]+", "-", name).strip("-")[-60:].lower()
+        while stem in used:
+            stem += "_"
+        used.add(stem)
+        levels = [str(level) for level in table.index.names]
+        rows = table.itertuples(name=None)
+        flat = rows if len(levels) == 1 else ((*labels, *cells) for labels, *cells in rows)
+        write_csv(folder / f"{stem}.csv", [*levels, *map(str, table.columns)], flat)

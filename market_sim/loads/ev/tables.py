@@ -1,0 +1,55 @@
+"""An EV system's roads and stations, as labelled tables."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from market_sim._types import Floats
+from market_sim.formats.frames import Frame
+from market_sim.formats.tables.table import distinct
+from market_sim.loads.ev.fleet import Fleet
+
+_EACH = "$/vehicle"
+
+
+class Clock(NamedTuple):
+    """Turns the costs of roads and stations back into time."""
+
+    value_of_time: float | None
+    untimed: Floats  # the $ that are no time, such as for distance; NaN where no time is given
+
+    def minutes(self, cost: Floats) -> Floats:
+        return 60 * (cost - self.untimed) / (self.value_of_time or np.nan)
+
+
+def ev_tables(
+    fleet: Fleet, buses: tuple[str, ...], clock: Clock, flow: Floats, charges: Floats, price: Floats
+) -> dict[str, Frame]:
+    nodes, stations, cost = np.array(fleet.roads.nodes), fleet.stations, fleet.costs.cost(flow)
+    start, end, minutes = nodes[fleet.roads.start], nodes[fleet.roads.end], clock.minutes(cost)
+    road, stop = slice(len(start)), slice(len(start), None)
+    roads = {
+        "from": start,
+        "to": end,
+        "flow_vehicles": flow[road],
+        "time_minutes": minutes[road],
+        "cost": cost[road],
+        "toll": charges[road],
+    }
+    stops = {
+        "node": nodes[stations.node],
+        "bus": np.array(buses)[stations.bus],
+        "vehicles": flow[stop],
+        "load_mw": fleet.energy * flow[stop],
+        "wait_minutes": minutes[stop],
+        "wait_cost": cost[stop],
+        "price": price[stations.bus],
+        "fee": charges[stop],
+    }
+    names = distinct(f"{a}-{b}" for a, b in zip(start, end))
+    return {
+        "roads": Frame({"road": names}, roads, {"cost": _EACH, "toll": _EACH}),
+        "stations": Frame(
+            {"station": stations.names}, stops, {"wait_cost": _EACH, "price": "$/MWh", "fee": _EACH}
+        ),
+    }

@@ -1,0 +1,110 @@
+"""The equilibrium beside the social optimum."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from market_sim._types import Floats
+from market_sim.formats import markup
+from market_sim.formats.numerals import money
+from market_sim.formats.strict_json import plain
+from market_sim.results.result import Result
+from market_sim.results.settlement import settle
+
+_NEGLIGIBLE = 1e-7  # as a share of the costs that the flexible loads can change
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Welfare:
+    """What `welfare` finds. Money is in $, and NaN unless both results converged.
+
+    Attributes:
+        first_order_gain: What Corollary 2's test could save to first order; zero if efficient.
+        charges: By system, the tolls and fees that make the equilibrium efficient.
+    """
+
+    equilibrium: Result
+    optimum: Result
+    first_order_gain: float = math.nan
+    charges: dict[str, dict[str, Floats]] = field(default_factory=dict)
+    stakes: float = math.nan  # the costs that the flexible loads can change
+
+    @property
+    def status(self) -> str:
+        return self.optimum.status if self.equilibrium.converged else self.equilibrium.status
+
+    @property
+    def efficient(self) -> bool | None:
+        """The verdict of Corollary 2, which does not look at the optimum."""
+        return (
+            self.first_order_gain <= _NEGLIGIBLE * self.stakes
+            if self.status == "converged"
+            else None
+        )
+
+    @property
+    def loss(self) -> float:
+        """The social cost at the equilibrium less that at the optimum."""
+        return sum(self.loss_by_part.values())
+
+    @property
+    def loss_by_part(self) -> dict[str, float]:
+        """The loss in `generation`, and in each `loads.NAME`. A negative part gains."""
+        if self.status != "converged":
+            return {"generation": math.nan}
+        selfish, best = self.equilibrium, self.optimum
+        return {"generation": selfish.generation_cost - best.generation_cost} | {
+            f"loads.{name}": response.disutility - best.loads[name].disutility
+            for name, response in selfish.loads.items()
+        }
+
+    @property
+    def passed(self) -> bool:
+        """Whether both results passed their checks, and the test agrees with the loss."""
+        if not (self.equilibrium.check.passed and self.optimum.check.passed):
+            return False
+        # The loss carries the loop's error, which the test does not.
+        gross = sum(abs(response.disutility) for response in self.equilibrium.loads.values())
+        noise = self.stakes * self.equilibrium.check.tolerance + _ROUNDING * gross
+        return abs(self.loss) <= noise if self.efficient else self.loss > -noise
+
+    @property
+    def headline(self) -> str:
+        if self.status != "converged":
+            return (self.optimum if self.equilibrium.converged else self.equilibrium).headline
+        verdict = "efficient" if self.efficient else f"not efficient: it wastes ${self.loss:,.2f}"
+        return f"The equilibrium is {verdict}" + ", but a check failed" * (not self.passed)
+
+    def __repr__(self) -> str:
+        return f"<Welfare of {self.equilibrium.market.name!r}: {self.headline}>"
+
+    def _repr_html_(self) -> str:
+        facts = {
+            "Social cost at the equilibrium": self.equilibrium.social_cost,
+            "At the optimum": self.optimum.social_cost,
+            **{f"Loss in {part}": loss for part, loss in self.loss_by_part.items()},
+        }
+        title = f"{self.equilibrium.market.name}: {self.headline}"
+        return markup.card(
+            title, {f"{name}, $": text for name, text in zip(facts, money(facts.values()))}
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        def side(result: Result) -> dict[str, Any]:
+            books = settle(result).to_dict() if result.converged else None
+            return {**result.to_dict(), "settlement": books}
+
+        return plain(
+            {
+                "status": self.status,
+                "efficient": self.efficient,
+                "welfare_loss": self.loss,
+                "loss_by_part": self.loss_by_part,
+                "first_order_gain": self.first_order_gain,
+                "check": {"passed": self.passed},
+                "charges": self.charges,
+                "equilibrium": side(self.equilibrium),
+                "optimum": side(self.optimum),
+            }
+        )

@@ -1,0 +1,45 @@
+"""HiGHS on a linear program, which keeps its basis as the data change."""
+
+import highspy
+import numpy as np
+
+from market_sim._types import Floats, Ints
+from market_sim.solvers.program import Infeasible, Program, Solution
+
+_BY_COLUMN, _MINIMISE = 1, 1
+_OPTIONS = {
+    "output_flag": False,
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+}
+
+
+class Simplex:
+    def __init__(self, program: Program, **options: str | int | float) -> None:
+        self._highs = highspy.Highs()
+        for name, value in (_OPTIONS | options).items():
+            self._highs.setOptionValue(name, value)
+        matrix = program.matrix
+        self._highs.passModel(
+            *(program.size, len(program.rhs), matrix.nnz, _BY_COLUMN, _MINIMISE, 0.0),
+            *(program.cost, program.lower, program.upper, program.rhs, program.rhs),
+            *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
+            np.zeros(program.size, dtype=np.int32),
+        )
+
+    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
+
+    def set_costs(self, columns: Ints, cost: Floats) -> None:
+        self._highs.changeColsCost(len(columns), columns.astype(np.int32), cost)
+
+    def solve(self) -> Solution | None:
+        """None if there is no optimum, unless that is for want of a feasible point."""
+        self._highs.run()
+        status = self._highs.getModelStatus()
+        if status == highspy.HighsModelStatus.kInfeasible:
+            raise Infeasible("the constraints cannot all be met")
+        if status != highspy.HighsModelStatus.kOptimal:
+            return None
+        found = self._highs.getSolution()
+        return Solution(np.array(found.col_value), np.array(found.row_dual))

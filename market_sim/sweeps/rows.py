@@ -1,0 +1,32 @@
+"""A run of a sweep as a row of its table."""
+
+import json
+from typing import Any, NamedTuple
+
+from market_sim.sweeps.plan import Run
+
+FINDINGS = (
+    *("status", "reason", "checked", "rounds", "period", "seconds", "residual"),
+    *("price_distance", "cost_distance", "min_lmp", "max_lmp", "congested_lines"),
+    *("generation_cost", "social_cost", "objective", "bill"),
+)
+
+
+class Finished(NamedTuple):
+    number: int
+    row: dict[str, Any]
+    trajectory: dict[str, list[float]] | None = None
+
+
+def failed(run: Run, reason: str, message: str) -> Finished:
+    findings = dict.fromkeys(FINDINGS) | {"status": "error", "reason": reason, "checked": False}
+    return Finished(run.number, identity(run) | findings | {"message": message})
+
+
+def identity(run: Run) -> dict[str, Any]:
+    varied = {
+        key: json.dumps(value, ensure_ascii=False) if isinstance(value, list | dict) else value
+        for key, value in run.varied.items()
+    }
+    labels = {"replication": run.replication, "seed": run.seed, "outcome": run.outcome}
+    return {"run": run.number, "scenario": run.scenario, **varied, **labels}

@@ -1,0 +1,57 @@
+"""One HTML file that needs nothing else, and asks for nothing from the network."""
+
+import base64
+import json
+from dataclasses import dataclass, field
+from importlib.resources import files
+from string import Template
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from market_sim import __version__
+from market_sim.formats import markup
+from market_sim.formats.strict_json import plain
+from market_sim.scenarios.market import Market
+from market_sim.viz.style import png
+
+
+@dataclass
+class Page:
+    """`kept` are the pictures that a saved run holds as files too, and `player` a slider's data."""
+
+    market: Market
+    verdict: str
+    explanation: str
+    sound: bool
+    player: dict[str, Any] | None = None
+    sections: list[str] = field(default_factory=list)
+    kept: dict[str, bytes] = field(default_factory=dict)
+
+    def add(self, heading: str, *fragments: str) -> None:
+        self.sections.append(markup.section(heading, *fragments))
+
+    def picture(self, figure: Figure, description: str, keep_as: str = "") -> str:
+        data, width = png(figure), round(90 * figure.get_figwidth())
+        if keep_as:
+            self.kept[keep_as] = data
+        source = f"data:image/png;base64,{base64.b64encode(data).decode('ascii')}"
+        return f'<img width="{width}" alt="{markup.escape(description)}" src="{source}">'
+
+    def html(self) -> str:
+        own = files("market_sim.viz.report")
+        words = {
+            "name": self.market.name,
+            "description": self.market.description,
+            "verdict": self.verdict,
+            "explanation": self.explanation,
+        }
+        return Template(own.joinpath("page.html").read_text("utf-8")).substitute(
+            {key: markup.escape(text) for key, text in words.items()},
+            tone="good" if self.sound else "bad",
+            sections="\n".join(self.sections),
+            data=json.dumps(plain(self.player), allow_nan=False).replace("<", "\\u003c"),
+            style=own.joinpath("page.css").read_text("utf-8"),
+            script=own.joinpath("player.js").read_text("utf-8"),
+            version=__version__,
+        )
