@@ -4,30 +4,42 @@ Flows and angles follow from the injections, and few lines ever bind. So they ar
 a line's limit comes back as one dense row only once a solution has broken it.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import splu
 
-from market_sim._reductions import largest
 from market_sim._types import Floats, Ints
-from market_sim.solvers.active_set import EXACT
+from market_sim.errors import SolverError
+from market_sim.solvers.elimination import Elimination
+from market_sim.solvers.guide import Guide
 from market_sim.solvers.program import Program, Solution, Unbounded, sparse
+from market_sim.solvers.sifting import Sifting
 from market_sim.solvers.solver import Solver
 
 _WORTHWHILE = 120  # variables to eliminate
+_WORTH_SIFTING = 3000  # variables that are left
 _NEW_LIMITS = 20  # at a time, or half of those watched already
-_FEW, _ROUGH = 5, 1e-4
-_NO_EFFECT = 1e-13  # a shift factor below this is rounding
+_WARM_CHANGES = 30
+_SPARED = 2  # variables that a rough answer may hold wrongly, for the sake of a warm start
+_INSIDE = 1e-4
+ROUGH = 1e-3  # with this for `enough`, a large program's answer may break limits not yet watched
+_FEW, _COARSE = 5, 1e-4
+_CLOSE = 0.04  # of its range, a flow this near its limit is watched along with those that bind
 
 
-def reduced_solver(program: Program, rows: Ints, columns: Ints) -> "Solver | ReducedSolver":
+def reduced_solver(
+    program: Program, rows: Ints, columns: Ints, hint: Solution | None = None
+) -> "Solver | ReducedSolver":
     """`rows` determine the variables in `columns`, which have no cost. A singular network, as
-    with a loop of lines without reactance, is solved whole."""
+    with a loop of lines without reactance, is solved whole.
+
+    `hint` is a rough solution in the program's first variables and rows.
+    """
     if len(columns) >= _WORTHWHILE:
         try:
-            return ReducedSolver(program, rows, columns)
+            return ReducedSolver(program, Elimination(program, rows, columns), hint)
         except np.linalg.LinAlgError:
             pass
     return Solver(program)
@@ -36,27 +48,16 @@ def reduced_solver(program: Program, rows: Ints, columns: Ints) -> "Solver | Red
 class ReducedSolver:
     """Used as a `Solver` is, on the whole program's variables and rows."""
 
-    def __init__(self, program: Program, rows: Ints, columns: Ints) -> None:
+    def __init__(self, program: Program, network: Elimination, hint: Solution | None) -> None:
         self._program, self._added = program, np.zeros(program.size)
-        self._rows, self._gone = rows, columns
-        self._kept = np.setdiff1d(np.arange(program.size), columns)
-        self._others = np.setdiff1d(np.arange(len(program.rhs)), rows)
-        by_row = sp.csr_array(program.matrix)
-        determining, others = by_row[rows], by_row[self._others]
-        network = sp.csc_array(determining[:, columns])
-        try:
-            self._factors = splu(network, panel_size=1, relax=1)
-        except RuntimeError as error:
-            raise np.linalg.LinAlgError from error
-        probe = program.scale[columns]
-        if not largest(self._factors.solve(network @ probe) / probe - 1) < 1e-8:
-            raise np.linalg.LinAlgError
-        self._injection = determining[:, self._kept]
-        self._watched = np.empty(0, dtype=np.intp)
-        self._shift = self._through_network(others[:, columns])
-        self._matrix = others[:, self._kept] - self._shift @ self._injection
+        self._network, self._hint = network, hint
+        self._sifting = Sifting(program, network.kept)
+        self._large = len(network.kept) >= _WORTH_SIFTING
+        self._free = np.zeros(program.size, dtype=bool)
+        self._changes = 0  # of binding bounds, by the last answer
+        self._guide: Guide | None = None
         self._solver: Solver | None = None
-        self._start: Solution | None = None
+        self._start: Solution | None = None  # in the whole program's variables
 
     def update(self, *, added_diagonal: Floats | None = None, **data: Floats) -> None:
         self._program = replace(self._program, **data)  # type: ignore[arg-type]
@@ -64,80 +65,140 @@ class ReducedSolver:
             self._added = added_diagonal
 
     def solve(self, enough: float = 0.0, nearby: bool = False) -> Solution:
-        program, gone = self._program, self._gone
-        lower, upper = program.lower[gone], program.upper[gone]
-        rough = False
+        if not self._large:
+            return self._solve(enough, nearby)
+        if self._hint is not None:
+            self._begin(self._hint)
+            self._hint = None
+        if self._start is not None:
+            with suppress(SolverError):
+                return self._solve(enough, nearby, banded=True)
+        if self._follow_guide():
+            with suppress(SolverError):
+                return self._solve(enough, False, banded=True)
+        else:
+            self._sifting.working[:], self._solver = True, None
+        return self._solve(0.0, False)
+
+    def _solve(self, enough: float, nearby: bool, banded: bool = False) -> Solution:
+        program, network = self._program, self._network
+        bounds = program.lower[network.kept], program.upper[network.kept]
+        rough, spared = False, _SPARED * (banded and enough >= ROUGH)
         while True:
             try:
-                x, dual = self._solve_watched(_ROUGH if rough else enough, nearby)
+                x, dual = self._solve_watched(_COARSE if rough else enough, nearby, banded)
             except Unbounded:
-                limited = np.flatnonzero(np.isfinite(lower) | np.isfinite(upper))
-                if not len(unwatched := np.setdiff1d(limited, self._watched)):
+                limited = np.isfinite(program.lower) | np.isfinite(program.upper)
+                if not len(
+                    unwatched := np.setdiff1d(
+                        np.flatnonzero(limited[network.gone]), network.watched
+                    )
+                ):
                     raise
                 self._watch(unwatched, None)
                 continue
-            kept = x[: len(self._kept)]
-            implied = self._factors.solve(program.rhs[self._rows] - self._injection @ kept)
-            implied[self._watched] = x[len(kept) :]
-            beyond = np.abs(implied - np.clip(implied, lower, upper))
-            beyond[self._watched] = 0.0
-            broken = np.flatnonzero(beyond > EXACT * program.scale[gone])
-            if not len(broken):
-                if not rough:
-                    break
+            except SolverError:
+                if nearby or banded or not self._sifting.widen(*bounds):
+                    raise
+                self._solver = None
+                continue
+            whole, new = (
+                Solution(x, network.whole_dual(dual)),
+                network.broken(program, x, _NEW_LIMITS),
+            )
+            if (self._large and self._sifting.review(self._gain(*whole), *bounds, spared)) or len(
+                new
+            ) > spared // 3:
+                # While many limits are still to be found, a rough new start is the cheaper way on.
+                rough = not (nearby or self._large) and (rough or len(new) > _FEW)
+                self._watch(new, None if rough else Solution(x, dual))
+                if not (banded and enough >= ROUGH):
+                    continue
+            elif rough:
                 rough = False
                 continue
-            worst = np.argsort(-beyond[broken] / (np.abs(implied[broken]) + beyond[broken]))
-            new = broken[worst[: max(_NEW_LIMITS, len(self._watched) // 2)]]
-            # While many limits are still to be found, a rough new start is the cheaper way on.
-            rough = not nearby and (rough or len(new) > _FEW)
-            start = Solution(np.r_[x, implied[new]], np.r_[dual, np.zeros(len(new))])
-            self._watch(new, None if rough else start)
-        whole = Solution(np.empty(program.size), np.empty(len(program.rhs)))
-        whole.x[self._kept], whole.x[gone] = kept, implied
-        whole.dual[self._others] = dual[: len(self._others)]
-        whole.dual[self._rows] = -(dual @ self._shift)
-        return whole
+            inset = _INSIDE * program.scale
+            free = (x > program.lower + inset) & (x < program.upper - inset)
+            self._changes, self._free = int((free != self._free).sum()), free
+            self._start = Solution(x, dual)
+            return whole
 
-    def _solve_watched(self, enough: float, nearby: bool) -> Solution:
-        program, watched = self._program, self._gone[self._watched]
-        own = np.concatenate([self._kept, watched])
-        rhs = np.concatenate([program.rhs[self._others], np.zeros(len(watched))])
+    def _solve_watched(self, enough: float, nearby: bool, banded: bool) -> Solution:
+        """All the variables, and the duals of the rows that are left."""
+        program, network, working = self._program, self._network, self._sifting.working
+        watched = network.gone[network.watched]
+        own = np.concatenate([network.kept[working], watched])
+        held = self._sifting.held(program.lower[network.kept], program.upper[network.kept])
         data = {name: getattr(program, name)[own] for name in ("cost", "lower", "upper")}
-        data["rhs"] = rhs - self._shift @ program.rhs[self._rows]
+        data["rhs"] = network.rhs(program.rhs) - (network.matrix @ held if held.any() else 0.0)
         if self._solver is None:
-            limits = np.arange(len(watched))
-            flows = sparse((len(rhs), len(watched)), (len(self._others) + limits, limits, 1.0))
+            rows, limits = len(data["rhs"]), np.arange(len(watched))
+            flows = sparse((rows, len(watched)), (len(network.others) + limits, limits, 1.0))
             by_flow = abs(program.matrix[:, watched]).T.multiply(program.dual_scale).tocsr()
             dual_scale = by_flow.max(axis=1).toarray().ravel() if len(watched) else []
             reduced = Program(
                 hessian=program.hessian[own][:, own],
-                matrix=sp.hstack([self._matrix, flows], format="csc"),
+                matrix=sp.hstack([network.matrix[:, working].tocsc(), flows], format="csc"),
                 scale=program.scale[own],
-                dual_scale=np.concatenate([program.dual_scale[self._others], dual_scale]),
+                dual_scale=np.concatenate([program.dual_scale[network.others], dual_scale]),
                 **data,
             )
-            self._solver = Solver(reduced, self._start)
+            start = self._start and Solution(
+                self._start.x[own], np.pad(self._start.dual, (0, rows - len(self._start.dual)))
+            )
+            self._solver = Solver(reduced, start)
         self._solver.update(**data, added_diagonal=self._added[own])
-        return self._solver.solve(enough, nearby)
+        near = self._changes <= _WARM_CHANGES or not enough
+        found, x = (
+            self._solver.solve_banded(near, enough >= ROUGH)
+            if banded
+            else self._solver.solve(enough, nearby),
+            np.empty(program.size),
+        )
+        x[network.kept] = held
+        x[own] = found.x
+        x[network.gone] = network.implied(program.rhs, x[network.kept])
+        x[own] = found.x
+        return Solution(x, found.dual)
+
+    def _gain(self, x: Floats, dual: Floats) -> Floats:
+        program = self._program
+        return (program.matrix.T @ dual - program.gradient(x) - self._added * x)[self._network.kept]
 
     def _watch(self, new: Ints, start: Solution | None) -> None:
-        """Add the row `copy - variable = 0` for each, with the bounds on the copy."""
-        picks = sparse((len(new), len(self._gone)), (np.arange(len(new)), new, -1.0))
-        shift = self._through_network(sp.csr_array(picks))
-        self._watched = np.concatenate([self._watched, new])
-        self._shift = sp.vstack([self._shift, shift], format="csr")
-        self._matrix = sp.vstack([self._matrix, -shift @ self._injection], format="csr")
+        if len(new):
+            self._network.watch(new)
         self._solver, self._start = None, start
 
-    def _through_network(self, rows: sp.csr_array) -> sp.csr_array:
-        """Rows over the eliminated variables, as combinations of the determining rows."""
-        entries = []
-        for row in np.flatnonzero(np.diff(rows.indptr)):
-            own = slice(rows.indptr[row], rows.indptr[row + 1])
-            side = np.zeros(rows.shape[1])
-            side[rows.indices[own]] = rows.data[own]
-            factors = self._factors.solve(side, "T")
-            felt = np.flatnonzero(np.abs(factors) > _NO_EFFECT)
-            entries.append((row, felt, factors[felt]))
-        return sp.csr_array(sparse((rows.shape[0], len(self._rows)), *entries))
+    def _follow_guide(self) -> bool:
+        """Start again from the guide's rough solution, if it has one."""
+        program = self._program
+        curvature = program.hessian.diagonal() + self._added
+        if self._guide is None:
+            self._guided = self._network.unwatched()
+            self._guide = Guide(program, self._guided, curvature)
+        if (found := self._guide.solve(program, curvature)) is not None:
+            self._begin(Solution(found.x, self._guided.whole_dual(found.dual)))
+        return found is not None
+
+    def _begin(self, near: Solution) -> None:
+        """Choose the limits and the variables that matter near a rough solution."""
+        program, network = self._program, self._network.unwatched()
+        x, dual = (
+            np.pad(near.x, (0, program.size - len(near.x))),
+            np.pad(near.dual, (0, len(program.rhs) - len(near.dual))),
+        )
+        self._sifting.begin(
+            self._gain(x, dual), program.lower[network.kept], program.upper[network.kept]
+        )
+        lower, upper, flow = (own[network.gone] for own in (program.lower, program.upper, x))
+        margin = _CLOSE * np.where(
+            np.isfinite(upper - lower), upper - lower, program.scale[network.gone]
+        )
+        network.watch(np.flatnonzero(np.minimum(upper - flow, flow - lower) <= margin))
+        pull = (program.matrix.T @ dual)[network.gone[network.watched]]
+        self._network, self._solver, self._start = (
+            network,
+            None,
+            Solution(x, np.r_[dual[network.others], pull]),
+        )

@@ -1,7 +1,10 @@
 """HiGHS on a linear program, which keeps its basis as the data change."""
 
+from typing import Any
+
 import highspy
 import numpy as np
+import scipy.sparse as sp
 
 from market_sim._types import Floats, Ints
 from market_sim.solvers.program import Infeasible, Program, Solution
@@ -16,7 +19,7 @@ _OPTIONS = {
 
 class Simplex:
     def __init__(self, program: Program, **options: str | int | float) -> None:
-        self._highs = highspy.Highs()
+        self._highs: Any = highspy.Highs()
         for name, value in (_OPTIONS | options).items():
             self._highs.setOptionValue(name, value)
         matrix = program.matrix
@@ -29,6 +32,17 @@ class Simplex:
 
     def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
         self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
+
+    def add_rows(self, rows: sp.csr_array) -> None:
+        """With no bounds, until `set_rows` gives them some."""
+        starts, columns = rows.indptr[:-1].astype(np.int32), rows.indices.astype(np.int32)
+        free = np.full(len(starts), np.inf)
+        self._highs.addRows(len(starts), -free, free, rows.nnz, starts, columns, rows.data)
+
+    def set_rows(self, lower: Floats, upper: Floats) -> None:
+        self._highs.changeRowsBounds(
+            len(lower), np.arange(len(lower), dtype=np.int32), lower, upper
+        )
 
     def set_costs(self, columns: Ints, cost: Floats) -> None:
         self._highs.changeColsCost(len(columns), columns.astype(np.int32), cost)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from market_sim.errors import SolverError
 from market_sim.solvers.active_set import Vertex, leaning, sharpen
 from market_sim.solvers.backends import Piqp, clarabel_solve, gap_program, highs, ray
 from market_sim.solvers.conditions import Conditions
+from market_sim.solvers.interior import Interior
 from market_sim.solvers.program import Infeasible, Program, Solution, Unbounded, triplets
 from market_sim.solvers.scaling import Scaling
 
@@ -19,6 +21,8 @@ _USABLE = 1e-6  # the last resort; the certificate then shows what such an answe
 _CLOSE, _NEAR = 1e-4, 0.5
 _LARGE = 5000  # variables; beyond this the simplex method falls far behind, even on an LP
 _FEW_PIVOTS, _MANY_PIVOTS = 60, 1000
+_WARM_BANDED_PIVOTS = 60
+_ROUNDING = 1e-11
 _REMOTE = 1e4  # costs and bounds this far beyond their typical size only hinder an interior method
 
 Backend = Callable[[Program], Solution | None]
@@ -48,7 +52,7 @@ class Solver:
             largest((scaled.hessian - scaled.hessian.T).data) <= 1e-14 * largest(curvature)
         )
         self._conditions = Conditions(scaled, self._scaling.worth)
-        self._piqp = Piqp()
+        self._piqp, self._interior = Piqp(), Interior()
         self._warm_pivots = min(12 + scaled.matrix.nnz // 100, 150)  # about the cost of a new start
         self._last: Vertex | None = None
         if start is not None:
@@ -91,6 +95,27 @@ class Solver:
         self._last = warm or self._solve_afresh(enough)
         point, size = self._last.point, self._program.size
         return self._scaling.out_of(Solution(point[:size], point[size:]))
+
+    def solve_banded(self, near: bool, rough: bool) -> Solution:
+        """The quick ways for a program over many periods. Raises SolverError if they fail.
+
+        Pivots from the last solution are tried only if that may be `near`. A `rough` answer is
+        not sharpened.
+        """
+        conditions, found = self._conditions, self._last
+        if found and not conditions.error(found.point) <= _ROUNDING:
+            found = sharpen(conditions, found, _WARM_BANDED_PIVOTS) if near else None
+        if (
+            not found
+            and self._symmetric
+            and (inner := self._tamed(partial(self._interior, rough=rough))(self._program))
+        ):
+            found = leaning(conditions, np.concatenate(inner))
+            found = found if rough else sharpen(conditions, found, _MANY_PIVOTS)
+        if not found:
+            raise SolverError("the banded method did not solve the program")
+        self._last, size = found, self._program.size
+        return self._scaling.out_of(Solution(found.point[:size], found.point[size:]))
 
     def _solve_afresh(self, enough: float) -> Vertex:
         program, conditions = self._program, self._conditions
