@@ -12,17 +12,17 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from market_sim import viz
-    from market_sim.checks.central import dispatch, solve_central
     from market_sim.clearing.simulation import Simulation, clear
     from market_sim.errors import InputError, InputWarning, SolverError
     from market_sim.loads.convex import ConvexProgram
-    from market_sim.loads.protocol import FlexibleLoad, PriceSignal, Response
+    from market_sim.loads.protocol import FlexibleLoad, PriceSignal, Response, Window
     from market_sim.results.result import Result
     from market_sim.results.runs import load_run
     from market_sim.results.settlement import settle
     from market_sim.roads.from_tntp import assign
     from market_sim.scenarios.loading import load
     from market_sim.scenarios.market import Market
+    from market_sim.studies.central import dispatch, solve_central
     from market_sim.studies.day import clear_day
     from market_sim.studies.stability import stability
     from market_sim.studies.value import load_response, value_function
@@ -33,8 +33,8 @@ if TYPE_CHECKING:
 _HOMES = {
     "viz": ["viz"],
     "loads.convex": ["ConvexProgram"],
-    "loads.protocol": ["FlexibleLoad", "PriceSignal", "Response"],
-    "checks.central": ["dispatch", "solve_central"],
+    "loads.protocol": ["FlexibleLoad", "PriceSignal", "Response", "Window"],
+    "studies.central": ["dispatch", "solve_central"],
     "results.settlement": ["settle"],
     "studies.value": ["load_response", "value_function"],
     "results.result": ["Result"],
@@ -62,6 +62,7 @@ __all__ = [
     "Result",
     "Simulation",
     "SolverError",
+    "Window",
     "assign",
     "clear",
     "clear_day",

@@ -1,6 +1,6 @@
 from argparse import ArgumentParser, Namespace
 
-from experiments.benchmarks import reading, scaling, solving, starting, using
+from experiments.benchmarks import days, reading, scaling, solving, starting, using
 from experiments.choosing import run_chosen
 
 _BENCHMARKS = {
@@ -8,6 +8,8 @@ _BENCHMARKS = {
     "dispatch": solving.dispatch,
     "coupled": solving.coupled,
     "scaling": scaling.scaling,
+    "days": days.against_pypsa,
+    "years": days.years,
     "reading": reading.reading,
     "limits": reading.limits,
     "commands": starting.commands,

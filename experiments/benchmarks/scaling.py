@@ -93,6 +93,9 @@ def _tiled(grid: Grid, copies: int) -> Grid:
             tiled(units.constant),
             tiled(units.emission),
             Offers(shifted(offers.unit, len(units.names)), *blocks),
+            tiled(units.ramp_up),
+            tiled(units.ramp_down),
+            units.carriers * copies,
         ),
         Lines(
             named(lines.names) + tuple(f"tie {number}" for number in range(len(tie))),

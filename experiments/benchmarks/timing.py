@@ -24,6 +24,15 @@ def peak_megabytes(process: int) -> int:
     return max(map(int, re.findall(r"VmHWM:\s*(\d+)", status)), default=0) // 1024
 
 
+def family_megabytes(parent: int) -> list[int]:
+    """The peaks of a process and of its children."""
+    try:
+        children = [path.read_text() for path in Path(f"/proc/{parent}/task").glob("*/children")]
+        return list(map(peak_megabytes, [parent, *map(int, " ".join(children).split())]))
+    except OSError:  # one has just ended
+        return []
+
+
 def row(*cells: object) -> None:
     """A line of a Markdown table."""
     print(

@@ -9,7 +9,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter, sleep
 
-from experiments.benchmarks.timing import peak_megabytes, row
+from experiments.benchmarks.timing import family_megabytes, row
 
 _COMMAND = [sys.executable, "-m", "market_sim"]
 _QUIET = "--disable-background-networking --disable-component-update --disable-sync --no-first-run"
@@ -33,18 +33,10 @@ def sweeps() -> None:
             with subprocess.Popen(command, cwd=scratch, stdout=subprocess.DEVNULL) as process:
                 peak = 0
                 while process.poll() is None:
-                    peak = max(peak, _largest_in_family(process.pid))
+                    peak = max([peak, *family_megabytes(process.pid)])
                     sleep(0.2)
             seconds = perf_counter() - began
             row(runs, jobs, "failed" if process.returncode else seconds, runs / seconds, peak)
-
-
-def _largest_in_family(parent: int) -> int:
-    try:
-        children = [path.read_text() for path in Path(f"/proc/{parent}/task").glob("*/children")]
-        return max(map(peak_megabytes, [parent, *map(int, " ".join(children).split())]))
-    except OSError:  # one has just ended
-        return 0
 
 
 def page() -> None:

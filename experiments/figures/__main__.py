@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 import market_sim as ms
 from experiments.choosing import run_chosen
-from experiments.figures import convergence, gallery, learned, paper
+from experiments.figures import convergence, days, gallery, learned, paper
 from market_sim.formats.output import new_file
 
 _OTHERS: dict[str, Callable[[], Iterator[tuple[str, Figure | ms.Result]]]] = {
@@ -17,6 +17,8 @@ _OTHERS: dict[str, Callable[[], Iterator[tuple[str, Figure | ms.Result]]]] = {
     "frank-wolfe": convergence.frank_wolfe,
     "delay-and-noise": convergence.delay_and_noise,
     "learned": learned.learned,
+    "day": days.day,
+    "rebound": days.rebound,
     "gallery": gallery.gallery,
     "animation": gallery.animation,
     "random-markets": convergence.random_markets,

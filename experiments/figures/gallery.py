@@ -15,7 +15,6 @@ def gallery() -> Iterator[tuple[str, Figure]]:
     yield "networks", ms.viz.plot_networks(result)
     yield "allocation", ms.viz.plot_allocation(result)
     yield "welfare", ms.viz.plot_welfare(ms.welfare(market))
-    yield "day", ms.viz.plot_day(ms.clear_day(ms.load("eleven-zones-day")))
     cobweb, step = style.panels(None, 2, 12, 5)
     ms.viz.plot_price_demand(ms.clear(ms.load("cobweb"), "damped", step=0.75), ax=cobweb)
     yield (

@@ -4,12 +4,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 from time import perf_counter
 
+from market_sim._types import Floats
 from market_sim.checks.certificate import certify
 from market_sim.checks.coupled import Guest, solve_together
 from market_sim.checks.runaway import find_runaway
 from market_sim.checks.shortfall import find_shortfall
 from market_sim.errors import InputError, SolverError, unknown
-from market_sim.grid.dispatch import Dispatch, FixedLoadDispatcher
+from market_sim.grid.dispatch import Dispatch, FixedLoadDispatcher, solver_for
 from market_sim.grid.program import dispatch_program
 from market_sim.loads.charges import Chargeable
 from market_sim.loads.convex import CentralModel
@@ -19,19 +20,14 @@ from market_sim.results.findings import Check, Stop
 from market_sim.results.history import History
 from market_sim.results.result import Outcome, Result
 from market_sim.scenarios.market import Market
-from market_sim.solvers import Program
+from market_sim.solvers import Program, Solution, solve
 
 _TOLERANCE = 1e-6
 _SOLVED = Stop("converged", "The program is solved.")
 
 
 def solve_central(market: Market, objective: Objective = "equilibrium") -> Result:
-    """Solve the whole market as one program.
-
-    `equilibrium` is P_GCE of Theorem 1: the least C(g) + Phi(x), or for a game without a
-    potential the variational inequality of Theorem 3. `welfare` is P_SWM of Lemma 1: the least
-    C(g) + Phi^SW(x). The optimum is certified as the equilibrium under its corrective charges.
-    """
+    """P_GCE or P_SWM, for one period or one window."""
     if objective not in ("equilibrium", "welfare"):
         raise InputError(unknown("objective", objective, ("equilibrium", "welfare")))
     began, method = perf_counter(), f"central {objective}"
@@ -48,7 +44,7 @@ def solve_central(market: Market, objective: Objective = "equilibrium") -> Resul
 def dispatch(market: Market) -> Result:
     """The economic dispatch (6) of the stationary load alone."""
     began = perf_counter()
-    market = replace(market, loads={}, source=market.source.with_key(("loads",), {}))
+    market = market.without(*market.loads)
     try:
         outcome = Outcome(FixedLoadDispatcher(market.grid)(market.grid.load, once=True), {})
     except SolverError as error:
@@ -60,7 +56,8 @@ def dispatch(market: Market) -> Result:
     )
 
 
-def central_outcome(market: Market, objective: Objective) -> Outcome:
+def central_outcome(market: Market, objective: Objective, near: Outcome | None = None) -> Outcome:
+    """`near` only hints at the limits that may bind; the solution does not depend on it."""
     models = {}
     for name, system in market.loads.items():
         if not isinstance(system, Convex):
@@ -71,25 +68,39 @@ def central_outcome(market: Market, objective: Objective) -> Outcome:
             models[name] = system.central_model(objective)
         except InputError as error:
             raise InputError(f"{market.name}: loads.{name}: {error}") from error
-    return solve_on_grid(market, dispatch_program(market.grid), models)
+    return solve_on_grid(market, dispatch_program(market.grid), models, near)
 
 
-def solve_on_grid(market: Market, host: Program, models: Mapping[str, CentralModel]) -> Outcome:
+def solve_on_grid(
+    market: Market, host: Program, models: Mapping[str, CentralModel], near: Outcome | None = None
+) -> Outcome:
     grid = market.grid
     guests = [Guest(market.layout.buses_of(name), model) for name, model in models.items()]
-    solution = solve_together(host, guests, grid.usual_power)
+
+    def solve_window(program: Program) -> Solution:
+        return solver_for(grid, program, near.dispatch if near else None).solve()
+
+    solution = solve_together(
+        host, guests, grid.usual_power, solve_window if grid.periods > 1 else solve
+    )
     responses = {name: model.response() for name, model in models.items()}
     return Outcome(Dispatch.read(grid, solution), responses)
 
 
 def corrected_for(market: Market, optimum: Outcome) -> Market:
     """The market with the charges that make `optimum` its equilibrium."""
+    systems = market.having(Chargeable).items()
+    return charged(
+        market, {name: own.corrective_charges(optimum.responses[name]) for name, own in systems}
+    )
+
+
+def charged(market: Market, charges: Mapping[str, Mapping[str, Floats]]) -> Market:
     loads, source = dict(market.loads), market.source
     for name, system in market.having(Chargeable).items():
-        charges = system.corrective_charges(optimum.responses[name])
-        loads[name] = system.with_charges(charges)
-        if name in source.document.get("loads", {}):
-            lists = {key: amounts.tolist() for key, amounts in charges.items()}
+        loads[name] = system.with_charges(charges[name])
+        if market.grid.periods == 1 and name in source.document.get("loads", {}):
+            lists = {key: amounts.tolist() for key, amounts in charges[name].items()}
             source = source.with_key(("loads", name, "charges"), lists)
     return replace(market, loads=loads, source=source)
 

@@ -7,10 +7,12 @@ import numpy as np
 from market_sim._reductions import totals
 from market_sim._types import Floats
 from market_sim.grid.network import Grid
+from market_sim.grid.program import dispatch_program, row_buses
 from market_sim.loads.protocol import Residual, Scales
 from market_sim.results.findings import Verdict
 from market_sim.results.result import Outcome
 from market_sim.scenarios.market import Market
+from market_sim.solvers import Program
 
 _CANCELLING = 1e-6  # of terms that cancel, this share counts in a scale, for their rounding
 
@@ -58,12 +60,20 @@ def grid_residuals(market: Market, outcome: Outcome) -> list[Residual]:
         flow - np.clip(flow, lines.lower, lines.upper),
     ]
     margin = dispatch.lmp[grid.offer_bus] - offers.marginal_cost(output)
-    unit_room = np.where(margin > 0, offers.upper - output, output - offers.lower) / unit_power
     shadow_price = dispatch.shadow_price(grid)
     line_room = np.where(shadow_price > 0, lines.upper - flow, flow - lines.lower) / line_power
     # Price differences that no limit explains can only be ones that Kirchhoff's laws enforce.
     unexplained = lines.net_inflow(dispatch.flow_law_dual, buses) * lines.typical_reactance
     at_bus = _at_either_end(grid, np.abs(dispatch.flow_law_dual)) * lines.typical_reactance
+    devices = []
+    if grid.has_devices:
+        program, (x, dual) = dispatch_program(grid), dispatch.solution(grid)
+        supply, worth = (program.matrix @ x)[:buses], program.matrix.T @ dual - program.gradient(x)
+        margin, devices = (
+            worth[: len(output)],
+            _device_residuals(grid, program, x, worth, power, price),
+        )
+    unit_room = np.where(margin > 0, offers.upper - output, output - offers.lower) / unit_power
     return [
         Residual.of("nodal balance", supply - load, "MW", balance_power),
         Residual.of("flows follow angles", off_angle, "MW", angle_power),
@@ -75,6 +85,32 @@ def grid_residuals(market: Market, outcome: Outcome) -> list[Residual]:
         ),
         Residual.of("lines' gain from deviating", shadow_price, "$/MWh", line_price, line_room),
         Residual.of("gain from shifting angles", unexplained, "$/MWh", np.maximum(price, at_bus)),
+        *devices,
+    ]
+
+
+def _device_residuals(
+    grid: Grid, program: Program, x: Floats, worth: Floats, power: Floats, price: Floats
+) -> list[Residual]:
+    """`worth` is what one more of each variable would gain."""
+    first_row = len(grid.buses) + len(grid.lines.names)
+    bus = np.r_[grid.links.start, np.tile(grid.storage.bus, 4), grid.generators.bus[grid.ramped]]
+    own = slice(len(x) - len(bus), None)
+    per_mw = program.scale[own] / grid.usual_power[bus]  # stored energy is in MWh
+    size = np.maximum(power[bus] * per_mw, _CANCELLING * np.abs(x[own]))
+    lower, upper, gain = program.lower[own], program.upper[own], worth[own] * per_mw
+    room = np.where(gain > 0, upper - x[own], x[own] - lower) / size
+    missed, terms = (
+        (program.matrix @ x - program.rhs)[first_row:],
+        (abs(program.matrix) @ np.abs(x))[first_row:],
+    )
+    row_power = np.maximum(power[row_buses(grid)[first_row:]], _CANCELLING * terms)
+    return [
+        Residual.of("storage and ramps add up", missed, "MW", row_power),
+        Residual.of(
+            "storage, link and ramp limits", x[own] - np.clip(x[own], lower, upper), "MW", size
+        ),
+        Residual.of("storage's, links' and ramps' gain", gain, "$/MWh", price[bus], room),
     ]
 
 

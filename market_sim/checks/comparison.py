@@ -8,6 +8,7 @@ import numpy as np
 from market_sim.checks.central import central_outcome
 from market_sim.checks.certificate import certify, of_system, system_scales
 from market_sim.errors import SolverError
+from market_sim.grid.program import places
 from market_sim.loads.programs import Convex
 from market_sim.loads.protocol import Residual
 from market_sim.results.findings import Check, Verdict
@@ -28,7 +29,7 @@ def compare_with_central(
     # Errors in the solution are a condition number larger than errors in its conditions.
     tolerance = min(10 * certificate.tolerance, 1e-3)
     try:
-        theirs = central() if central else central_outcome(market, "equilibrium")
+        theirs = central() if central else central_outcome(market, "equilibrium", ours)
     except SolverError as error:
         return Check(certificate, Verdict((), tolerance, f"P_GCE was not solved: {error}"))
     grid, residuals = market.grid, []
@@ -85,7 +86,7 @@ def _both_right(market: Market, ours: Outcome, theirs: Outcome, certificate: Ver
     """
 
     def crossed(quantities: Outcome, prices: Outcome) -> Outcome:
-        duals = {"lmp": prices.dispatch.lmp, "flow_law_dual": prices.dispatch.flow_law_dual}
+        duals = {name: getattr(prices.dispatch, name) for name in places(market.grid).rows}
         responses = {
             name: market.having(Convex)[name].at_prices_of(response, prices.responses[name])
             for name, response in quantities.responses.items()

@@ -1,6 +1,6 @@
 """Solves a host program, usually the dispatch, together with load systems' programs."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,8 @@ from market_sim.errors import SolverError
 from market_sim.loads.convex import CentralModel, ConvexProgram, standard_form
 from market_sim.solvers import Infeasible, Program, Solution, solve, sparse
 from market_sim.solvers.program import triplets
+
+Solve = Callable[[Program], Solution]
 
 _SLACK = 1e-12
 _GAP = 1e-11
@@ -62,7 +64,9 @@ def join(host: Program, guests: Sequence[tuple[Ints, ConvexProgram]]) -> Program
     )
 
 
-def solve_together(host: Program, guests: Sequence[Guest], power: Floats) -> Solution:
+def solve_together(
+    host: Program, guests: Sequence[Guest], power: Floats, solve: Solve = solve
+) -> Solution:
     """The host's part of the joint optimum; each guest's model is left at its own part.
 
     `power` is the typical size of each row that supplies guests. Guests that find their columns
@@ -70,18 +74,20 @@ def solve_together(host: Program, guests: Sequence[Guest], power: Floats) -> Sol
     none is used.
     """
     if all(guest.model.exact for guest in guests):
-        return _newton(host, guests)
+        return _newton(host, guests, solve)
     rows = np.unique(np.concatenate([guest.rows for guest in guests if not guest.model.exact]))
     signs, rows = np.repeat([1.0, -1.0], len(rows)), np.tile(rows, 2)
     for dearer in 100.0 ** np.arange(1, 6):
         penalty = dearer * host.dual_scale[rows]
-        x, dual = _newton(host.with_columns(rows, signs, cost=penalty, scale=power[rows]), guests)
+        x, dual = _newton(
+            host.with_columns(rows, signs, cost=penalty, scale=power[rows]), guests, solve
+        )
         if largest(x[host.size :] / power[rows]) <= _SLACK:
             return Solution(x[: host.size], dual)
     raise Infeasible("the loads cannot all be supplied")
 
 
-def _newton(host: Program, guests: Sequence[Guest]) -> Solution:
+def _newton(host: Program, guests: Sequence[Guest], solve: Solve) -> Solution:
     host_x, last_gap = None, np.inf
     for _ in range(_MOST_STEPS):
         models = [guest.model.model() for guest in guests]

@@ -15,13 +15,13 @@ def first_order_gain(market: Market, equilibrium: Outcome) -> float:
     agents' own decisions, so that poor routing counts even where it leaves bus loads alone.
     """
     grid, dispatch = market.grid, equilibrium.dispatch
-    host = tangent_program(dispatch_program(grid), dispatch.stacked())
+    host = tangent_program(dispatch_program(grid), present := dispatch.solution(grid).x)
     models = {
         name: system.tangent(equilibrium.responses[name])
         for name, system in market.having(Convex).items()
     }
     best = solve_on_grid(market, host, models)
-    change = host.cost @ (best.dispatch.stacked() - dispatch.stacked())
+    change = host.cost @ (best.dispatch.solution(grid).x - present)
     return max(
         0.0, -float(change + sum(response.potential for response in best.responses.values()))
     )

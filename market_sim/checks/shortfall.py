@@ -1,6 +1,6 @@
 """Why a market is infeasible: the least load to shed, wherever the flexible loads go."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from market_sim._types import Floats, Ints
 from market_sim.checks.coupled import join
 from market_sim.grid.dispatch import Dispatch
-from market_sim.grid.program import dispatch_program
+from market_sim.grid.program import dispatch_program, places, row_buses
 from market_sim.loads.convex import ConvexProgram
 from market_sim.loads.programs import Convex
 from market_sim.loads.protocol import Response
@@ -18,7 +18,7 @@ from market_sim.results.findings import Shortfall
 from market_sim.scenarios.market import Market
 from market_sim.solvers import Infeasible, Program, solve, sparse
 
-_NOISE = 1e-10
+_NOISE, _BINDS = 1e-10, 1e-6
 _SPILL_COST = 100.0  # against 1 for shedding: spilling is the last resort
 
 
@@ -37,9 +37,7 @@ def find_shortfall(market: Market, held: Mapping[str, Response] | None = None) -
         envelope = system.envelope() if isinstance(system, Convex) else _stand_in(power, load)
         guests.append((market.layout.buses_of(name), replace(envelope, cost=0.0, hessian=None)))
     plain = dispatch_program(grid).without_objective()
-    plain = replace(
-        plain, dual_scale=plain.dual_scale / grid.usual_price[np.r_[buses, grid.lines.start]]
-    )
+    plain = replace(plain, dual_scale=plain.dual_scale / grid.usual_price[row_buses(grid)])
     shed = plain.size + buses
     host = plain.with_columns(
         np.tile(buses, 2),
@@ -63,12 +61,34 @@ def find_shortfall(market: Market, held: Mapping[str, Response] | None = None) -
     def by_bus(amounts: Floats) -> dict[str, float]:
         return {grid.buses[bus]: float(amounts[bus]) for bus in np.flatnonzero(amounts > noise / 2)}
 
-    shadow_price = np.abs(Dispatch.read(grid, solution).shadow_price(grid))
-    binding = np.argsort(-shadow_price, kind="stable")[: (shadow_price > 1e-6).sum()]
-    lines = tuple(grid.lines.names[line] for line in binding)
-    unserved, supplied = by_bus(solution.x[shed]), set(grid.reference[grid.offer_bus].tolist())
-    cut_off = tuple(bus for bus in unserved if grid.reference[grid.position[bus]] not in supplied)
-    return Shortfall(unserved, by_bus(solution.x[shed + len(buses)]), lines, cut_off)
+    dispatch = Dispatch.read(grid, solution)
+    worth, (variables, _) = np.abs(plain.matrix.T @ solution.dual[: len(plain.rhs)]), places(grid)
+
+    def binding(names: Sequence[str], price: Floats) -> tuple[str, ...]:
+        return tuple(
+            names[own] for own in np.argsort(-price, kind="stable")[: (price > _BINDS).sum()]
+        )
+
+    flows = np.r_[np.abs(dispatch.shadow_price(grid)), worth[variables["transfer"]]]
+    stores = np.max(
+        [
+            worth[variables[name]] * (getattr(dispatch, name) > 0)
+            for name in ("charge", "discharge")
+        ],
+        axis=0,
+    )
+    stores = np.maximum(stores, worth[variables["stored"]])
+    unserved = by_bus(solution.x[shed])
+    return Shortfall(
+        unserved,
+        by_bus(solution.x[shed + len(buses)]),
+        lines=binding(grid.lines.names + grid.links.names, flows),
+        cut_off=tuple(bus for bus in unserved if not grid.supplied[grid.position[bus]]),
+        ramps=binding(
+            [grid.generators.names[unit] for unit in grid.ramped], np.abs(dispatch.ramp_dual)
+        ),
+        storage=binding(grid.storage.names, stores),
+    )
 
 
 def _stand_in(power: Floats, load: Floats | None) -> ConvexProgram:

@@ -16,7 +16,7 @@ from market_sim.results.history import Round
 from market_sim.scenarios.market import Market
 
 _SUSPECT = 1e3  # prices or loads this many times their usual size call for a proof
-_PATIENCE = 30  # and so do this many rounds
+_PATIENCE, _WINDOW_PATIENCE = 30, 150  # and so do this many rounds
 _CLOSED = 1e-11  # an imbalance that is rounding, against a bus's usual load
 _HOPELESS, _ENDLESS = 1e12, 1e7  # prices and loads at which to give up on a black box
 
@@ -56,7 +56,8 @@ class Existence:
             return not (closed or self._exchange.operator.can_serve(last.load))
         price = largest(last.price[bus] / grid.usual_price[bus])
         load = largest(last.load / grid.usual_power[bus]) / len(grid.buses)
-        return bool(stop) or max(price, load) > _SUSPECT or rounds >= _PATIENCE
+        patience = _PATIENCE if grid.periods == 1 else _WINDOW_PATIENCE
+        return bool(stop) or max(price, load) > _SUSPECT or rounds >= patience
 
     @cached_property
     def _black_boxes(self) -> list[str]:

@@ -26,9 +26,7 @@ class MarketModel(mesa.Model):
         super().__init__(rng=settings.seed)
         self.market, self.settings = market, settings
         layout = market.layout
-        operator = Operator(
-            self, market.grid, layout.bus, layout.system, settings.value_of_lost_load
-        )
+        operator = Operator(self, market.grid, layout.bus, layout.sums, settings.value_of_lost_load)
         agents = {name: LoadAgent(self, system) for name, system in market.loads.items()}
         # Mesa 3.3 keeps every model that has agents alive in this table.
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
@@ -72,10 +70,11 @@ class MarketModel(mesa.Model):
         """From the given prices, or else from where an earlier run ended."""
         market, given = self.market, self.settings.start_prices
         if isinstance(given, dict):
-            for bus in given.keys() - market.grid.position.keys():
-                raise InputError(f"start_prices: {unknown('bus', bus, market.buses)}")
+            places = market.grid.places or market.buses
+            for bus in given.keys() - {*places}:
+                raise InputError(f"start_prices: {unknown('bus', bus, places)}")
             mean = sum(given.values()) / max(len(given), 1)
-            return Start(np.array([given.get(bus, mean) for bus in market.buses]))
+            return Start(np.tile([given.get(bus, mean) for bus in places], market.grid.periods))
         if given is not None:
             return Start(np.full(len(market.buses), given))
         if earlier is None or earlier.outcome is None:

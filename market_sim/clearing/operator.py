@@ -4,6 +4,7 @@ from functools import cached_property
 
 import mesa
 import numpy as np
+import scipy.sparse as sp
 
 from market_sim._reductions import totals
 from market_sim._types import Floats, Ints
@@ -13,19 +14,19 @@ from market_sim.grid.network import Grid
 
 
 class Operator(mesa.Agent):
-    """`flexible_bus` and `system` say where and whose each of the stacked loads is."""
+    """`flexible_bus` says where each of the stacked loads is, and `sums` which belong together."""
 
     def __init__(
         self,
         model: mesa.Model,
         grid: Grid,
         flexible_bus: Ints,
-        system: Ints,
+        sums: sp.csr_array,
         value_of_lost_load: float,
     ) -> None:
         super().__init__(model)
         self.grid, self.flexible_bus = grid, flexible_bus
-        self._system, self._value_of_lost_load = system, value_of_lost_load
+        self._sums, self._value_of_lost_load = sums, value_of_lost_load
 
     def dispatch(self, flexible_load: Floats) -> Dispatch:
         """Serve these loads as they are, and shed what cannot be served."""
@@ -33,18 +34,18 @@ class Operator(mesa.Agent):
         return self._for_fixed_loads(self.grid.load + by_bus)
 
     def schedule(
-        self, wish: Floats, slope: Floats, lower: Floats, upper: Floats
+        self, wish: Floats, slope: Floats, lower: Floats, upper: Floats, rough: bool = False
     ) -> tuple[Dispatch, Floats]:
         """Dispatch, and plan flexible loads as near to `wish` as is worth the cost.
 
-        The bounds are on each load, and then on each system's total.
+        The bounds are on each load, and then on each of the sums. A `rough` dispatch is quicker.
         """
-        return self._for_schedules(wish, slope, lower, upper)
+        return self._for_schedules(wish, slope, lower, upper, rough=rough)
 
     def can_serve(self, flexible_load: Floats) -> bool:
         """Whether the grid was found to carry exactly these loads."""
         slope = (self.grid.usual_price / self.grid.usual_power)[self.flexible_bus]
-        free = np.full(self._system.max() + 1, np.inf)
+        free = np.full(self._sums.shape[0], np.inf)
         lower, upper = np.r_[flexible_load, -free], np.r_[flexible_load, free]
         try:
             self._for_schedules(flexible_load, slope, lower, upper, nearby=True)
@@ -58,4 +59,4 @@ class Operator(mesa.Agent):
 
     @cached_property
     def _for_schedules(self) -> ScheduleDispatcher:
-        return ScheduleDispatcher(self.grid, self.flexible_bus, self._system)
+        return ScheduleDispatcher(self.grid, self.flexible_bus, self._sums)

@@ -10,6 +10,7 @@ from market_sim.checks.certificate import certify
 from market_sim.checks.comparison import compare_with_central
 from market_sim.clearing.existence import Existence
 from market_sim.clearing.model import MarketModel
+from market_sim.errors import InputError
 from market_sim.loads.programs import central_obstacle
 from market_sim.results.findings import Check, Stop
 from market_sim.results.result import Outcome, Result
@@ -71,6 +72,8 @@ class Simulation(MarketModel):
         start: Result | None = None,
         **settings: Any,
     ) -> None:
+        if market.day and (market.ties_periods or market.day.varying):
+            raise InputError(f"{market.name}: has many periods; use clear_day, or at_hour for one")
         began = perf_counter()
         super().__init__(market, Settings.of(update=update, **settings), start)
         self._existence = Existence(market, self.exchange)

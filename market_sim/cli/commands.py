@@ -1,10 +1,12 @@
 """One function for each command. Each imports what it needs, and returns what to print."""
 
+import math
 import shlex
 import warnings
 from argparse import Namespace
 from collections.abc import Iterable
 from importlib import import_module
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -31,30 +33,32 @@ def run(arguments: Namespace) -> Answer:
     from market_sim.clearing.simulation import clear
     from market_sim.cli import summaries
     from market_sim.results.settlement import settle
+    from market_sim.studies import checkpoint
     from market_sim.studies.day import clear_day
     from market_sim.studies.welfare import with_corrective_charges
 
     _check_out(arguments)
     market, settings = _market(arguments), _loop_settings(arguments)
-    if arguments.corrective_charges or arguments.settlement:
-        _require_one_hour(market)
     if arguments.corrective_charges:
         market = with_corrective_charges(market)
+    found: Any
     if market.hours:
-        day = clear_day(market, progress=True, **settings)
-        return _saved(
-            day, arguments, Answer(_exit(day.status, day.passed), summaries.day(day), day.to_dict())
+        found = clear_day(
+            market, progress=True, jobs=arguments.jobs, resume=arguments.out, **settings
         )
-
-    result = clear(market, progress=True, **settings)
-    advice, data = _advice(result)
-    parts = [summaries.result(result, advice)]
-    if arguments.settlement and result.outcome:
-        books = settle(result)
+        parts, data = [summaries.day(found)], dict[str, Any]()
+    else:
+        found = clear(market, progress=True, **settings)
+        advice, data = _advice(found)
+        parts = [summaries.result(found, advice)]
+    if arguments.settlement and not math.isnan(found.generation_cost):
+        books = settle(found)
         parts.append(summaries.settlement({"$": books}))
         data["settlement"] = books.to_dict()
-    status = _exit(result.status, result.check.passed)
-    return _saved(result, arguments, Answer(status, "\n\n".join(parts), result.to_dict() | data))
+    answer = _saved(found, arguments, _answer(found, "\n\n".join(parts), arguments, data))
+    if arguments.out and market.hours and found.is_long:
+        (arguments.out / checkpoint.NAME).unlink(missing_ok=True)
+    return answer
 
 
 def welfare(arguments: Namespace) -> Answer:
@@ -62,19 +66,30 @@ def welfare(arguments: Namespace) -> Answer:
     from market_sim.studies.welfare import welfare
 
     _check_out(arguments)
-    market = _require_one_hour(_market(arguments))
+    market = _market(arguments)
     found = welfare(market, progress=True, **_loop_settings(arguments))
-    answer = Answer(_exit(found.status, found.passed), summaries.welfare(found), found.to_dict())
+    answer = Answer(
+        _exit(found.status, found.passed),
+        summaries.welfare(found),
+        found.to_dict() if arguments.json else None,
+    )
     return _saved(found, arguments, answer)
 
 
 def stability(arguments: Namespace) -> Answer:
     from market_sim.checks.shortfall import find_shortfall
     from market_sim.cli.layout import paragraph
+    from market_sim.studies.horizon import chunks_of
     from market_sim.studies.stability import stability
 
-    market = _require_one_hour(_market(arguments))
-    if shortfall := find_shortfall(market):
+    market = _market(arguments)
+    windows = (
+        (market.window(span) for chunk in chunks_of(market) for span in chunk)
+        if market.hours
+        else [market]
+    )
+    known = islice(windows, 1 if market.carries_over else None)  # later ones depend on the run
+    if shortfall := next(filter(None, map(find_shortfall, known)), None):
         data = {"status": "infeasible", "message": str(shortfall)}
         return Answer(INFEASIBLE, paragraph(f"{market.name}: Infeasible. {shortfall}"), data)
     found = stability(market)
@@ -83,12 +98,12 @@ def stability(arguments: Namespace) -> Answer:
 
 
 def dispatch(arguments: Namespace) -> Answer:
-    from market_sim.checks.central import dispatch
     from market_sim.cli import summaries
+    from market_sim.studies.central import dispatch
 
-    result = dispatch(_require_one_hour(_market(arguments)))
-    return Answer(
-        _exit(result.status, result.check.passed), summaries.result(result), result.to_dict()
+    found = dispatch(_market(arguments))
+    return _answer(
+        found, (summaries.day if found.market.hours else summaries.result)(found), arguments
     )
 
 
@@ -131,15 +146,12 @@ def sweep(arguments: Namespace) -> Answer:
 
 def report(arguments: Namespace) -> Answer:
     from market_sim import viz
-    from market_sim.results.day import Day
     from market_sim.results.runs import load_run
     from market_sim.results.welfare import Welfare
 
     saved = load_run(arguments.folder)
     path = arguments.out or arguments.folder / "report.html"
     if arguments.gif:
-        if isinstance(saved, Day):
-            raise InputError(f"{arguments.folder}: --gif animates one hour's rounds, not a day")
         viz.write_animation(
             saved.equilibrium if isinstance(saved, Welfare) else saved,
             arguments.gif,
@@ -185,11 +197,9 @@ def _market(arguments: Namespace) -> "Market":
     return load(arguments.scenario, overrides, kinds=_kinds(arguments))
 
 
-def _require_one_hour(market: "Market") -> "Market":
-    if market.hours:
-        choice = f"--set grid.hour=N, from 0 to {len(market.hours) - 1}"
-        raise InputError(f"{market.name}: this works on one hour; choose it with {choice}")
-    return market
+def _answer(found: Any, text: str, arguments: Namespace, more: Any = ()) -> Answer:
+    data = found.to_dict() | dict(more) if arguments.json else None
+    return Answer(_exit(found.status, found.check.passed), text, data)
 
 
 def _given(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:

@@ -55,6 +55,9 @@ def build_parser() -> ArgumentParser:
     run = command(
         "run", "clear a market, and check the result", "scenario", "plugin", "json", "out", "loop"
     )
+    run.add_argument(
+        "--jobs", type=int, metavar="N", help="for a long horizon (default: all cores)"
+    )
     run.add_argument("--settlement", action="store_true", help="show who pays and who is paid")
     run.add_argument(
         "--corrective-charges",
@@ -121,7 +124,7 @@ def build_parser() -> ArgumentParser:
 
 def _add_shared(parser: ArgumentParser, shared: tuple[str, ...]) -> None:
     if "scenario" in shared:
-        what = f"a TOML file, a MATPOWER case or a built-in name (default {DEFAULT})"
+        what = f"a TOML file, a MATPOWER or PyPSA case, or a built-in name (default {DEFAULT})"
         parser.add_argument("scenario", nargs="?", default=DEFAULT, metavar="SCENARIO", help=what)
         change = "change a key of the scenario: loads.ev.energy_kwh=5"
         parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help=change)

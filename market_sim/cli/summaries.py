@@ -1,14 +1,21 @@
 """What the commands print for people."""
 
-import numpy as np
-
 from market_sim.cli.layout import paragraph, table
-from market_sim.formats.numerals import money, number
+from market_sim.formats.numerals import number
 from market_sim.results.day import Day
 from market_sim.results.result import Result
 from market_sim.results.settlement import Settlement, settle
 from market_sim.results.welfare import Welfare
-from market_sim.results.wording import book_rows, charge_lines, check_lines, cost_rows, shown_buses
+from market_sim.results.wording import (
+    book_rows,
+    charge_lines,
+    check_lines,
+    cost_rows,
+    failures,
+    period_rows,
+    shown_buses,
+    usual_prices,
+)
 
 _MOST_ROWS = 12
 
@@ -29,18 +36,11 @@ def result(found: Result, advice: str = "") -> str:
 
 
 def day(found: Day) -> str:
-    hours, results, lmp = found.market.hours, found.results, found.lmp
-    costs = money((each.generation_cost if each.converged else np.nan for each in results), "-")
-    prices = (map(number, figures) for figures in (lmp.min(axis=1), lmp.max(axis=1)))
-    rows = zip(hours, *prices, costs, (each.headline for each in results))
-    causes = [
-        paragraph(f"{hour}: {each.message}")
-        for hour, each in zip(hours, results)
-        if not each.converged
-    ]
-    head = f"{found.market.name}: {found.headline}\n{found.period_length}"
-    header = ["Hour", "lowest $/MWh", "highest $/MWh", "generation $", "verdict"]
-    return "\n\n".join([head, table(header, rows, left=(0, 4)), *causes])
+    head = f"{found.market.name}: {found.headline}\n{paragraph(found.period_length)}"
+    parts = [head, table(*period_rows(found), left=(0, 5)), *map(paragraph, failures(found))]
+    if found.converged:
+        parts += [_costs(found), "\n".join(map(paragraph, check_lines(found)))]
+    return "\n\n".join(parts)
 
 
 def settlement(books: dict[str, Settlement]) -> str:
@@ -50,17 +50,20 @@ def settlement(books: dict[str, Settlement]) -> str:
 def welfare(found: Welfare) -> str:
     selfish, best = found.equilibrium, found.optimum
     if found.status != "converged":
-        return result(best if selfish.converged else selfish)
+        failed = best if selfish.converged else selfish
+        return day(failed) if isinstance(failed, Day) else result(failed)
     change = "no change" if found.efficient else "a change"
     both, sides = (selfish, best), ["equilibrium", "optimum"]
     price_rows = [
-        [selfish.market.buses[bus], *(number(side.columns["lmp"][bus]) for side in both)]
+        [selfish.market.buses[bus], *(number(usual_prices(side)[bus]) for side in both)]
         for bus in shown_buses(selfish, _MOST_ROWS)
     ]
     parts = [
         f"{selfish.market.name}: t{found.headline[1:]}",
         table(["Costs, $", *sides, "loss"], cost_rows(*both, differences=True)),
-        table(["Prices, $/MWh", *sides], price_rows),
+        table(
+            [f"{'Mean prices' if selfish.market.hours else 'Prices'}, $/MWh", *sides], price_rows
+        ),
         settlement({f"{name} $": settle(side) for name, side in zip(sides, both)}),
         f"The paper's first-order test (Corollary 2) finds {change} that lowers the social cost.",
     ]
@@ -87,7 +90,7 @@ def _prices(found: Result) -> str:
     return text + f"\n  ({rest:,} buses between these are left out; --json has all)" * bool(rest)
 
 
-def _costs(found: Result) -> str:
+def _costs(found: Result | Day) -> str:
     gains = any(load.disutility < 0 for load in found.loads.values())
     benefit = "  (a negative disutility is a benefit, such as the value of jobs done)" * gains
     parts = (table(["Costs", "$"], cost_rows(found)), benefit, paragraph(found.unknown_costs))

@@ -54,9 +54,12 @@ def fetch(downloads: Sequence[Download]) -> list[bytes]:
 
 
 def _verified(path: Path, download: Download) -> bytes:
-    data = read_bytes(path)
+    return check(read_bytes(path), str(path), download)
+
+
+def check(data: bytes, label: str, download: Download) -> bytes:
     if hashlib.sha256(data).hexdigest() != download.sha256:
-        raise InputError(f"{path}: its checksum is not that of {HOST}/{download.path}")
+        raise InputError(f"{label}: its checksum is not that of {HOST}/{download.path}")
     return data
 
 
@@ -68,5 +71,5 @@ def _missing(problem: str, folder: Path, downloads: Sequence[Download]) -> Input
     )
     return InputError(
         f"{problem}. Put these files under {folder}, or under a folder that MARKET_SIM_DATA "
-        f"names:{wanted}\nOr run the offline scenario of the same size: market-sim run eleven-zones"
+        f"names:{wanted}\nOr run an offline scenario: market-sim run eleven-zones"
     )

@@ -1,15 +1,17 @@
 """The one place where input files are opened and their text is decoded."""
 
 import codecs
+import os
 import re
 import stat
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 from market_sim.errors import InputError, warn
 from market_sim.formats import limits
+from market_sim.formats.archives import pack
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -42,16 +44,31 @@ class Files:
         self._folder, self._known = folder, dict(contents or {})
         self.used: dict[str, bytes] = {}
 
-    def read(self, name: str) -> bytes:
+    def obtain(self, name: str, fetch: Callable[[], bytes]) -> bytes:
+        """A file that is fetched, unless it came with the scenario."""
+        if name not in self._known and not (self._folder and (self._folder / name).is_file()):
+            self._known[name] = fetch()
+        return self.read(name)
+
+    def read(self, name: str, folder_of: str = "") -> bytes:
+        """With a pattern, the name may be a folder, whose matching files come as an archive."""
         if name not in self._known:
             if self._folder is None:
                 raise InputError(f"{name}: no such file came with the scenario")
-            self._known[name] = read_bytes(self._folder / name)
+            path = self._folder / name
+            is_folder = folder_of and os.path.isdir(path)  # noqa: PTH112  # it never raises
+            self._known[name] = _read_folder(path, folder_of) if is_folder else read_bytes(path)
         self.used[name] = self._known[name]
         return self.used[name]
 
     def label(self, name: str) -> str:
         return str(self._folder / name) if self._folder else name
+
+
+def _read_folder(folder: Path, pattern: str) -> bytes:
+    paths = sorted(path for path in folder.glob(pattern) if path.is_file())
+    limits.check_unpacked(str(folder), sum(path.stat().st_size for path in paths))
+    return pack({path.name: read_bytes(path) for path in paths})
 
 
 def read_bytes(path: Path, limit: int | None = None) -> bytes:

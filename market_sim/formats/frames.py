@@ -35,6 +35,13 @@ class Frame(NamedTuple):
         )
         return frame
 
+    def by_row(self) -> dict[Any, dict[str, Any]]:
+        (labels,) = self.labels.values()
+        return {
+            label: {name: own[row] for name, own in self.columns.items()}
+            for row, label in enumerate(labels)
+        }
+
     @classmethod
     def of(cls, table: Any) -> "Frame":
         """From anything that pandas makes a data frame of."""

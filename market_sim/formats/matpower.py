@@ -19,6 +19,7 @@ _COLUMNS = {
     "gen": {"bus": 0, "status": 7, "Pmax": 8, "Pmin": 9},
     "branch": {"fbus": 0, "tbus": 1, "x": 3, "rateA": 5, "ratio": 8, "angle": 9, "status": 10},
     "gencost": {"model": 0, "ncost": 3},
+    "dcline": {"fbus": 0, "tbus": 1, "status": 2, "Pmin": 9, "Pmax": 10, "loss0": 15, "loss1": 16},
 }
 _ANGLE_LIMITS = {"angmin": 11, "angmax": 12}
 _REFERENCE, _ISOLATED = 3, 4
@@ -29,6 +30,7 @@ class GridTables(NamedTuple):
     buses: Table
     generators: Table
     lines: Table
+    dclines: Table
 
 
 class _Case(NamedTuple):
@@ -42,7 +44,7 @@ class _Case(NamedTuple):
         return at_lines(f"{self.label}, mpc.{name}", range(1, len(self.fields[name]) + 1), "row")
 
 
-def read_case(data: bytes, label: str) -> GridTables:
+def read_case(data: bytes, label: str, with_dclines: bool = False) -> GridTables:
     lines: dict[str, list[int]] = {}
     if label.lower().endswith(".mat"):
         fields = read_fields(data, label)
@@ -55,12 +57,12 @@ def read_case(data: bytes, label: str) -> GridTables:
         raise InputError(f"{label}: only versions 1 and 2 of the case format are read")
     if any(np.size(fields.get(name, [])) for name in ("A", "N")):
         raise InputError(f"{label}: user constraints and costs (mpc.A, mpc.N) are not supported")
-    bus, gen, branch, gencost = (_matrix(case, name) for name in _COLUMNS)
+    bus, gen, branch, gencost = (_matrix(case, name) for name in [*_COLUMNS][:4])
     base = fields.get("baseMVA")
     if not isinstance(base, float) or not 1e-9 < base < 1e9:
         raise InputError(f"{label}: mpc.baseMVA should be a positive number")
-    if np.size(fields.get("dcline", [])):
-        warn(f"{label}: mpc.dcline is left out, as MATPOWER leaves it out by default")
+    if np.size(fields.get("dcline", [])) and not with_dclines:
+        warn(f"{label}: mpc.dcline is left out, as in MATPOWER; grid.dclines = true keeps it")
 
     position = {name: row for row, name in enumerate(bus.unique_ids("bus_i"))}
     kind = bus.numbers("type")
@@ -84,7 +86,20 @@ def read_case(data: bytes, label: str) -> GridTables:
         _kept(buses, live, label, bus),
         _kept(generators, running, label, gen),
         _kept(_lines(branch, base), closed, label, branch),
+        _dclines(case, position, live)
+        if with_dclines and "dcline" in fields
+        else _kept({}, live[:0], label, bus),
     )
+
+
+def _dclines(case: _Case, position: dict[str, int], live: Bools) -> Table:
+    table = _matrix(case, "dcline")
+    ends = [live[table.lookup(end, position, "bus")] for end in ("fbus", "tbus")]
+    closed = (table.numbers("status") != 0) & ends[0] & ends[1]
+    if table.numbers("loss0")[closed].any() or table.numbers("loss1")[closed].any():
+        warn(f"{table.label}: its losses are left out")
+    names = {"from": "fbus", "to": "tbus", "min": "Pmin", "limit": "Pmax"}
+    return _kept({key: table.cells[name] for key, name in names.items()}, closed, case.label, table)
 
 
 def _matrix(case: _Case, name: str) -> Table:

@@ -1,83 +1,132 @@
-"""The `[grid]` of a scenario, from its own tables or from a MATPOWER case."""
+"""The `[grid]` of a scenario: from its own tables, a MATPOWER case, PyPSA or a data set."""
 
-from typing import Annotated
+from dataclasses import replace
 
 import numpy as np
-from pydantic import Field
 
 from market_sim._types import Floats
 from market_sim.errors import listing, warn
-from market_sim.formats.keys import Amount, Rows, Section
-from market_sim.formats.matpower import GridTables, read_case
+from market_sim.formats.matpower import read_case
 from market_sim.formats.tables.joins import coordinates, set_by_ends
 from market_sim.formats.tables.reader import Reader
 from market_sim.formats.tables.table import Columns, Table, distinct
+from market_sim.grid.device_tables import build_links, build_storage, links_of
 from market_sim.grid.generators import build_generators
+from market_sim.grid.keys import GridKeys
 from market_sim.grid.network import Grid, Lines
+from market_sim.grid.periods import Periods
+from market_sim.grid.source import GridSource
 
+_UNIT_KEYS = ("id", "min", "max", "linear", "quadratic", "emission", "ramp", "carrier")
 _TABLES = {
     "buses": Columns(("id",), ("load", "name", "x", "y")),
-    "generators": Columns(("bus",), ("id", "min", "max", "linear", "quadratic", "emission")),
+    "generators": Columns(("bus",), _UNIT_KEYS),
     "lines": Columns(("from", "to", "reactance"), ("limit", "id")),
 }
+_PYPSA_MARKS = (b"PK\x03\x04", b"\x89HDF", b"CDF\x01", b"CDF\x02")
 
 
-class GridKeys(Section):
-    case: str | None = None
-    buses: Rows = None
-    generators: Rows = None
-    lines: Rows = None
-    limits: Rows = None
-    emissions: Rows = None
-    hours: Rows = None
-    hour: Annotated[int, Field(ge=0)] | None = None
-    period_hours: Annotated[float, Field(ge=1e-6, le=1e6)] | None = None
-    load_scale: Amount = 1.0
-    limit_scale: Annotated[float, Field(gt=0)] = 1.0
-    carbon_price: Amount = 0.0
-
-
-def build_grid(keys: GridKeys, reader: Reader) -> tuple[Grid, Table]:
-    """The grid, and its table of buses."""
-    tables = _tables(keys, reader)
-    buses = tables.buses.require_rows()
+def build_grid(keys: GridKeys, reader: Reader) -> tuple[Grid, Periods | None]:
+    source = _source(keys, reader)
+    buses, periods = source.buses.require_rows(), source.periods
     with buses.faults_together():
         names, load, places = buses.unique_ids("id"), buses.numbers("load", 0.0), coordinates(buses)
+    for key in ("hours", "period_hours") if periods else ():
+        if getattr(keys, key) is not None:
+            raise reader.error(key, "cannot be set for a network that has periods of its own")
+    if keys.hours is not None:
+        from market_sim.grid.hours import read_hours  # pandas is slow to import
+
+        periods = read_hours(keys, reader, buses)
+    hours = periods.hours if periods else keys.period_hours or 1.0
     position = {name: index for index, name in enumerate(names)}
     emissions = reader.table("emissions", keys.emissions or [], Columns(("id", "emission")))
     grid = Grid(
         buses=names,
         load=keys.load_scale * load,
-        generators=build_generators(tables.generators, position, emissions, keys.carbon_price),
-        lines=_lines(tables.lines, position, keys, reader),
+        generators=build_generators(
+            source.generators, position, emissions, keys.carbon_price, hours
+        ),
+        lines=_lines(source.lines, position, keys, reader),
         preferred_references=np.flatnonzero(buses.cells.get("reference", [])),
         coordinates=places,
         carbon_price=keys.carbon_price,
+        links=source.links.joined(build_links(keys, reader, position, source.links.names)),
+        storage=source.storage.joined(
+            build_storage(keys, reader, position, hours, source.storage.names)
+        ),
     )
-    islands, counts = np.unique(grid.reference[grid.preferred_references], return_counts=True)
-    if (counts > 1).any():
-        own = (
-            names[bus]
-            for bus in grid.preferred_references
-            if grid.reference[bus] in islands[counts > 1]
-        )
-        warn(
-            f"{buses.label}: an island has several reference buses ({listing(own)}). MATPOWER "
-            "fixes the angle of each, so its result differs; here only the first is the reference"
-        )
-    return grid, buses
+    _warn_of_references(grid, buses.label)
+    if periods is None:
+        if keys.availability is not None:
+            raise reader.error("availability", "needs the periods of grid.hours")
+        return grid, None
+    return grid, _adjusted(periods, keys, reader, grid)
 
 
-def _tables(keys: GridKeys, reader: Reader) -> GridTables:
+def _source(keys: GridKeys, reader: Reader) -> GridSource:
     given = {name: rows for name in _TABLES if (rows := getattr(keys, name)) is not None}
+    for key in ("start", "duration") if keys.dataset is None else ("case",):
+        if getattr(keys, key) is not None:
+            raise reader.error(
+                key, "cannot stand beside `dataset`" if keys.dataset else "needs a `dataset`"
+            )
+    for name in given if keys.case is not None or keys.dataset else ():
+        whole = "dataset" if keys.dataset else "case"
+        raise reader.error(name, f"cannot stand beside `{whole}`, which holds that table itself")
+    if keys.dataset:
+        from market_sim.grid.rts_gmlc import rts_source
+
+        return rts_source(keys, reader)
     if keys.case is not None:
-        for name in given:
-            raise reader.error(name, "cannot stand beside `case`, which holds that table itself")
-        return read_case(*reader.file("case", keys.case))
+        data, label = reader.file("case", keys.case, folder_of="*.csv")
+        if data.startswith(_PYPSA_MARKS):
+            from market_sim.grid.pypsa import pypsa_source
+
+            return pypsa_source(data, label)
+        buses, units, lines, dclines = read_case(data, label, keys.dclines)
+        position = {name: index for index, name in enumerate(buses.ids("id"))}
+        return GridSource(buses, units, lines, links_of(dclines, position, ()))
     for name in ("buses", "generators"):
         if name not in given:
             raise reader.error(name, "is missing; give the grid's tables, or a MATPOWER `case`")
-    return GridTables(*(reader.table(name, given.get(name, []), _TABLES[name]) for name in _TABLES))
+    buses, units, lines = (
+        reader.table(name, given.get(name, []), _TABLES[name]) for name in _TABLES
+    )
+    return GridSource(buses, units, lines)
+
+
+def _adjusted(periods: Periods, keys: GridKeys, reader: Reader, grid: Grid) -> Periods:
+    varying = dict(periods.varying)
+    if costs := varying.get(("offers", "linear")):
+        carbon = keys.carbon_price * grid.generators.emission[costs.members]
+        varying["offers", "linear"] = costs._replace(values=costs.values + carbon)
+    for key in [key for key in varying if key[0] == "lines"]:
+        if keys.limits:
+            raise reader.error("limits", "cannot be set for a network whose limits are series")
+        if np.isinf(keys.limit_scale):
+            del varying[key]
+        else:
+            varying[key] = varying[key]._replace(values=keys.limit_scale * varying[key].values)
+    window = keys.window or periods.window_hours
+    periods = replace(
+        periods, load=keys.load_scale * periods.load, varying=varying, window_hours=window
+    )
+    if keys.availability is None:
+        return periods
+    from market_sim.grid.hours import with_availability
+
+    return with_availability(periods, keys, reader, grid)
+
+
+def _warn_of_references(grid: Grid, label: str) -> None:
+    chosen = grid.preferred_references
+    islands, counts = np.unique(grid.reference[chosen], return_counts=True)
+    if several := [grid.buses[bus] for bus in chosen if grid.reference[bus] in islands[counts > 1]]:
+        warn(
+            f"{label}: an island has several reference buses ({listing(several)}). MATPOWER "
+            "fixes the angle of each, so its result differs; here only the first is the reference"
+        )
 
 
 def _lines(table: Table, position: dict[str, int], keys: GridKeys, reader: Reader) -> Lines:

@@ -1,15 +1,21 @@
 """A solved dispatch, and the two ways to get one: for fixed loads and for flexible ones."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+import scipy.sparse as sp
 
 from market_sim._types import Floats, Ints
 from market_sim.grid.network import Grid
-from market_sim.grid.program import dispatch_program, network_part
-from market_sim.solvers import Solution, Solver, reduced_solver, sparse
+from market_sim.grid.program import dispatch_program, network_part, places
+from market_sim.solvers import Program, ReducedSolver, Solution, Solver, reduced_solver, sparse
+from market_sim.solvers.reduced import ROUGH
 
 _LARGE, _SHARP = 1000, 1e-8  # on so many buses, one dispatch this sharp is not worth polishing
+
+
+def _none() -> Floats:
+    return np.zeros(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,28 +26,66 @@ class Dispatch:
     lmp: Floats
     flow_law_dual: Floats
     shed: Floats  # by bus; negative where a surplus was spilled
+    transfer: Floats = field(default_factory=_none)
+    charge: Floats = field(default_factory=_none)
+    discharge: Floats = field(default_factory=_none)
+    stored: Floats = field(default_factory=_none)  # at the period's end
+    spill: Floats = field(default_factory=_none)
+    storage_dual: Floats = field(default_factory=_none)
+    ramp: Floats = field(default_factory=_none)  # by `grid.ramped`
+    ramp_dual: Floats = field(default_factory=_none)
 
     @classmethod
     def read(cls, grid: Grid, solution: Solution) -> "Dispatch":
         """Pick the dispatch out of any program that begins with `dispatch_program`."""
-        x, dual = solution
-        offers, lines, buses = len(grid.offer_bus), len(grid.lines.names), len(grid.buses)
+        variables, rows = places(grid)
         return cls(
-            output=x[:offers],
-            flow=x[offers : offers + lines],
-            angle=x[offers + lines : offers + lines + buses],
-            lmp=dual[:buses],
-            flow_law_dual=dual[buses : buses + lines],
-            shed=np.zeros(buses),
+            **{name: solution.x[own] for name, own in variables.items()},
+            **{name: solution.dual[own] for name, own in rows.items()},
+            shed=np.zeros(len(grid.buses)),
         )
 
-    def stacked(self) -> Floats:
-        """The variables of `dispatch_program`."""
-        return np.concatenate([self.output, self.flow, self.angle])
+    def solution(self, grid: Grid) -> Solution:
+        """The inverse of `read`."""
+        return Solution(
+            *(np.concatenate([getattr(self, name) for name in own]) for own in places(grid))
+        )
+
+    def in_period(self, period: int, periods: int, weight: float = 1.0) -> "Dispatch":
+        """`weight` is the period's in the window's costs."""
+        parts = {
+            name: own.reshape(periods, -1)[period]
+            for name, own in vars(self).items()
+            if "ramp" not in name
+        }
+        duals = {name: parts[name] / weight for name in ("lmp", "flow_law_dual", "storage_dual")}
+        return Dispatch(**parts | duals)
+
+    def costs(self, grid: Grid) -> Floats:
+        """By period, in $ an hour."""
+        units, store = grid.generators, grid.storage
+        parts = (
+            units.offers.cost(self.output),
+            units.constant,
+            grid.links.cost * self.transfer,
+            self.storage_costs(grid) if store.names else _none(),
+        )
+        return np.sum([part.reshape(grid.periods, -1).sum(axis=1) for part in parts], axis=0)
 
     def cost(self, grid: Grid) -> float:
-        generators = grid.generators
-        return float(generators.offers.cost(self.output).sum() + generators.constant.sum())
+        return float(self.costs(grid).sum())
+
+    def storage_costs(self, grid: Grid) -> Floats:
+        store = grid.storage
+        return (
+            store.cost * self.discharge
+            + store.holding_cost * self.stored
+            + store.spill_cost * self.spill
+        )
+
+    def link_rent(self, grid: Grid) -> Floats:
+        links = grid.links
+        return self.transfer * (links.efficiency * self.lmp[links.end] - self.lmp[links.start])
 
     def shadow_price(self, grid: Grid) -> Floats:
         """What one more MW of each line's limit saves; negative at the lower limit."""
@@ -52,6 +96,13 @@ class Dispatch:
         price = np.abs(self.shadow_price(grid))
         order = np.argsort(-price, kind="stable")
         return order[price[order] > 1e-6 * grid.price_levels(self.lmp)[grid.lines.start[order]]]
+
+
+def solver_for(
+    grid: Grid, program: Program, hint: Dispatch | None = None
+) -> "Solver | ReducedSolver":
+    """For a program that begins with the grid's. A hint tells which limits to try first."""
+    return reduced_solver(program, *network_part(grid), hint.solution(grid) if hint else None)
 
 
 class FixedLoadDispatcher:
@@ -69,7 +120,9 @@ class FixedLoadDispatcher:
                 cost=value_of_lost_load,
                 scale=np.tile(grid.usual_power, 2),
             )
-        self._solver = Solver(self._program)
+        self._solver = (
+            solver_for(grid, self._program) if grid.periods > 1 else Solver(self._program)
+        )
 
     def __call__(self, load: Floats, once: bool = False) -> Dispatch:
         grid, buses = self._grid, len(load)
@@ -84,6 +137,8 @@ class FixedLoadDispatcher:
             shed[np.abs(shed) < 1e-10 * grid.usual_power] = 0.0
             if shed.any():
                 return replace(dispatch, shed=shed)
+        if grid.has_devices:  # they tie islands and periods, whose prices cannot then move alone
+            return dispatch
         return replace(dispatch, lmp=_price_of_one_more(grid, dispatch))
 
 
@@ -108,24 +163,32 @@ def _price_of_one_more(grid: Grid, dispatch: Dispatch) -> Floats:
 class ScheduleDispatcher:
     """Chooses generation and schedules z for the least C(g) + sum(slope/2 * (z - wish)^2).
 
-    `group` numbers the schedules' systems. Bounds hold for each schedule, then each group's sum.
+    Bounds hold for each schedule, and then for each row of `sums` over them.
     """
 
-    def __init__(self, grid: Grid, buses: Ints, group: Ints) -> None:
+    def __init__(self, grid: Grid, buses: Ints, sums: sp.csr_array) -> None:
         self._grid, self._count = grid, len(buses)
-        program = dispatch_program(grid)
-        self._own, groups = program, int(group.max(initial=-1)) + 1
-        power, first = grid.usual_power[buses], np.searchsorted(group, np.arange(groups))
-        program = program.with_columns(buses, -1.0, lower=-np.inf, scale=power)
-        sums = sparse((groups, program.size), (group, self._own.size + np.arange(len(buses)), 1.0))
-        program = program.with_rows(sums, np.zeros(groups)).with_columns(
-            len(program.rhs) + np.arange(groups), -1.0, lower=-np.inf, scale=power[first]
+        self._own, groups = dispatch_program(grid), sums.shape[0]
+        power, (group, member) = grid.usual_power[buses], sums.nonzero()
+        program = self._own.with_columns(buses, -1.0, lower=-np.inf, scale=power)
+        rows = sparse((groups, program.size), (group, self._own.size + member, 1.0))
+        program = program.with_rows(rows, np.zeros(groups)).with_columns(
+            len(program.rhs) + np.arange(groups),
+            -1.0,
+            lower=-np.inf,
+            scale=power[sums.indices[sums.indptr[:-1]]],
         )
         self._groups = np.zeros(groups)
-        self._solver = reduced_solver(program, *network_part(grid))
+        self._solver = solver_for(grid, program)
 
     def __call__(
-        self, wish: Floats, slope: Floats, lower: Floats, upper: Floats, nearby: bool = False
+        self,
+        wish: Floats,
+        slope: Floats,
+        lower: Floats,
+        upper: Floats,
+        nearby: bool = False,
+        rough: bool = False,
     ) -> tuple[Dispatch, Floats]:
         own = self._own
         self._solver.update(
@@ -134,5 +197,5 @@ class ScheduleDispatcher:
             lower=np.concatenate([own.lower, lower]),
             upper=np.concatenate([own.upper, upper]),
         )
-        solution = self._solver.solve(nearby=nearby)
+        solution = self._solver.solve(ROUGH * rough, nearby)
         return Dispatch.read(self._grid, solution), solution.x[own.size :][: self._count]

@@ -14,7 +14,7 @@ _ROUNDED = 1e-4  # the share by which a curve's slope may dip, as rounded points
 
 
 def build_generators(
-    table: Table, position: Mapping[str, int], emissions: Table, carbon_price: float
+    table: Table, position: Mapping[str, int], emissions: Table, carbon_price: float, hours: float
 ) -> Generators:
     if not table.size:
         raise InputError(f"{table.label}: needs at least one generator in service")
@@ -27,7 +27,14 @@ def build_generators(
         table.forbid(upper < lower, "max", "is below the unit's min")
         linear, quadratic = table.numbers("linear", 0.0), table.numbers("quadratic", 0.0)
         table.forbid(quadratic < 0, "quadratic", "is negative, so the cost is not convex")
-        emission = table.numbers("emission", 0.0)
+        emission, carriers = table.numbers("emission", 0.0), table.ids("carrier", [""] * table.size)
+        up, down = (
+            hours
+            * table.numbers(
+                key if key in table.cells else "ramp", np.inf, sign="non-negative", infinite=np.inf
+            )
+            for key in ("ramp_up", "ramp_down")
+        )
     with emissions.faults_together():
         emissions.unique_ids("id")
         listed = emissions.lookup("id", {name: row for row, name in enumerate(names)}, "generator")
@@ -44,7 +51,7 @@ def build_generators(
     owner, lower, upper, linear, quadratic = np.concatenate([whole, *blocks], axis=1)
     units = owner.astype(np.intp)
     offers = Offers(units, lower, upper, linear + carbon_price * emission[units], quadratic)
-    return Generators(names, bus, constant, emission, offers)
+    return Generators(names, bus, constant, emission, offers, up, down, tuple(carriers))
 
 
 def _blocks(

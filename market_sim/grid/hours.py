@@ -1,38 +1,72 @@
-"""`grid.hours`: a row for each period, and the stationary load of any of the buses."""
+"""`grid.hours` and `grid.availability`: what changes from period to period."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
 from market_sim._types import Floats
-from market_sim.errors import listing, warn
+from market_sim.errors import InputError, listing, warn
 from market_sim.formats import limits
 from market_sim.formats.tables.reader import Reader
+from market_sim.formats.tables.series import Names, check_in_step, read_series
 from market_sim.formats.tables.table import Table
-from market_sim.grid.building import GridKeys
+from market_sim.grid.keys import GridKeys
 from market_sim.grid.network import Grid
+from market_sim.grid.periods import Periods, Varying
 
 
-@dataclass(frozen=True, eq=False)
-class Hours:
-    labels: tuple[str, ...]
-    load: Floats  # by period and bus
-    basis: str  # where the periods' length comes from, in words
-    begins: Floats | None  # seconds on the wall clock, from 1970 if `dated`
-    dated: bool
-
-
-def build_hours(keys: GridKeys, reader: Reader, grid: Grid, buses: Table) -> tuple[Hours, float]:
-    """The periods, and their length in hours. A bus goes by its id or its name."""
-    from market_sim.formats.tables.series import Names, read_series  # pandas is slow to import
-
-    names = Names("bus", grid.buses, buses.ids("name", grid.buses))
-    series = read_series(reader, "hours", keys.hours, names, keys.period_hours)
+def read_hours(keys: GridKeys, reader: Reader, buses: Table) -> Periods:
+    """A bus goes by its id or its name."""
+    ids, usual = buses.ids("id"), buses.numbers("load", 0.0)
+    series = read_series(
+        reader, "hours", keys.hours, Names("bus", ids, buses.ids("name", ids)), keys.period_hours
+    )
     time = series.time
-    limits.check_table(series.label, cells=len(time.labels) * len(grid.buses))
-    load = np.tile(grid.load, (len(time.labels), 1))
+    limits.check_table(series.label, cells=len(time.labels) * len(ids))
+    load = np.tile(usual, (len(time.labels), 1))
     for bus, own in series.values.items():
-        load[:, bus] = keys.load_scale * own
-    if kept := [grid.buses[bus] for bus in np.flatnonzero(grid.load) if bus not in series.values]:
+        load[:, bus] = own
+    if kept := [ids[bus] for bus in np.flatnonzero(usual) if bus not in series.values]:
         warn(f"{series.label}: has no column for {listing(kept)}; that load stays the same")
-    return Hours(time.labels, load, time.basis, time.begins, time.dated), time.period_hours
+    return Periods(time.labels, load, time.period_hours, time.basis, time.begins, time.dated)
+
+
+def with_availability(periods: Periods, keys: GridKeys, reader: Reader, grid: Grid) -> Periods:
+    """It lowers each unit's blocks from the dearest down, and its minimum if need be."""
+    units, offers = grid.generators, grid.generators.offers
+    series = read_series(
+        reader,
+        "availability",
+        keys.availability,
+        Names("generator", units.names),
+        keys.period_hours,
+    )
+    check_in_step(series, periods.labels, periods.begins, periods.dated)
+    for unit, own in series.values.items():
+        for row in np.flatnonzero(own < 0)[:1]:
+            cause = f"{units.names[unit]} at {periods.labels[row]} should not be negative"
+            raise InputError(f"{series.label}: {cause}")
+
+    def by_period(name: str) -> Floats:
+        values = np.tile(getattr(offers, name)[members], (len(periods.labels), 1))
+        if earlier := periods.varying.get(("offers", name)):
+            values[:, np.searchsorted(members, earlier.members)] = earlier.values
+        return values
+
+    known = [
+        own.members
+        for key, own in periods.varying.items()
+        if key in (("offers", "lower"), ("offers", "upper"))
+    ]
+    members = np.unique(
+        np.concatenate([np.flatnonzero(np.isin(offers.unit, [*series.values])), *known])
+    )
+    limits.check_table(series.label, cells=len(periods.labels) * len(members))
+    lower, upper = by_period("lower"), by_period("upper")
+    for unit, most in series.values.items():
+        for block in np.flatnonzero(offers.unit[members] == unit):
+            upper[:, block] = np.minimum(upper[:, block], most)
+            most = most - upper[:, block]
+    bounds = {"lower": np.minimum(lower, upper), "upper": upper}
+    changed = {("offers", name): Varying(members, own) for name, own in bounds.items()}
+    return replace(periods, varying={**periods.varying, **changed})

@@ -1,13 +1,14 @@
 """The power network as validated arrays. Powers are in MW, prices in $/MWh."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from market_sim._reductions import largest, totals
-from market_sim._types import Floats, Ints
+from market_sim._types import Bools, Floats, Ints
+from market_sim.grid.devices import Links, Storage
 from market_sim.solvers import sparse
 
 
@@ -38,6 +39,9 @@ class Generators:
     constant: Floats  # $ that do not depend on output
     emission: Floats  # t CO2 per MWh
     offers: Offers
+    ramp_up: Floats  # the most MW above the period before
+    ramp_down: Floats
+    carriers: tuple[str, ...]
 
     def by_unit(self, by_offer: Floats) -> Floats:
         return totals(self.offers.unit, by_offer, len(self.names))
@@ -74,6 +78,8 @@ class Lines:
 
 @dataclass(frozen=True, eq=False)
 class Grid:
+    """A window is a grid too: a copy of each part for each of its `periods`, in their order."""
+
     buses: tuple[str, ...]
     load: Floats
     generators: Generators
@@ -81,14 +87,46 @@ class Grid:
     preferred_references: Ints  # where an island has none, its first bus serves
     coordinates: Floats | None = None
     carbon_price: float = 0.0
+    links: Links = field(default_factory=Links.of)
+    storage: Storage = field(default_factory=Storage.of)
+    periods: int = 1
+    places: tuple[str, ...] = ()  # of a window: its buses, without their periods
 
     @cached_property
     def position(self) -> dict[str, int]:
         return {bus: index for index, bus in enumerate(self.buses)}
 
     @cached_property
+    def bus_position(self) -> dict[str, int]:
+        """In a window, a bus's node in the first period."""
+        return {bus: index for index, bus in enumerate(self.places)} or self.position
+
+    @cached_property
     def offer_bus(self) -> Ints:
         return self.generators.bus[self.generators.offers.unit]
+
+    @cached_property
+    def ramped(self) -> Ints:
+        """The units after the first period whose ramp from the period before could bind."""
+        units = self.generators
+        step, low, high = (
+            len(units.names) // self.periods,
+            *map(units.by_unit, (units.offers.lower, units.offers.upper)),
+        )
+        binds = (units.ramp_up[step:] < high[step:] - low[:-step]) | (
+            units.ramp_down[step:] < high[:-step] - low[step:]
+        )
+        return step + np.flatnonzero(binds)
+
+    @property
+    def has_devices(self) -> bool:
+        return bool(self.links.names or self.storage.names or len(self.ramped))
+
+    @cached_property
+    def supplied(self) -> Bools:
+        """By bus, whether its island has any source of power."""
+        sources = np.r_[self.offer_bus, self.storage.bus, self.links.start, self.links.end]
+        return np.isin(self.reference, self.reference[sources])
 
     @cached_property
     def reference(self) -> Ints:

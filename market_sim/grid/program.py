@@ -1,5 +1,8 @@
 """The DC economic dispatch, problem (6) of the paper, in sparse angle-and-flow form."""
 
+from functools import lru_cache
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from market_sim._types import Ints
@@ -7,42 +10,128 @@ from market_sim.grid.network import Grid
 from market_sim.solvers import Program, sparse
 
 
+class Places(NamedTuple):
+    """Of each kind of variable in the program, and of each kind of row."""
+
+    variables: dict[str, Ints]
+    rows: dict[str, Ints]
+
+
+@lru_cache(maxsize=2)
+def places(grid: Grid) -> Places:
+    def numbered(**counts: int) -> dict[str, Ints]:
+        ends = np.cumsum([*counts.values()])
+        return {
+            name: np.arange(end - count, end) for (name, count), end in zip(counts.items(), ends)
+        }
+
+    buses, lines, stores = len(grid.buses), len(grid.lines.names), len(grid.storage.names)
+    return Places(
+        numbered(
+            output=len(grid.offer_bus),
+            flow=lines,
+            angle=buses,
+            transfer=len(grid.links.names),
+            **dict.fromkeys(("charge", "discharge", "stored", "spill"), stores),
+            ramp=len(grid.ramped),
+        ),
+        numbered(lmp=buses, flow_law_dual=lines, storage_dual=stores, ramp_dual=len(grid.ramped)),
+    )
+
+
+@lru_cache(maxsize=2)
 def dispatch_program(grid: Grid) -> Program:
-    """Variables: outputs, flows, angles. Rows: nodal balances (duals: LMPs), then flow laws."""
-    offers, lines = grid.generators.offers, grid.lines
-    counts = [len(offers.unit), len(lines.names), len(grid.buses)]
-    output, flow, angle = np.split(np.arange(sum(counts)), np.cumsum(counts[:2]))
-    balance, flow_law = np.split(np.arange(counts[2] + counts[1]), [counts[2]])
+    """Rows are named after their duals: the nodal balances come first, and theirs are the LMPs."""
+    units, lines, links, store = grid.generators, grid.lines, grid.links, grid.storage
+    offers, ramped, (variables, rows) = units.offers, grid.ramped, places(grid)
+    output, flow, angle, transfer, charge, discharge, stored, spill, ramp = variables.values()
+    balance, flow_law, level, change = rows.values()
+    size, power, price = sum(map(len, variables.values())), grid.usual_power, grid.usual_price
     angle_limit = np.where(grid.reference == balance, 0.0, np.inf)
-    power, price = grid.usual_power, grid.usual_price
     reactance = np.maximum(np.abs(lines.reactance), lines.typical_reactance)
+    each = len(stored) // grid.periods
+    carried = (np.arange(len(stored)) >= each) | np.isnan(store.initial)
+
+    # cost, lower bound, upper bound, and typical size
+    columns: list[tuple[Any, ...]] = [
+        (offers.linear, offers.lower, offers.upper, power[grid.offer_bus]),
+        (0.0, lines.lower, lines.upper, power[lines.start]),
+        (0.0, -angle_limit, angle_limit, power * lines.typical_reactance),
+        (links.cost, links.lower, links.upper, power[links.start]),
+        (0.0, 0.0, store.most_in, power[store.bus]),
+        (store.cost, store.least_out, store.most_out, power[store.bus]),
+        (store.holding_cost, store.least, store.most, power[store.bus] * store.hours),
+        (store.spill_cost, 0.0, np.maximum(store.inflow, 0.0), power[store.bus]),
+        (0.0, -units.ramp_down[ramped], units.ramp_up[ramped], power[units.bus[ramped]]),
+    ]
+    cost, lower, upper, scale = np.concatenate([np.broadcast_arrays(*own) for own in columns], 1)
     return Program(
-        hessian=sparse((sum(counts), sum(counts)), (output, output, 2 * offers.quadratic)),
-        cost=np.concatenate([offers.linear, np.zeros(len(flow) + len(angle))]),
+        hessian=sparse((size, size), (output, output, 2 * offers.quadratic)),
+        cost=cost,
         matrix=sparse(
-            (len(balance) + len(flow_law), sum(counts)),
-            # generation + inflow - outflow = load
+            (sum(map(len, rows.values())), size),
+            # generation + inflow - outflow + discharge - charge = load
             (grid.offer_bus, output, 1.0),
             (lines.end, flow, 1.0),
             (lines.start, flow, -1.0),
+            (links.end, transfer, links.efficiency),
+            (links.start, transfer, -1.0),
+            (store.bus, discharge, 1.0),
+            (store.bus, charge, -1.0),
             # reactance * flow - angle at the start + angle at the end = -shift
             (flow_law, flow, lines.reactance),
             (flow_law, angle[lines.start], -1.0),
             (flow_law, angle[lines.end], 1.0),
+            # what is kept from the period before + what comes - what goes - stored = 0
+            (level, np.roll(stored, each), carried * (1 - store.loss) ** store.hours / store.hours),
+            (level, charge, store.efficiency_in),
+            (level, discharge, -1 / store.efficiency_out),
+            (level, spill, -1.0),
+            (level, stored, -1 / store.hours),
+            # ramp = output - output in the period before
+            (change, ramp, 1.0),
+            _outputs(grid, ramped, change, -1.0),
+            _outputs(grid, ramped - len(units.names) // grid.periods, change, 1.0),
         ),
-        rhs=np.concatenate([grid.load, -lines.shift]),
-        lower=np.concatenate([offers.lower, lines.lower, -angle_limit]),
-        upper=np.concatenate([offers.upper, lines.upper, angle_limit]),
-        scale=np.concatenate(
-            [power[grid.offer_bus], power[lines.start], power * lines.typical_reactance]
+        rhs=np.concatenate(
+            [
+                grid.load,
+                -lines.shift,
+                -store.inflow - np.where(carried, 0.0, store.initial) / store.hours,
+                np.zeros(len(change)),
+            ]
         ),
-        dual_scale=np.concatenate([price, price[lines.start] / reactance]),
+        lower=lower,
+        upper=upper,
+        scale=scale,
+        dual_scale=price[row_buses(grid)]
+        / np.r_[np.ones(len(price)), reactance, np.ones(len(level) + len(change))],
     )
 
 
+def row_buses(grid: Grid) -> Ints:
+    """The bus at which each row of the program is."""
+    return np.r_[
+        np.arange(len(grid.buses)),
+        grid.lines.start,
+        grid.storage.bus,
+        grid.generators.bus[grid.ramped],
+    ]
+
+
 def network_part(grid: Grid) -> tuple[Ints, Ints]:
-    """The rows of `dispatch_program` that determine its flows and angles, and those variables."""
-    offers, lines, buses = len(grid.offer_bus), len(grid.lines.names), len(grid.buses)
-    others = np.flatnonzero(grid.reference != np.arange(buses))
-    rows = np.concatenate([others, buses + np.arange(lines)])
-    return rows, offers + np.concatenate([np.arange(lines), lines + others])
+    """The rows that determine the flows, angles and ramps from the rest, and those variables."""
+    variables, rows = places(grid)
+    others = np.flatnonzero(grid.reference != rows["lmp"])
+    return (
+        np.concatenate([others, rows["flow_law_dual"], rows["ramp_dual"]]),
+        np.concatenate([variables["flow"], variables["angle"][others], variables["ramp"]]),
+    )
+
+
+def _outputs(grid: Grid, units: Ints, rows: Ints, sign: float) -> tuple[Any, ...]:
+    """Each unit's whole output, in its row."""
+    row = np.full(len(grid.generators.names), -1)
+    row[units] = rows
+    own = np.flatnonzero((by_offer := row[grid.generators.offers.unit]) >= 0)
+    return by_offer[own], own, sign

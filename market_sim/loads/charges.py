@@ -1,8 +1,13 @@
 """The ability to be charged tolls and fees."""
 
 from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
 
 from market_sim._types import Floats
+from market_sim.formats import limits
+from market_sim.formats.tables.reader import Reader
 from market_sim.loads.protocol import Response
 from market_sim.loads.system import LoadSystem
 
@@ -17,5 +22,18 @@ class Chargeable(LoadSystem):
         raise NotImplementedError
 
     def with_charges(self, charges: Mapping[str, Floats]) -> LoadSystem:
-        """The system with `charges` in place of its own."""
+        """The system with `charges` in place of its own; they may have a row for each period."""
         raise NotImplementedError
+
+
+def read_charges(
+    given: Any, shape: tuple[int, ...], periods: int, reader: Reader, key: str
+) -> Floats:
+    """Nested lists of this shape, or one such for each period; with the periods' axis first."""
+    cells = np.array(given, dtype=object)
+    if cells.shape not in (shape, (periods, *shape)):
+        wanted = " rows of ".join(map(str, shape))
+        raise reader.error(key, f"needs {wanted} numbers, one for each; or those for each period")
+    if not all(type(cell) in (int, float) and abs(cell) <= limits.MAGNITUDE for cell in cells.flat):
+        raise reader.error(key, "should hold finite numbers")
+    return cells.astype(float).reshape(-1, *shape)

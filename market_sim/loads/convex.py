@@ -1,6 +1,6 @@
 """A load system stated as a convex program, for the central problems and for responding."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Protocol
@@ -12,6 +12,7 @@ from market_sim._types import Floats
 from market_sim.errors import InputError
 from market_sim.loads.protocol import PriceSignal, Response
 from market_sim.solvers import Program, Solution, Solver, Unbounded, sparse
+from market_sim.solvers.program import triplets
 
 _NO_PRICE = 1e-8  # $/MWh; less is the rounding of a zero
 _RESCALE = 100.0
@@ -74,6 +75,33 @@ def standard_form(program: ConvexProgram) -> tuple[Program, sp.csc_array, Floats
     """The program for the solvers, its load matrix and its load offset."""
     offset = np.broadcast_to(program.load_offset, program._load.shape[0]).astype(float)
     return program._standard, program._load, offset
+
+
+def side_by_side(programs: Sequence[ConvexProgram]) -> ConvexProgram:
+    """Independent programs as one, with their loads one after another."""
+    own, loads, offsets = zip(*map(standard_form, programs))
+
+    def diagonal(blocks: Sequence[sp.csc_array]) -> sp.csc_array:
+        corners = np.cumsum([(0, 0), *(block.shape for block in blocks)], axis=0)
+        each = zip(corners, map(triplets, blocks))
+        return sparse(
+            tuple(corners[-1]),
+            *(
+                (top + rows, left + columns, values)
+                for (top, left), (rows, columns, values) in each
+            ),
+        )
+
+    return ConvexProgram(
+        load=diagonal(loads),
+        load_offset=np.concatenate(offsets),
+        constant=sum(program.constant for program in programs),
+        **{name: diagonal([getattr(part, name) for part in own]) for name in ("hessian", "matrix")},
+        **{
+            name: np.concatenate([getattr(part, name) for part in own])
+            for name in ("cost", "rhs", "lower", "upper", "scale")
+        },
+    )
 
 
 def value(program: ConvexProgram, x: Floats) -> float:

@@ -69,11 +69,19 @@ class PriceSignal:
         return self.price - self.slope * self.schedule
 
 
+class Window(NamedTuple):
+    """The periods that clear together: the clock hour at which each begins, and their length."""
+
+    clock: Floats
+    period_hours: float
+
+
 class FlexibleLoad(Protocol):
     """All that the market requires of a load system.
 
     One that also has `program(objective) -> ConvexProgram` gets the central check and the
-    welfare analysis.
+    welfare analysis. One whose periods bear on each other has `respond_window(signal, window)` in
+    place of `respond`, and perhaps `window_program(objective, window)`.
     """
 
     @property

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from market_sim._types import Floats
 from market_sim.formats.frames import Frame
+from market_sim.grid.periods import Periods
 from market_sim.loads.protocol import PriceSignal, Residual, Response, Scales
 
 Move = Callable[[int], object]  # of the member with this number
@@ -24,6 +25,24 @@ class LoadSystem:
     role = "Member"  # what each of its members is
 
     def respond(self, signal: PriceSignal) -> Response:
+        raise NotImplementedError
+
+    @property
+    def ties_periods(self) -> bool:
+        """Whether what it does in one period bears on another."""
+        return False
+
+    @property
+    def spans_periods(self) -> bool:
+        """Whether `over` takes several periods at once."""
+        return self.ties_periods
+
+    def over(self, periods: Periods, span: range) -> "LoadSystem":
+        """The system in these periods. Its vectors then run period by period, bus by bus."""
+        return self
+
+    def in_period(self, response: Response, period: int) -> Response:
+        """One period's part of a response over several."""
         raise NotImplementedError
 
     @property

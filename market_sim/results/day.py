@@ -1,86 +1,202 @@
 """The result of many periods."""
 
+import math
+from bisect import bisect_right
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, overload
+
+import numpy as np
 
 from market_sim.formats import markup
 from market_sim.formats.numerals import dollars
 from market_sim.formats.strict_json import plain
+from market_sim.loads.protocol import Response
+from market_sim.results.course import Course, Ending, period_result
+from market_sim.results.findings import Check
 from market_sim.results.result import Result
 from market_sim.scenarios.market import Market
 
 if TYPE_CHECKING:
     import pandas as pd
 
+LONG = 200  # with more periods than this, a day is held and saved compactly
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Day:
-    """One result for each of `market.hours`, infeasible ones included."""
+    """One result for each of `market.hours`, infeasible ones included.
+
+    `windows` has one for each run of the loop, with a node for each bus and period.
+    """
 
     market: Market
-    results: tuple[Result, ...]
+    windows: Sequence[Result]
+
+    @cached_property
+    def course(self) -> Course:
+        return Course.of(self.market, self.windows)
+
+    @cached_property
+    def results(self) -> Sequence[Result]:
+        periods = _Periods(self)
+        return periods if self.is_long else tuple(periods)
+
+    @property
+    def is_long(self) -> bool:
+        return len(self.market.hours) > LONG
+
+    @cached_property
+    def worst(self) -> Ending:
+        """The first window with the worst verdict; or the one that came nearest to failing."""
+
+        def badness(ending: Ending) -> tuple[int, float]:
+            worst = ending.check.certificate and ending.check.certificate.worst
+            rank = {"infeasible": 3, "not_converged": 2}.get(ending.status, not ending.sound)
+            return rank, worst.relative if worst and not rank else 0.0
+
+        return max(self.course.endings, key=badness)
 
     @property
     def status(self) -> str:
-        """The worst of the hours'."""
-        statuses = {result.status for result in self.results}
-        return next(
-            worst for worst in ("infeasible", "not_converged", "converged") if worst in statuses
+        """The worst of the periods'."""
+        return self.worst.status
+
+    @property
+    def converged(self) -> bool:
+        return self.status == "converged"
+
+    @property
+    def message(self) -> str:
+        return f"{self.when(self.worst)}: " * (not self.converged) + self.worst.stop.message
+
+    @property
+    def check(self) -> Check:
+        """That of the worst window, so that it has passed only if all have."""
+        failed = (
+            ending for ending in (self.worst, *self.course.endings) if not ending.check.passed
         )
+        return next(failed, self.worst).check
 
     @property
     def passed(self) -> bool:
-        return all(result.check.passed for result in self.results)
+        return self.check.passed
+
+    @property
+    def rounds(self) -> int:
+        return sum(ending.rounds for ending in self.course.endings)
+
+    @property
+    def generation_cost(self) -> float:
+        return sum(self.course.generation_cost.tolist())
+
+    @property
+    def social_cost(self) -> float:
+        return sum(ending.social_cost for ending in self.course.endings)
+
+    @property
+    def loads(self) -> dict[str, Response]:
+        """Each system's `load_mw` by period and bus, and its whole `disutility`."""
+        return {
+            name: Response(load, self.course.disutility[name])
+            for name, load in self.course.load.items()
+        }
+
+    @property
+    def unknown_costs(self) -> str:
+        known = math.isnan(self.generation_cost) or not math.isnan(self.social_cost)
+        return "" if known else self.windows[0].unknown_costs
 
     @property
     def headline(self) -> str:
-        good = sum(each.converged and each.check.passed for each in self.results)
-        periods = "hours" if self.market.period_hours == 1 else "periods"
-        return f"{good:,} of {len(self.results):,} {periods} converged and passed their checks"
+        good, periods = (
+            self.course.sound.sum(),
+            "hours" if self.market.period_hours == 1 else "periods",
+        )
+        return f"{good:,} of {len(self.market.hours):,} {periods} converged and passed their checks"
 
     @property
     def period_length(self) -> str:
-        market = self.market
-        basis = market.day.basis if market.day else "grid.period_hours"
-        hours, span = market.period_hours, market.period_hours * len(market.hours)
+        day, hours = self.market.day, self.market.period_hours
+        assert day is not None
+        span = hours * (len(day.labels) if day.weights is None else day.weights.sum())
         length = f"{60 * hours:g} min" if hours < 1 else f"{hours:g} h"
-        return f"Each row is {length}, by {basis}; {span:,.6g} h in all."
+        each = f"Each row is {length}" if day.weights is None else "Rows differ in length"
+        windows = len(self.windows)
+        how = (
+            "Periods clear one by one."
+            if windows == len(day.labels)
+            else f"They clear as {windows:,} market{'s' * (windows > 1)}."
+        )
+        return f"{each}, by {day.basis}; {span:,.6g} h in all. {how}"
 
     @property
     def lmp(self) -> "pd.DataFrame":
-        """Prices by hour and bus; NaN in an hour that did not converge."""
+        """Prices by period and bus; NaN in a period that did not converge."""
         import pandas as pd
 
-        rows: list[dict[Any, float]] = [
-            result.lmp.to_dict() if result.converged else {} for result in self.results
-        ]
-        hours = pd.Index(self.market.hours, name="hour")
-        return pd.DataFrame(rows, index=hours, columns=list(self.market.buses), dtype=float)
+        prices = np.where(self.course.converged[:, None], self.course.lmp, np.nan)
+        return pd.DataFrame(
+            prices, pd.Index(self.market.hours, name="hour"), list(self.market.buses)
+        )
 
-    def to_dict(self) -> dict[str, Any]:
-        summed = ("rounds", "generation_cost", "social_cost")
+    @property
+    def tables(self) -> dict[str, "pd.DataFrame"]:
+        """The periods' tables, each with the period as the first level of its index."""
+        import pandas as pd
+
+        parts: dict[str, dict[str, pd.DataFrame]] = {}
+        for hour, result in zip(self.market.hours, self.results):
+            for name, table in result.tables.items() if result.outcome else ():
+                parts.setdefault(name, {})[hour] = table
+        return {name: pd.concat(own, names=["hour"]) for name, own in parts.items()}
+
+    def when(self, ending: Ending) -> str:
+        first, last = (self.market.hours[ending.span[end]] for end in (0, -1))
+        return first if first == last else f"{first} to {last}"
+
+    def totals(self) -> dict[str, Any]:
+        keys = ("status", "rounds", "generation_cost", "social_cost")
         return plain(
             {
                 "scenario": self.market.name,
-                "status": self.status,
                 "period_hours": self.market.period_hours,
-                **{key: sum(getattr(result, key) for result in self.results) for key in summed},
+                **{key: getattr(self, key) for key in keys},
                 "check": {"passed": self.passed},
-                "hours": [
-                    {"hour": hour, **result.to_dict()}
-                    for hour, result in zip(self.market.hours, self.results)
-                ],
             }
         )
+
+    def to_dict(self) -> dict[str, Any]:
+        each = zip(self.market.hours, self.results)
+        return {**self.totals(), "hours": [{"hour": hour, **own.to_dict()} for hour, own in each]}
 
     def __repr__(self) -> str:
         return f"<Day of {self.market.name!r}: {self.headline}>"
 
     def _repr_html_(self) -> str:
         facts = {
-            "Generation cost": dollars(sum(result.generation_cost for result in self.results)),
-            "Social cost": dollars(sum(result.social_cost for result in self.results)),
+            "Generation cost": dollars(self.generation_cost),
+            "Social cost": dollars(self.social_cost),
         }
         return markup.card(
             f"{self.market.name}: {self.headline}", facts, markup.paragraph(self.period_length)
         )
+
+
+class _Periods(Sequence[Result]):
+    def __init__(self, day: Day) -> None:
+        self._day, self._firsts = day, [ending.span.start for ending in day.course.endings]
+
+    def __len__(self) -> int:
+        return len(self._day.market.hours)
+
+    @overload
+    def __getitem__(self, index: int) -> Result: ...
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[Result]: ...
+    def __getitem__(self, index: int | slice) -> Result | Sequence[Result]:
+        if isinstance(period := range(len(self))[index], range):
+            return tuple(self[own] for own in period)
+        window = self._day.windows[bisect_right(self._firsts, period) - 1]
+        return period_result(self._day.market, window, period)

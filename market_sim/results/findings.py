@@ -1,6 +1,6 @@
 """The verdict on a run: why it ended, its checks, or the cause of its infeasibility."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from market_sim.errors import listing
@@ -50,6 +50,14 @@ class Check:
         certified = self.certificate is not None and self.certificate.passed
         return certified and (self.central is None or self.central.passed)
 
+    def brief(self) -> "Check":
+        """With each check's worst residual alone."""
+        both = (
+            own and replace(own, residuals=(own.worst,) if own.worst else ())
+            for own in (self.certificate, self.central)
+        )
+        return Check(next(both), next(both), self.notes)
+
     def verdicts(self) -> dict[str, Verdict]:
         """The checks that were run, by name."""
         named = {"Certificate": self.certificate, "Central check": self.central}
@@ -76,6 +84,8 @@ class Shortfall:
     surplus_mw: dict[str, float]
     lines: tuple[str, ...]
     cut_off: tuple[str, ...] = ()  # buses that are short, and joined to no unit
+    ramps: tuple[str, ...] = ()
+    storage: tuple[str, ...] = ()
 
     @property
     def total_mw(self) -> float:
@@ -100,8 +110,13 @@ class Shortfall:
             )
         if not causes:
             return "No flow meets the lines' limits and phase shifts, whatever the load."
-        if self.lines:
-            reason = f", behind the full line{'s' * (len(self.lines) > 1)} {listing(self.lines)}"
+        kinds = {
+            f"the full line{'s' * (len(self.lines) > 1)}": self.lines,
+            "the ramp of": self.ramps,
+            "the limits of the storage": self.storage,
+        }
+        if limits := [f"{words} {listing(names)}" for words, names in kinds.items() if names]:
+            reason = f", behind {'; and '.join(limits)}"
         elif self.cut_off and len(self.cut_off) == len(self.unserved_mw) + len(self.surplus_mw):
             reason = ""
         else:

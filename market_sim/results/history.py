@@ -72,7 +72,7 @@ class History:
     @cached_property
     def _groups(self) -> dict[str, list[str]]:
         grid, loads = self.market.grid, self.market.loads
-        stacked = [f"{name}.{bus}" for name, system in loads.items() for bus in system.buses]
+        stacked = [f"{name}.{bus}" for name in loads for bus in self.market.nodes_of(name)]
         labels = {
             "disutility": loads,
             "iterations": loads,
@@ -90,10 +90,31 @@ class History:
 
     @cached_property
     def _values(self) -> Floats:
-        return np.empty((0, len(self.columns))) if self.rows is None else self.rows
+        """A long run keeps only the scalars; the rest is then NaN."""
+        rows = np.empty((0, 0)) if self.rows is None else self.rows
+        missing = len(self.columns) - rows.shape[1]
+        return np.pad(rows, ((0, 0), (0, missing)), constant_values=np.nan) if missing else rows
+
+    @property
+    def scalars(self) -> int:
+        """The number of columns before those by bus and line."""
+        return len(_SCALARS) + 2 * len(self.market.loads)
+
+    def in_period(self, period: int, market: Market) -> "History":
+        """A window's history, with one period's prices, loads and flows."""
+        if self.rows is None or self.rows.shape[1] == self.scalars:
+            return History(market, self.rows)
+        layout, grid = self.market.layout, self.market.grid
+        stacked = [part.stop - part.start for part in layout.parts.values()]
+        widths = [len(grid.buses), *stacked, *stacked, len(grid.lines.names)]
+        blocks = np.split(self.rows[:, self.scalars :], np.cumsum(widths)[:-1], axis=1)
+        own = [np.split(block, grid.periods, axis=1)[period] for block in blocks]
+        return History(market, np.hstack([self.rows[:, : self.scalars], *own]))
 
     def __getitem__(self, name: str) -> Floats:
         """A scalar by round, or a group of columns such as `lmp` by round and member."""
+        if name in _SCALARS and self.rows is not None:
+            return self.rows[:, _SCALARS.index(name)]
         names = list(self._groups)
         first = sum(len(self._groups[earlier]) for earlier in names[: names.index(name)])
         block = self._values[:, first : first + len(self._groups[name])]

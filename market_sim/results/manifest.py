@@ -17,7 +17,7 @@ from market_sim.formats.strict_json import plain
 
 FORMAT = 2
 MARKER = "run.json"
-_LIBRARIES = ("numpy", "scipy", "pandas", "mesa", "numba", "piqp", "clarabel")
+_LIBRARIES = ("numpy", "scipy", "pandas", "mesa", "numba", "piqp", "clarabel", "highspy")
 ANY_SIZE = 2**40  # what market-sim wrote, it reads
 _ALWAYS = (MARKER, "result.json", "scenario.toml", "report.html")
 

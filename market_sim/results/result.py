@@ -103,6 +103,7 @@ class Result:
             return "No equilibrium: demand has no limit"
         return {
             "infeasible": "Infeasible",
+            "skipped": "Not cleared",
             "running": f"Not converged yet, after {rounds}",
             "cycling": f"Not converged: cycling with period {self.period}",
             "diverged": f"Not converged: diverging after {rounds}",
@@ -168,11 +169,39 @@ class Result:
 
         A table's `attrs["units"]` has its columns' units.
         """
-        return {"buses": self.buses, "lines": self.lines, "generators": self.generators} | {
-            f"{name}.{key}": frame.to_pandas()
-            for name in self.loads
-            for key, frame in self.frames_of(name).items()
-        }
+        grid = {"buses": self.buses, "lines": self.lines, "generators": self.generators}
+        return (
+            grid
+            | {name: frame.to_pandas() for name, frame in self.device_frames.items()}
+            | {
+                f"{name}.{key}": frame.to_pandas()
+                for name in self.loads
+                for key, frame in self.frames_of(name).items()
+            }
+        )
+
+    @property
+    def device_frames(self) -> dict[str, Frame]:
+        grid, hours, frames = self.market.grid, self.market.period_hours, {}
+        if self.outcome and grid.storage.names:
+            dispatch, bus = self.outcome.dispatch, grid.storage.bus
+            net = dispatch.discharge - dispatch.charge
+            columns = {
+                "bus": np.array(grid.buses)[bus],
+                "charge_mw": dispatch.charge - np.minimum(dispatch.discharge, 0.0),
+                "discharge_mw": np.maximum(dispatch.discharge, 0.0),
+                "stored_mwh": dispatch.stored,
+                "revenue": hours * dispatch.lmp[bus] * net,
+                "cost": hours * dispatch.storage_costs(grid),
+            }
+            frames["storage"] = Frame(
+                {"storage": grid.storage.names}, columns, {"revenue": "$", "cost": "$"}
+            )
+        if self.outcome and grid.links.names:
+            dispatch = self.outcome.dispatch
+            columns = {"flow_mw": dispatch.transfer, "rent": hours * dispatch.link_rent(grid)}
+            frames["hvdc"] = Frame({"link": grid.links.names}, columns, {"rent": "$"})
+        return frames
 
     def frames_of(self, name: str) -> dict[str, Frame]:
         market, outcome = self.market, self.solved()
@@ -233,6 +262,7 @@ class Result:
                 **{key: labelled(key, grid.buses) for key in ("lmp", "energy", "congestion")},
                 **{key: labelled(key, grid.lines.names) for key in ("flow_mw", "shadow_price")},
                 "generation_mw": labelled("generation_mw", grid.generators.names),
+                **{name: frame.by_row() for name, frame in self.device_frames.items()},
                 "loads": loads,
                 "check": self.check.to_dict(),
                 "shortfall": self.shortfall and self.shortfall.to_dict(),
@@ -256,7 +286,7 @@ class Result:
         return markup.card(title, facts, *parts, markup.frame(self.buses, 12))
 
     def _load_by_bus(self, name: str) -> dict[str, float]:
-        return dict(zip(self.market.loads[name].buses, self.loads[name].load_mw.tolist()))
+        return dict(zip(self.market.nodes_of(name), self.loads[name].load_mw.tolist()))
 
     @cached_property
     def columns(self) -> dict[str, Any]:

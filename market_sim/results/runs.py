@@ -2,10 +2,12 @@
 
 import csv
 import json
-import math
 import re
+import zipfile
+import zlib
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
+from itertools import pairwise
 from os import PathLike
 from pathlib import Path, PurePath
 from typing import Any
@@ -14,20 +16,20 @@ import numpy as np
 import tomli_w
 
 from market_sim.errors import InputError
+from market_sim.formats import archives
 from market_sim.formats.files import Files, read_bytes, read_toml
 from market_sim.formats.folders import recover
 from market_sim.formats.frames import Frame, write_tables
 from market_sim.formats.keys import check_format
 from market_sim.formats.output import write_csv, write_json
-from market_sim.grid.dispatch import Dispatch
+from market_sim.formats.strict_json import plain
 from market_sim.loads.custom.system import RecordedSystem
-from market_sim.loads.protocol import Residual, Response
 from market_sim.results.day import Day
-from market_sim.results.findings import Check, Shortfall, Stop, Verdict
+from market_sim.results.encoding import arrays, decode, encode, numbers
 from market_sim.results.history import History
 from market_sim.results.manifest import ANY_SIZE, FORMAT, MARKER, write_manifest
-from market_sim.results.result import Outcome, Result
-from market_sim.results.settings import Settings
+from market_sim.results.packing import Packed, pack
+from market_sim.results.result import Result
 from market_sim.results.welfare import Welfare
 from market_sim.scenarios.kinds import BUILT_IN
 from market_sim.scenarios.loading import build
@@ -35,32 +37,40 @@ from market_sim.scenarios.market import Market, Source
 
 Saved = Result | Day | Welfare
 
+_WINDOWS = ("windows.zip", "optimum-windows.zip")
+_LONG_DECIMALS = 4
+
 
 def write_run(run: Saved, folder: Path) -> None:
     """Add the data of a run to a new folder, and list all that is there in its manifest."""
-    about: dict[str, Any]
-    if isinstance(run, Day):
-        about, results, tables = {"kind": "day"}, run.results, {"prices": run.lmp}
-    elif isinstance(run, Welfare):
+    sides = (run.equilibrium, run.optimum) if isinstance(run, Welfare) else (run,)
+    first, market = sides[0], sides[0].market
+    about: dict[str, Any] = {"kind": "day" if isinstance(run, Day) else "hour"}
+    if isinstance(run, Welfare):
         figures = {key: getattr(run, key) for key in ("first_order_gain", "charges", "stakes")}
-        about, results = {"kind": "welfare", "welfare": figures}, (run.equilibrium, run.optimum)
-        tables = results[0].tables | {
-            f"optimum.{key}": own for key, own in results[1].tables.items()
-        }
-    else:
-        about, results, tables = {"kind": "hour"}, (run,), run.tables
-    market = run.market if isinstance(run, Day) else results[0].market
+        about = {"kind": "welfare", "welfare": figures}
     _write_scenario(market.source, folder)
-    for index, result in enumerate(results if isinstance(run, Day) else results[:1]):
-        path = _history_path(folder, index if isinstance(run, Day) else None)
-        path.parent.mkdir(exist_ok=True)
-        rows = result.record.rows if result.record.rows is not None else ()
-        numbered = ([number, *row.tolist()] for number, row in enumerate(rows, 1))
-        write_csv(path, ["round", *result.record.columns], numbered)
-    write_json(folder / "result.json", run.to_dict())
+    is_long = isinstance(first, Day) and first.is_long
+    write_json(folder / "result.json", _brief(run) if is_long else run.to_dict())
+    tables = {
+        f"{stem}{name}": own
+        for stem, side in zip(("", "optimum."), sides)
+        for name, own in _tables(side).items()
+    }
     write_tables(folder, tables, taken=["history"])
+    if isinstance(first, Result):
+        _write_history(_history_path(folder, None), first.record)
+    elif not is_long and len(first.windows) == len(market.hours):
+        for hour, result in enumerate(first.windows):
+            _write_history(_history_path(folder, hour), result.record)
     about["systems"] = {name: system.buses for name, system in market.loads.items()}
-    write_manifest(folder, about | {"results": [_encode(result) for result in results]})
+    about["tying"] = [name for name, system in market.loads.items() if system.ties_periods]
+    about["results"] = [
+        (_write_windows(side, folder / _WINDOWS[index]) if isinstance(side, Day) else encode(side))
+        | {"tables": _own_tables(side)}
+        for index, side in enumerate(sides)
+    ]
+    write_manifest(folder, about)
 
 
 def load_run(folder: str | PathLike[str]) -> Saved:
@@ -73,23 +83,130 @@ def load_run(folder: str | PathLike[str]) -> Saved:
     try:
         manifest = json.loads(read_bytes(path, ANY_SIZE))
         check_format(manifest["format"], FORMAT, str(path))
-        market = _read_market(folder, manifest["systems"], manifest["format"] == 1)
-        if manifest["kind"] == "day":
-            hours = zip(range(len(market.hours)), manifest["results"], strict=True)
-            results = (
-                _decode(data, market.at_hour(h), _history_path(folder, h)) for h, data in hours
+        if manifest["kind"] not in ("hour", "day", "welfare"):
+            raise InputError(
+                f"{folder}: holds the answer of {manifest['kind']!s:.20}, no run; see result.json"
             )
-            return Day(market, tuple(results))
-        result = _decode(manifest["results"][0], market, _history_path(folder, None))
-        if manifest["kind"] == "hour":
-            return result
-        figures = _numbers(manifest["welfare"])
-        figures["charges"] = {name: _arrays(own) for name, own in figures["charges"].items()}
-        return Welfare(result, _decode(manifest["results"][1], market, None), **figures)
+        market = _read_market(folder, manifest["systems"], manifest["format"] == 1)
+        if manifest["kind"] == "day" and manifest["format"] == 1:
+            hours = zip(range(len(market.hours)), manifest["results"], strict=True)
+            return Day(
+                market,
+                [
+                    _read_hour(data, market.at_hour(h), _history_path(folder, h))
+                    for h, data in hours
+                ],
+            )
+        first, *others = (
+            _read_side(folder, manifest, market, index) for index in range(len(manifest["results"]))
+        )
+        if not others:
+            return first
+        figures = numbers(manifest["welfare"])
+        figures["charges"] = {name: arrays(own) for name, own in figures["charges"].items()}
+        return Welfare(first, others[0], **figures)
     except InputError:
         raise
-    except (ValueError, LookupError, TypeError, AttributeError, RecursionError, csv.Error) as error:
+    except (
+        ValueError,
+        LookupError,
+        TypeError,
+        AttributeError,
+        RecursionError,
+        csv.Error,
+        zlib.error,
+    ) as error:
         raise InputError(f"{folder}: the saved run is damaged: {error!r:.200}") from None
+
+
+def _brief(run: Saved) -> dict[str, Any]:
+    """Without each period's figures, which a long run has too many of."""
+    if isinstance(run, Welfare):
+        sides = {"equilibrium": _brief(run.equilibrium), "optimum": _brief(run.optimum)}
+        return plain(
+            {
+                "status": run.status,
+                "welfare_loss": run.loss,
+                "check": {"passed": run.passed},
+                **sides,
+            }
+        )
+    return run.totals() if isinstance(run, Day) else run.to_dict()
+
+
+def _tables(run: Result | Day) -> dict[str, Any]:
+    if isinstance(run, Result):
+        return run.tables
+    return (
+        {"prices": run.lmp.round(_LONG_DECIMALS)}
+        if run.is_long
+        else {"prices": run.lmp, **run.tables}
+    )
+
+
+def _own_tables(run: Result | Day) -> dict[str, list[dict[str, Any]]]:
+    """By period, those of users' systems, whose code a saved run does not hold."""
+    results = [run] if isinstance(run, Result) else () if run.is_long else run.results
+    return {
+        name: [
+            {key: own._asdict() for key, own in result.frames_of(name).items()}
+            if result.outcome
+            else {}
+            for result in results
+        ]
+        for name, system in run.market.loads.items()
+        if system.kind not in BUILT_IN
+    }
+
+
+def _write_history(path: Path, record: History) -> None:
+    path.parent.mkdir(exist_ok=True)
+    rows = record.rows if record.rows is not None else ()
+    write_csv(
+        path,
+        ["round", *record.columns],
+        ([number, *row.tolist()] for number, row in enumerate(rows, 1)),
+    )
+
+
+def _write_windows(day: Day, path: Path) -> dict[str, Any]:
+    windows = day.windows
+    if not isinstance(windows, Packed):
+        spans = [ending.span for ending in day.course.endings]
+        windows = Packed(day.market, [spans], [pack(windows, compact=False)])
+    with zipfile.ZipFile(path, "w") as archive:
+        for number, data in enumerate(windows.data):
+            archive.writestr(str(number), data)
+    return {
+        "chunks": [[chunk[0].start, *(span.stop for span in chunk)] for chunk in windows.chunks]
+    }
+
+
+def _read_side(folder: Path, manifest: dict[str, Any], market: Market, index: int) -> Result | Day:
+    data = manifest["results"][index]
+    for name, tables in data.get("tables", {}).items():
+        frames = [{key: Frame(**frame) for key, frame in own.items()} for own in tables]
+        recorded = RecordedSystem(name, market.loads[name].buses, frames, name in manifest["tying"])
+        market = replace(market, loads={**market.loads, name: recorded})
+    if "chunks" not in data:
+        return _read_hour(data, market, None if index else _history_path(folder, None))
+    path, chunks = (
+        folder / _WINDOWS[index],
+        [[range(*ends) for ends in pairwise(own)] for own in data["chunks"]],
+    )
+    packed = archives.unpack(read_bytes(path, ANY_SIZE), str(path))
+    day = Day(
+        market, Packed(market, chunks, [packed[str(number)] for number in range(len(chunks))])
+    )
+    if sum(len(ending.span) for ending in day.course.endings) != len(market.hours):
+        raise ValueError("its windows do not cover the periods")
+    return day
+
+
+def _read_hour(data: dict[str, Any], market: Market, history: Path | None) -> Result:
+    result = decode(data, market, _read_history(history, market) if history else History(market))
+    result.to_dict()  # fails here, and not later, if the arrays do not fit the market
+    return result
 
 
 def _history_path(folder: Path, hour: int | None) -> Path:
@@ -103,6 +220,8 @@ def _write_scenario(source: Source, folder: Path) -> None:
         copies[name] = (
             f"inputs/{number}-{re.sub(r'[^A-Za-z0-9._-]', '_', PurePath(name).name)[-200:]}"
         )
+        if name not in _texts(source.document) and re.fullmatch(r"inputs/[\w.-]+", name):
+            copies[name] = name  # a data set, which is looked for there
         (folder / "inputs").mkdir(exist_ok=True)
         (folder / copies[name]).write_bytes(data)
 
@@ -111,8 +230,23 @@ def _write_scenario(source: Source, folder: Path) -> None:
             return {key: renamed(item) for key, item in value.items()}
         return copies.get(value, value) if isinstance(value, str) else value
 
-    text = tomli_w.dumps(renamed(dict(source.document)))
+    text = tomli_w.dumps(
+        {
+            **renamed(dict(source.document)),
+            **{
+                key: source.document[key]
+                for key in ("name", "description")
+                if key in source.document
+            },
+        }
+    )
     (folder / "scenario.toml").write_text(text, "utf-8")
+
+
+def _texts(value: Any) -> set[str]:
+    if isinstance(value, dict):
+        return set().union(*map(_texts, value.values()))
+    return {value} if isinstance(value, str) else set()
 
 
 def _read_market(folder: Path, systems: Mapping[str, list[str]], literal: bool) -> Market:
@@ -122,62 +256,10 @@ def _read_market(folder: Path, systems: Mapping[str, list[str]], literal: bool) 
     known = {name: table for name, table in tables.items() if table["kind"] in BUILT_IN}
     market = build({**document, "loads": known}, Files(folder, literal=literal), str(path))
     loads = {
-        name: market.loads.get(name) or RecordedSystem(name, tuple(buses), {})
+        name: market.loads.get(name) or RecordedSystem(name, tuple(buses), [])
         for name, buses in systems.items()
     }
     return replace(market, loads=loads, source=market.source.with_key(("loads",), tables))
-
-
-def _encode(result: Result) -> dict[str, Any]:
-    kept = ("load_mw", "disutility", "potential", "details", "iterations", "error")
-    return {
-        "method": result.method,
-        "stop": asdict(result.stop),
-        "seconds": result.seconds,
-        "settings": result.settings and result.settings.model_dump(),
-        "check": asdict(result.check),
-        "shortfall": result.shortfall and asdict(result.shortfall),
-        "dispatch": result.outcome and asdict(result.outcome.dispatch),
-        "tables": {
-            name: {key: frame._asdict() for key, frame in result.frames_of(name).items()}
-            for name in result.loads
-            if result.market.loads[name].kind not in BUILT_IN
-        },
-        "responses": {
-            name: {key: getattr(response, key) for key in kept}
-            for name, response in (result.outcome.responses if result.outcome else {}).items()
-        },
-    }
-
-
-def _decode(data: dict[str, Any], market: Market, history: Path | None) -> Result:
-    for name, tables in data.get("tables", {}).items():
-        frames = {key: Frame(**frame) for key, frame in tables.items()}
-        recorded = RecordedSystem(name, market.loads[name].buses, frames)
-        market = replace(market, loads={**market.loads, name: recorded})
-    outcome = None
-    if data["dispatch"] is not None:
-        responses = {name: _response(data["responses"][name]) for name in market.loads}
-        outcome = Outcome(Dispatch(**_arrays(data["dispatch"])), responses)
-    check, shortfall = data["check"], data["shortfall"]
-    result = Result(
-        market=market,
-        method=data["method"],
-        stop=Stop(**data["stop"]),
-        record=_read_history(history, market) if history else History(market),
-        outcome=outcome,
-        settings=data["settings"] and Settings(**data["settings"]),
-        check=Check(
-            _verdict(check["certificate"]), _verdict(check["central"]), tuple(check["notes"])
-        ),
-        shortfall=shortfall
-        and Shortfall(
-            **shortfall | {key: tuple(shortfall.get(key, ())) for key in ("lines", "cut_off")}
-        ),
-        seconds=data["seconds"],
-    )
-    result.to_dict()  # fails here, and not later, if the arrays do not fit the market
-    return result
 
 
 def _read_history(path: Path, market: Market) -> History:
@@ -186,26 +268,3 @@ def _read_history(path: Path, market: Market) -> History:
         raise InputError(f"{path}: its columns do not fit the scenario beside it")
     values = np.array([[cell or "nan" for cell in row[1:]] for row in rows], dtype=float)
     return History(market, values.reshape(len(rows), len(header) - 1) if rows else None)
-
-
-def _arrays(lists: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: np.array(values, dtype=float) for key, values in lists.items()}
-
-
-def _numbers(data: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: math.nan if value is None else value for key, value in data.items()}
-
-
-def _response(data: dict[str, Any]) -> Response:
-    arrays: dict[str, Any] = {
-        "load_mw": np.array(data["load_mw"], dtype=float),
-        "details": _arrays(data["details"]),
-    }
-    return Response(**_numbers(data) | arrays)
-
-
-def _verdict(data: dict[str, Any] | None) -> Verdict | None:
-    if data is None:
-        return None
-    residuals = tuple(Residual(**_numbers(residual)) for residual in data["residuals"])
-    return Verdict(residuals, data["tolerance"], data["failure"])

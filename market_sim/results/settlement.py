@@ -1,10 +1,15 @@
 """Who pays and who is paid, at the LMPs of a result."""
 
 from dataclasses import dataclass
+from functools import reduce
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from market_sim.formats.frames import Frame
 from market_sim.formats.strict_json import plain
 from market_sim.loads.charges import Chargeable
+from market_sim.results.day import Day
 from market_sim.results.result import Result
 
 if TYPE_CHECKING:
@@ -21,8 +26,10 @@ class Settlement:
         companies: By system, each company's share of its payment.
         generators: `generation_mw`, `revenue`, `cost` (carbon included), `profit`, `emissions_t`.
         congestion_rent: By line: its shadow price times its flow, and what a phase shift earns.
+            An HVDC link's is what it carries times the prices' difference.
         emissions_t: Tonnes of CO2.
         carbon_cost: The emissions at the carbon price.
+        storage: By unit: `revenue`, less what it pays to fill, and `cost`.
     """
 
     stationary: float
@@ -32,6 +39,7 @@ class Settlement:
     congestion_rent: "pd.Series"
     emissions_t: float
     carbon_cost: float
+    storage: "pd.DataFrame"
 
     @property
     def payments(self) -> float:
@@ -44,7 +52,8 @@ class Settlement:
     @property
     def imbalance(self) -> float:
         """Payments less revenues and rent. Rent comes from the duals, so zero is not a given."""
-        return self.payments - self.revenues - float(self.congestion_rent.sum())
+        others = self.congestion_rent.sum() + self.storage["revenue"].sum()
+        return self.payments - self.revenues - float(others)
 
     def to_dict(self) -> dict[str, Any]:
         scalars = ("stationary", "payments", "revenues", "imbalance", "emissions_t", "carbon_cost")
@@ -54,13 +63,36 @@ class Settlement:
                 "loads": self.loads.to_dict("index"),
                 "companies": self.companies,
                 "generators": self.generators.to_dict("index"),
+                "storage": self.storage.to_dict("index"),
                 "congestion_rent": self.congestion_rent.to_dict(),
             }
         )
 
 
-def settle(result: Result) -> Settlement:
-    """Settle a result at its own prices. The books balance only at an equilibrium."""
+def settle(result: Result | Day) -> Settlement:
+    """Settle a result, or all of a day, at its own prices.
+
+    The books balance only at an equilibrium. Over a day, `generation_mw` is each unit's mean.
+    """
+    if isinstance(result, Result):
+        return _one_period(result)
+    books = reduce(_together, map(_one_period, result.results))
+    books.generators["generation_mw"] /= len(result.results)
+    return books
+
+
+def _together(one: Settlement, other: Settlement) -> Settlement:
+    companies = {
+        name: {company: bill + other.companies[name][company] for company, bill in bills.items()}
+        for name, bills in one.companies.items()
+    }
+    sums = {
+        name: own + getattr(other, name) for name, own in vars(one).items() if name != "companies"
+    }
+    return Settlement(companies=companies, **sums)
+
+
+def _one_period(result: Result) -> Settlement:
     import pandas as pd
 
     market, outcome = result.market, result.solved()
@@ -75,14 +107,19 @@ def settle(result: Result) -> Settlement:
     generators = result.generators.drop(columns="bus").rename_axis(None)
     emissions = generators["emissions_t"]
     rent = dispatch.shadow_price(grid) * dispatch.flow + dispatch.flow_law_dual * grid.lines.shift
+    rent = np.r_[rent, dispatch.link_rent(grid)]
+    stores = result.device_frames.get(
+        "storage", Frame({"storage": []}, {"revenue": [], "cost": []})
+    )
     return Settlement(
         stationary=hours * float(dispatch.lmp @ grid.load),
         loads=pd.DataFrame(list(loads.values()), list(loads), ["payment", "charges"], dtype=float),
         companies=companies,
         generators=generators,
         congestion_rent=pd.Series(
-            hours * rent, index=list(grid.lines.names), name="congestion_rent"
+            hours * rent, index=[*grid.lines.names, *grid.links.names], name="congestion_rent"
         ),
         emissions_t=float(emissions.sum()),
+        storage=stores.to_pandas()[["revenue", "cost"]],
         carbon_cost=grid.carbon_price * float(emissions.sum()),
     )

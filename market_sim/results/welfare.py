@@ -8,6 +8,7 @@ from market_sim._types import Floats
 from market_sim.formats import markup
 from market_sim.formats.numerals import money
 from market_sim.formats.strict_json import plain
+from market_sim.results.day import Day
 from market_sim.results.result import Result
 from market_sim.results.settlement import settle
 
@@ -24,8 +25,8 @@ class Welfare:
         charges: By system, the tolls and fees that make the equilibrium efficient.
     """
 
-    equilibrium: Result
-    optimum: Result
+    equilibrium: Result | Day
+    optimum: Result | Day
     first_order_gain: float = math.nan
     charges: dict[str, dict[str, Floats]] = field(default_factory=dict)
     stakes: float = math.nan  # the costs that the flexible loads can change
@@ -91,7 +92,7 @@ class Welfare:
         )
 
     def to_dict(self) -> dict[str, Any]:
-        def side(result: Result) -> dict[str, Any]:
+        def side(result: Result | Day) -> dict[str, Any]:
             books = settle(result).to_dict() if result.converged else None
             return {**result.to_dict(), "settlement": books}
 

@@ -2,25 +2,32 @@
 
 import numpy as np
 
-from market_sim._types import Ints
-from market_sim.formats.numerals import money
+from market_sim._types import Floats, Ints
+from market_sim.formats.numerals import money, number
+from market_sim.results.day import Day
 from market_sim.results.result import Result
 from market_sim.results.settlement import Settlement
 from market_sim.results.welfare import Welfare
 
-_MOST_COMPANIES = 12
+_MOST_COMPANIES, _MOST_FAILURES = 12, 24
+_MOST_PERIODS, _STRETCHES = 100, 12
 
 
-def shown_buses(result: Result, most: int) -> Ints:
+def usual_prices(result: Result | Day) -> Floats:
+    """By bus; of a day, the mean."""
+    return result.course.lmp.mean(axis=0) if isinstance(result, Day) else result.columns["lmp"]
+
+
+def shown_buses(result: Result | Day, most: int) -> Ints:
     """All buses if they fit, or else the dearest and the cheapest."""
-    lmp = result.columns["lmp"]
+    lmp = usual_prices(result)
     if len(lmp) <= most:
         return np.arange(len(lmp))
     ranked = np.argsort(-lmp, kind="stable")[: np.isfinite(lmp).sum()]
     return np.r_[ranked[: most // 2], ranked[most // 2 :][-(most // 2) :]]
 
 
-def cost_rows(*results: Result, differences: bool = False) -> list[tuple[str, ...]]:
+def cost_rows(*results: Result | Day, differences: bool = False) -> list[tuple[str, ...]]:
     """A column for each result, and perhaps one for the first less the last."""
     columns = [list(costs(result).values()) for result in results]
     columns += [np.subtract(columns[0], columns[-1]).tolist()] * differences
@@ -33,6 +40,44 @@ def book_rows(*books: Settlement) -> list[tuple[str, ...]]:
     return list(zip(names, *(money(own.get(name, 0.0) for name in names) for own in columns)))
 
 
+def period_rows(day: Day) -> tuple[list[str], list[tuple[str, ...]]]:
+    """A row for each period; of many, for each stretch of them."""
+    course, count = day.course, len(day.market.hours)
+    step = 1 if count <= _MOST_PERIODS else -(-count // (_STRETCHES * 24)) * 24
+    headlines = [ending.headline for ending in course.endings for _ in ending.span]
+    flexible, rows, costs = course.flexible(day.market).sum(axis=1), [], []
+    for own in (slice(first, first + step) for first in range(0, count, step)):
+        good = course.converged[own]
+        lmp = course.lmp[own][good]
+        prices = (
+            number(pick(lmp[np.isfinite(lmp)])) if np.isfinite(lmp).any() else "-"
+            for pick in (np.min, np.max)
+        )
+        load = number(flexible[own][good].mean(), 1) if good.any() else "-"
+        verdict = (
+            headlines[own.start]
+            if step == 1
+            else f"{course.sound[own].sum():,} of {len(good):,} passed"
+        )
+        rows.append((day.market.hours[own.start], *prices, load, verdict))
+        costs.append(course.generation_cost[own].sum() if good.all() else np.nan)
+    header = [
+        "Hour" if step == 1 else "From",
+        "lowest $/MWh",
+        "highest $/MWh",
+        "flexible MW",
+        "generation $",
+        "verdict",
+    ]
+    return header, [(*row[:-1], cost, row[-1]) for row, cost in zip(rows, money(costs, "-"))]
+
+
+def failures(day: Day) -> list[str]:
+    failed = [ending for ending in day.course.endings if ending.status != "converged"]
+    rest = [f"And {len(failed) - _MOST_FAILURES:,} more."] * (len(failed) > _MOST_FAILURES)
+    return [*(f"{day.when(own)}: {own.stop.message}" for own in failed[:_MOST_FAILURES]), *rest]
+
+
 def charge_lines(found: Welfare) -> list[str]:
     return [
         f"up to ${np.abs(amounts).max():.3g} on {name}'s {key}"
@@ -42,7 +87,7 @@ def charge_lines(found: Welfare) -> list[str]:
     ]
 
 
-def costs(result: Result) -> dict[str, float]:
+def costs(result: Result | Day) -> dict[str, float]:
     parts = {f"{name}: disutility": load.disutility for name, load in result.loads.items()}
     total = {"social cost": result.social_cost} if parts else {}
     return {"generation": result.generation_cost, **parts, **total}
@@ -57,6 +102,7 @@ def settlement_rows(books: Settlement) -> dict[str, float]:
     rows |= {
         "generators receive": books.revenues,
         "  of which profit": books.generators["profit"].sum(),
+        **({"storage receives, net": books.storage["revenue"].sum()} if len(books.storage) else {}),
         "congestion rent": books.congestion_rent.sum(),
         "unaccounted for": books.imbalance,
     }
@@ -68,7 +114,7 @@ def settlement_rows(books: Settlement) -> dict[str, float]:
     return rows | {name: amount for name, amount in optional.items() if amount}
 
 
-def check_lines(result: Result) -> list[str]:
+def check_lines(result: Result | Day) -> list[str]:
     lines = []
     for name, verdict in result.check.verdicts().items():
         worst = verdict.worst

@@ -8,15 +8,16 @@ from typing import Any
 from market_sim.errors import unknown
 from market_sim.formats.tables.reader import Reader
 from market_sim.grid.network import Grid
+from market_sim.grid.periods import Periods
 from market_sim.loads.custom import building as custom
 from market_sim.loads.protocol import FlexibleLoad
 from market_sim.loads.system import LoadSystem
 
 Kinds = Mapping[str, Callable[..., FlexibleLoad]]
-Builder = Callable[[dict[str, Any], Reader, Grid], LoadSystem]
+Builder = Callable[[dict[str, Any], Reader, Grid, Periods], LoadSystem]
 
 # Each is a folder of `loads/` with a `building.build`, imported once a scenario names it.
-BUILT_IN = ("ev", "datacenter", "learned")
+BUILT_IN = ("ev", "datacenter", "parked", "learned")
 
 
 def builder(kind: object, own: Kinds, reader: Reader) -> Builder:

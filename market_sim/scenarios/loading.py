@@ -27,8 +27,8 @@ def load(
     """Read and validate a market. Raises InputError, which names the file, place and cause.
 
     Args:
-        scenario: A TOML file, a MATPOWER case, a built-in name, or a scenario's keys as a dict,
-            in which tables may be data frames.
+        scenario: A TOML file, a MATPOWER case, a PyPSA export, a built-in name, or a scenario's
+            keys as a dict, in which tables may be data frames.
         overrides: Values by dotted key, such as `{"loads.ev.energy_kwh": 15}`.
         kinds: Users' own load kinds: for each, what makes a `FlexibleLoad` from a table's keys.
     """
@@ -47,7 +47,10 @@ def locate(scenario: Scenario, folder: Path = Path()) -> tuple[Mapping[str, Any]
         raise InputError(
             f"{scenario}: no such file, and an {unknown('example', scenario, builtin.EXAMPLES)}"
         )
-    if path.suffix.lower() in (".m", ".mat"):
+    if os.path.isdir(path):  # noqa: PTH112  # it never raises
+        whole = path.resolve()
+        return {"name": whole.name, "grid": {"case": whole.name}}, Files(whole.parent), str(path)
+    if path.suffix.lower() in (".m", ".mat", ".nc"):
         Files(path.parent).read(path.name)  # so that a missing case is reported as itself
         return {"name": path.stem, "grid": {"case": path.name}}, Files(path.parent), str(path)
     document, text = read_toml(path)

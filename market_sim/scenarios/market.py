@@ -7,15 +7,18 @@ from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
+import scipy.sparse as sp
 
 from market_sim._types import Bools, Floats, Ints
 from market_sim.errors import InputError, listing, unknown
 from market_sim.formats import markup
-from market_sim.grid.hours import Hours
 from market_sim.grid.network import Grid
+from market_sim.grid.periods import Periods, window_grid
 from market_sim.loads.custom.system import adopt
 from market_sim.loads.protocol import FlexibleLoad
 from market_sim.loads.system import LoadSystem
+from market_sim.loads.windows import over_window
+from market_sim.solvers import sparse
 
 Ability = TypeVar("Ability", bound=LoadSystem)
 
@@ -39,7 +42,7 @@ class Source:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Market:
-    """A grid and the load systems on it, for one hour. `market_sim.load` makes one.
+    """A grid and the load systems on it. `market_sim.load` makes one.
 
     `loads` maps each system's name to its `FlexibleLoad`. What docs/api.md does not name
     is internal.
@@ -50,8 +53,9 @@ class Market:
     grid: Grid
     loads: Mapping[str, LoadSystem]
     source: Source
-    day: Hours | None = None
+    day: Periods | None = None
     period_hours: float = 1.0
+    span: range | None = None  # of a window: its periods in the market that it was cut from
 
     @property
     def buses(self) -> tuple[str, ...]:
@@ -65,6 +69,8 @@ class Market:
     def with_load(self, name: str, load: FlexibleLoad) -> "Market":
         """A market with `load` added, or put in place of the system of that name."""
         system = adopt(name, load)
+        if self.day and self.day.weights is not None:
+            raise InputError(f"loads.{name}: flexible loads need snapshots of one weighting")
         for bus in system.buses:
             if bus not in self.grid.position:
                 raise InputError(f"loads.{name}: {unknown('bus', bus, self.buses)}")
@@ -75,6 +81,15 @@ class Market:
         source = self.source.with_key(("loads",), others)
         return replace(self, loads={**self.loads, name: system}, source=source)
 
+    def without(self, *names: str) -> "Market":
+        described = self.source.document.get("loads", {})
+        source = self.source.with_key(
+            ("loads",), {k: own for k, own in described.items() if k not in names}
+        )
+        return replace(
+            self, loads={k: own for k, own in self.loads.items() if k not in names}, source=source
+        )
+
     def having(self, ability: type[Ability]) -> dict[str, Ability]:
         return {name: own for name, own in self.loads.items() if isinstance(own, ability)}
 
@@ -84,13 +99,46 @@ class Market:
             raise InputError(
                 f"{self.name}: no hour {hour} among the {len(self.hours)} of grid.hours"
             )
+        return self.window(range(hour, hour + 1))
+
+    def window(self, span: range, stored: Floats | None = None) -> "Market":
+        """These periods as one market, with a node for each bus and period.
+
+        Storage that has an initial level starts from `stored`, if that is given.
+        """
+        day, grid = self.day, self.grid
+        assert day is not None
+        if stored is not None:
+            initial = np.where(np.isnan(grid.storage.initial), np.nan, stored)
+            grid = replace(grid, storage=replace(grid.storage, initial=initial))
+        first, last, alone = day.labels[span[0]], day.labels[span[-1]], len(span) == 1
         return replace(
             self,
-            name=f"{self.name}, {self.hours[hour]}",
-            grid=replace(self.grid, load=self.day.load[hour]),
-            source=self.source.with_key(("grid", "hour"), hour),
+            name=f"{self.name}, {first}" + f" to {last}" * (not alone),
+            grid=window_grid(grid, day, span),
+            loads={name: over_window(system, day, span) for name, system in self.loads.items()},
+            source=self.source.with_key(("grid", "hour"), span[0]) if alone else self.source,
             day=None,
+            period_hours=self.period_hours * (day.weight(span[0]) if alone else 1.0),
+            span=span,
         )
+
+    @cached_property
+    def ties_periods(self) -> bool:
+        """Whether storage, ramps or loads make a window more than its periods one by one."""
+        units = self.grid.generators
+        ramps = np.minimum(units.ramp_up, units.ramp_down) < np.inf
+        systems = (system.ties_periods for system in self.loads.values())
+        return bool(self.grid.storage.names or ramps.any() or any(systems))
+
+    @property
+    def carries_over(self) -> bool:
+        """Whether each window starts where the last one ended."""
+        return not np.isnan(self.grid.storage.initial).all()
+
+    def nodes_of(self, name: str) -> list[str]:
+        """A system's buses; in a window, those of each period."""
+        return [self.buses[node] for node in self.layout.buses_of(name).tolist()]
 
     def __repr__(self) -> str:
         periods = f", {len(self.hours):,} periods" * bool(self.hours)
@@ -112,15 +160,21 @@ class Market:
     def priced(self) -> Bools:
         """By bus, whether it has a price: on an island where nobody trades there is none."""
         grid = self.grid
-        return np.isin(grid.reference, grid.reference[np.r_[grid.offer_bus, self.layout.bus]])
+        return grid.supplied | np.isin(grid.reference, grid.reference[self.layout.bus])
 
     @cached_property
     def layout(self) -> "Layout":
-        position = self.grid.position
-        buses = [[position[bus] for bus in system.buses] for system in self.loads.values()]
+        periods, position = self.grid.periods, self.grid.bus_position
+        firsts = range(0, len(self.buses), len(self.buses) // periods)
+        buses = [
+            [first + position[bus] for first in firsts for bus in system.buses]
+            for system in self.loads.values()
+        ]
         edges = np.cumsum([0, *map(len, buses)]).tolist()
         parts = {name: slice(*edge) for name, edge in zip(self.loads, pairwise(edges))}
-        return Layout(np.array([bus for own in buses for bus in own], dtype=np.intp), parts)
+        return Layout(
+            np.array([bus for own in buses for bus in own], dtype=np.intp), parts, periods
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,6 +183,7 @@ class Layout:
 
     bus: Ints
     parts: dict[str, slice]
+    periods: int = 1
 
     def buses_of(self, name: str) -> Ints:
         return self.bus[self.parts[name]]
@@ -140,10 +195,29 @@ class Layout:
         return np.repeat(np.arange(len(sizes)), sizes)
 
     @cached_property
+    def groups(self) -> list[Ints]:
+        """For each entry a number for its system; in a window also for that system at its bus,
+        and in its period. No two groups share a number."""
+        if self.periods == 1 or not self.parts:
+            return [self.system]
+        widths = np.bincount(self.system) // self.periods
+        period, bus = np.divmod(
+            np.arange(len(self.bus)) - self._first[self.system], widths[self.system]
+        )
+        at_bus = len(widths) + (widths.cumsum() - widths)[self.system] + bus
+        return [self.system, at_bus, at_bus.max() + 1 + self.system * self.periods + period]
+
+    @cached_property
+    def sums(self) -> sp.csr_array:
+        """A row for each group."""
+        entries = ((group, np.arange(len(self.bus)), 1.0) for group in self.groups)
+        return sp.csr_array(sparse((self.groups[-1].max(initial=-1) + 1, len(self.bus)), *entries))
+
+    @cached_property
     def _first(self) -> Ints:
         return np.array([part.start for part in self.parts.values()], dtype=np.intp)
 
-    def each_system(self, combine: np.ufunc, values: Floats) -> Floats:
+    def each_system(self, combine: np.ufunc, values: np.ndarray) -> np.ndarray:
         """Reduce each system's values to one, and give that to all of its entries."""
         return combine.reduceat(values, self._first)[self.system]
 

@@ -13,9 +13,11 @@ from market_sim._types import Floats
 from market_sim.clearing.simulation import clear
 from market_sim.errors import InputError, SolverError
 from market_sim.formats.strict_json import plain
+from market_sim.results.result import Result
 from market_sim.scenarios.market import Market
 from market_sim.solvers import Infeasible
 from market_sim.studies.feedback import Feedback
+from market_sim.studies.horizon import over_windows
 
 _NUDGE = 1e-4  # of the load's or the price's size
 _NOISE = 1e-9
@@ -103,8 +105,25 @@ class Stability:
 
 
 def stability(market: Market) -> Stability:
-    """Find the equilibrium, and measure the feedback around it by finite differences."""
-    equilibrium = clear(market, check="certificate")
+    """Find the equilibrium, and measure the feedback around it by finite differences.
+
+    Of many periods, it is the finding for the window that allows the smallest step.
+    """
+    if not market.hours:
+        return _around(clear(market, check="certificate"))
+    found: list[Stability] = []
+
+    def solve(window: Market, start: Result | None) -> Result:
+        result = clear(window, check="certificate", start=start)
+        found.append(_around(result))
+        return result
+
+    over_windows(market, solve, jobs=1)
+    return min(found, key=lambda own: (own.max_step, -own.gain))
+
+
+def _around(equilibrium: Result) -> Stability:
+    market = equilibrium.market
     if equilibrium.status == "infeasible":
         raise InputError(f"{market.name} is infeasible. {equilibrium.message}")
     if not equilibrium.converged:

@@ -1,39 +1,87 @@
 """The equilibrium beside the social optimum: what selfishness costs, and what would fix it."""
 
 import warnings
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
-from market_sim.checks.central import central_outcome, corrected_for, solve_central
+import numpy as np
+
+from market_sim._types import Floats
+from market_sim.checks.central import central_outcome, charged
 from market_sim.checks.comparison import bill
 from market_sim.checks.efficiency import first_order_gain
 from market_sim.clearing.simulation import clear_against
 from market_sim.errors import InputWarning, SolverError
 from market_sim.loads.charges import Chargeable
 from market_sim.loads.programs import Convex
-from market_sim.results.result import Result
+from market_sim.results.day import Day
+from market_sim.results.result import Outcome, Result
 from market_sim.results.welfare import Welfare
 from market_sim.scenarios.market import Market
+from market_sim.studies.central import solve_central
+from market_sim.studies.day import clear_day
 
 _ROUNDING = 1e-5  # of the generators' revenue, this share counts in the stakes
 
 
 def welfare(market: Market, **settings: Any) -> Welfare:
-    """Clear the market, solve P_SWM beside it, and apply Corollary 2. `settings` go to `clear`."""
+    """Clear the market, solve P_SWM beside it, and apply Corollary 2. `settings` go to `clear`.
+
+    For many periods the results are days, and the charges have a row for each period.
+    """
     optimum = solve_central(market, "welfare")
     central = cache(lambda: central_outcome(market, "equilibrium"))
-    equilibrium = clear_against(central, market, **settings)
+    equilibrium = (
+        clear_day(market, **settings)
+        if market.hours
+        else clear_against(central, market, **settings)
+    )
     if not (equilibrium.converged and optimum.converged):
         return Welfare(equilibrium, optimum)
     # The corollary is stated at a solution of P_GCE, and first-order tests need its accuracy.
-    gain = market.period_hours * first_order_gain(market, central())
-    charges = {
+    if isinstance(equilibrium, Day):
+        gain, stakes = np.sum(
+            [
+                (
+                    _gain(own.market, central_outcome(own.market, "equilibrium", own.outcome)),
+                    _stakes(own),
+                )
+                for own in _as_cleared(equilibrium)
+            ],
+            axis=0,
+        ).tolist()
+    else:
+        gain, stakes = _gain(market, central()), _stakes(equilibrium)
+    return Welfare(equilibrium, optimum, gain, _charges(optimum), stakes)
+
+
+def _gain(market: Market, equilibrium: Outcome) -> float:
+    return market.period_hours * first_order_gain(market, equilibrium)
+
+
+def _as_cleared(day: Day) -> Iterator[Result]:
+    """The windows, each with the storage that it started from."""
+    market, stored = day.market, None
+    for own in day.windows:
+        yield replace(own, market=market.window(own.market.span or range(1), stored))
+        stored = own.solved().dispatch.stored[-len(market.grid.storage.names) :]
+
+
+def _charges(optimum: Result | Day) -> dict[str, dict[str, Floats]]:
+    if isinstance(optimum, Day):
+        each = [_charges(result) for result in optimum.results]
+        return {
+            name: {key: np.array([own[name][key] for own in each]) for key in keys}
+            for name, keys in each[0].items()
+        }
+    return {
         name: system.corrective_charges(optimum.loads[name])
         if isinstance(system, Chargeable)
         else {}
-        for name, system in market.loads.items()
+        for name, system in optimum.market.loads.items()
     }
-    return Welfare(equilibrium, optimum, gain, charges, _stakes(equilibrium))
 
 
 def _stakes(equilibrium: Result) -> float:
@@ -53,11 +101,14 @@ def with_corrective_charges(market: Market) -> Market:
     a warning. Raises SolverError if the optimum was not found.
     """
     optimum = solve_central(market, "welfare")
-    if optimum.status == "infeasible" or optimum.stop.unlimited:
+    if (
+        optimum.status == "infeasible"
+        or (optimum.worst if market.hours else optimum).stop.unlimited
+    ):
         message = f"{market.name} has no optimum, so no corrective charges are applied"
         warnings.warn(message, InputWarning, stacklevel=2)
         return market
     if not (optimum.converged and optimum.check.passed):
         cause = "Its certificate failed." if optimum.converged else optimum.message
         raise SolverError(f"{market.name}: corrective charges need the optimum. {cause}")
-    return corrected_for(market, optimum.solved())
+    return charged(market, _charges(optimum))

@@ -1,9 +1,6 @@
 """Runs a plan on processes of this machine, one thread each."""
 
 import os
-import signal
-import threading
-import time
 from collections.abc import Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from itertools import islice
@@ -11,11 +8,10 @@ from itertools import islice
 import loky
 
 from market_sim.errors import SolverError
+from market_sim.studies.processes import process_pool
 from market_sim.sweeps.plan import Plan
 from market_sim.sweeps.rows import Finished, failed
 
-_LIBRARIES = ("OMP", "OPENBLAS", "MKL", "NUMBA")
-_ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in _LIBRARIES} | {"VECLIB_MAXIMUM_THREADS": "1"}
 _QUEUED = 3  # runs for each worker, so that none waits
 _TRIES = 2
 
@@ -41,9 +37,7 @@ def _until_broken(
     plan: Plan, numbers: Iterator[int], jobs: int, queued: int
 ) -> Generator[Finished, None, list[int]]:
     """Yield runs as they finish, and return those that were under way if the pool breaks."""
-    pool = loky.ProcessPoolExecutor(
-        jobs, initializer=_prepare, initargs=(plan, os.getpid()), env=_ONE_THREAD
-    )
+    pool = process_pool(jobs, _prepare, plan)
     futures: dict[Future[Finished], int] = {}
     under_way: set[int] = set()
     try:
@@ -71,19 +65,9 @@ def _require_started(pool: loky.ProcessPoolExecutor) -> None:
         raise SolverError("a worker died as it started; the same command goes on") from None
 
 
-def _prepare(plan: Plan, parent: int) -> None:
+def _prepare(plan: Plan) -> None:
     global _plan
     _plan = plan
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
-    os.dup2(2, 1)  # standard output is for the answer alone, whatever a plugin prints
-
-    def follow_parent() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    if os.name == "posix":
-        threading.Thread(target=follow_parent, daemon=True).start()
 
 
 def _perform(number: int) -> Finished:

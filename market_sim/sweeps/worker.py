@@ -19,6 +19,8 @@ from market_sim.results.result import Outcome, Result
 from market_sim.scenarios.loading import rebuild
 from market_sim.scenarios.market import Market
 from market_sim.scenarios.plugins import plugin_kinds
+from market_sim.studies.day import clear_day
+from market_sim.studies.horizon import over_windows
 from market_sim.sweeps.plan import Plan, Run
 from market_sim.sweeps.rows import FINDINGS, Finished, failed, identity
 
@@ -31,8 +33,8 @@ class _Case:
     def __init__(self, plan: Plan, scenario: str, overrides: str) -> None:
         kinds = plugin_kinds(plan.plugins)
         self.market = rebuild(plan.source(scenario), json.loads(overrides), kinds)
-        if self.market.hours:
-            raise InputError(f"{scenario} has several hours; set or vary grid.hour")
+        if self.market.ties_periods and self.market.day and len(self.market.day.windows) == 1:
+            self.market = self.market.window(self.market.day.windows[0])
 
     @cached_property
     def central(self) -> Outcome | None:
@@ -63,6 +65,8 @@ def perform(plan: Plan, number: int) -> Finished:
 def _finish(plan: Plan, run: Run) -> Finished:
     # Users' agents may remember, and then a shared market would tie runs to their order.
     case = (_Case if plan.plugins else _recent_case)(plan, run.scenario, json.dumps(run.overrides))
+    if case.market.hours:
+        return Finished(run.number, identity(run) | _of_many_windows(plan, run, case.market))
     if run.outcome == "optimum":
         result = solve_central(case.market, "welfare")
     else:
@@ -75,13 +79,32 @@ def _finish(plan: Plan, run: Run) -> Finished:
     return Finished(run.number, row, _trajectory(result, central) if wanted else None)
 
 
+def _of_many_windows(plan: Plan, run: Run, market: Market) -> dict[str, Any]:
+    if run.outcome == "optimum":
+        day = over_windows(market, lambda window, _: solve_central(window, "welfare"), jobs=1)
+    else:
+        day = clear_day(market, jobs=1, **run.settings, **_start(plan, run, market))
+    row: dict[str, Any] = dict.fromkeys(FINDINGS) | {
+        "reason": day.worst.stop.reason,
+        "checked": day.passed,
+    }
+    row |= {
+        key: getattr(day, key)
+        for key in ("status", "rounds", "generation_cost", "social_cost", "message")
+    }
+    row |= {"min_lmp": float(day.lmp.min().min()), "max_lmp": float(day.lmp.max().max())}
+    row["seconds"] = sum(ending.seconds for ending in day.course.endings)
+    return row | {f"disutility.{name}": load.disutility for name, load in day.loads.items()}
+
+
 def _start(plan: Plan, run: Run, market: Market) -> dict[str, Any]:
     if plan.random_start is None:
         return {}
     low, high = plan.random_start
     # A stream of its own, so that the start and the noise are independent.
-    prices = np.random.default_rng([run.seed, 1]).uniform(low, high, len(market.buses))
-    return {"start_prices": dict(zip(market.buses, prices.tolist()))}
+    buses = market.grid.places or market.buses
+    prices = np.random.default_rng([run.seed, 1]).uniform(low, high, len(buses))
+    return {"start_prices": dict(zip(buses, prices.tolist()))}
 
 
 def _findings(result: Result, central: Outcome | None) -> dict[str, Any]:

@@ -10,7 +10,14 @@ from market_sim._lazy import finder
 
 if TYPE_CHECKING:
     from market_sim.viz.animation import write_animation
-    from market_sim.viz.comparisons import plot_day, plot_welfare
+    from market_sim.viz.comparisons import plot_welfare
+    from market_sim.viz.days import (
+        plot_day,
+        plot_dispatch,
+        plot_price_map,
+        plot_shifts,
+        plot_storage,
+    )
     from market_sim.viz.kinds.datacenter import plot_allocation
     from market_sim.viz.kinds.ev import plot_networks, plot_roads
     from market_sim.viz.networks import plot_grid
@@ -25,7 +32,8 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "animation": ["write_animation"],
-    "comparisons": ["plot_day", "plot_welfare"],
+    "comparisons": ["plot_welfare"],
+    "days": ["plot_day", "plot_dispatch", "plot_price_map", "plot_shifts", "plot_storage"],
     "kinds.datacenter": ["plot_allocation"],
     "kinds.ev": ["plot_networks", "plot_roads"],
     "networks": ["plot_grid"],
@@ -37,12 +45,16 @@ __all__ = [
     "plot_allocation",
     "plot_convergence",
     "plot_day",
+    "plot_dispatch",
     "plot_grid",
     "plot_loads",
     "plot_networks",
     "plot_price_demand",
+    "plot_price_map",
     "plot_prices",
     "plot_roads",
+    "plot_shifts",
+    "plot_storage",
     "plot_trajectories",
     "plot_welfare",
     "write_animation",

@@ -1,5 +1,7 @@
 """The rounds as moving pictures: frames for the live page, and a GIF."""
 
+from collections.abc import Callable
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, cast
@@ -11,9 +13,11 @@ from PIL import Image
 
 from market_sim.errors import InputError
 from market_sim.formats.output import new_file
+from market_sim.results.day import Day
 from market_sim.results.result import Result
 from market_sim.viz import style
 from market_sim.viz.curves import plane
+from market_sim.viz.day_rounds import DayStage, rounds_of
 from market_sim.viz.networks import draw_grid
 from market_sim.viz.plane import draw_plane
 from market_sim.viz.trajectories import draw_residual
@@ -106,17 +110,23 @@ class Stage:
         return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
 
 
-def write_animation(result: Result, path: str | PathLike[str], *, overwrite: bool = False) -> None:
+def write_animation(
+    result: Result | Day, path: str | PathLike[str], *, overwrite: bool = False
+) -> None:
     """Write the rounds as a GIF. A long run shows its first rounds in full, then skips."""
-    if not result.rounds:
+    frame: Callable[[int], Image.Image]
+    if isinstance(result, Day) and (played := rounds_of(result)):
+        count, frame = len(played.residual), DayStage(result, played, 85).frame
+    elif isinstance(result, Result) and result.rounds:
+        count, frame = result.rounds, partial(Stage(result, 85).frame, result)
+    else:
         raise InputError(
-            f"{result.market.name}: no round was played, so there is nothing to animate"
+            f"{result.market.name}: no round was played or kept, so there is nothing to animate"
         )
     with new_file(Path(path), overwrite) as scratch:
-        stage, half = Stage(result, 85), _MOST_FRAMES // 2
-        later = np.linspace(min(half, result.rounds), result.rounds, half).round().astype(int)
-        shown = sorted({*range(1, min(half, result.rounds) + 1), *later.tolist()})
-        first, *rest = (stage.frame(result, rounds) for rounds in shown)
+        half = min(_MOST_FRAMES // 2, count)
+        later = np.linspace(half, count, _MOST_FRAMES // 2).round().astype(int)
+        first, *rest = map(frame, sorted({*range(1, half + 1), *later.tolist()}))
         durations = [_MILLISECONDS] * len(rest) + [_LAST_MILLISECONDS]
         first.save(
             scratch,

@@ -65,6 +65,15 @@ def panels(
     return axes
 
 
+def rows(
+    given: Sequence[Axes] | None, heights: Sequence[float], width: float, height: float
+) -> list[Axes]:
+    """The caller's axes, or a new column of them."""
+    if given is None:
+        given = new_figure(width, height).subplots(len(heights), 1, height_ratios=heights)
+    return panels(given, len(heights), width, height)
+
+
 def map_panel(given: Axes | None, width: float, height: float, room: float = 0.0) -> Axes:
     """A map has no ticks to make room for, so it is spared the slow layout engine."""
     if given is None:
@@ -140,8 +149,9 @@ def legend_for_all(ax: Axes) -> None:
     figure_of(ax).legend(*entries, loc="outside lower center", ncols=8, frameon=False, fontsize=9)
 
 
-def legend_beside(ax: Axes, words: str | None = None) -> None:
+def legend_beside(ax: Axes, words: str | None = None, reverse: bool = False) -> None:
     ax.legend(
+        reverse=reverse,
         loc="upper left",
         bbox_to_anchor=(1.01, 1),
         frameon=False,
@@ -173,9 +183,13 @@ def powers_of_ten(ax: Axes) -> None:
     ax.yaxis.set_major_formatter(FuncFormatter(power))
 
 
+def image(figure: Figure) -> Image.Image:
+    canvas = cast(FigureCanvasAgg, figure.canvas)
+    canvas.draw()
+    return Image.fromarray(np.asarray(canvas.buffer_rgba()))
+
+
 def png(figure: Figure) -> bytes:
     """`savefig` would draw the figure twice, and spend as long again on compressing it."""
-    canvas, buffer = cast(FigureCanvasAgg, figure.canvas), io.BytesIO()
-    canvas.draw()
-    Image.fromarray(np.asarray(canvas.buffer_rgba())).save(buffer, "PNG", compress_level=2)
+    image(figure).save(buffer := io.BytesIO(), "PNG", compress_level=2)
     return buffer.getvalue()

@@ -13,7 +13,9 @@ import market_sim as ms
 from market_sim.scenarios import builtin
 
 
-@pytest.mark.parametrize("name", [name for name in builtin.EXAMPLES if "nyiso" not in name])
+@pytest.mark.parametrize(
+    "name", [name for name in builtin.EXAMPLES if "downloads" not in builtin.EXAMPLES[name]]
+)
 def test_offline_examples_converge(name):
     ran = cli("run", name, "--json")
     assert (ran.status, ran.json["status"], ran.json["check"]["passed"]) == (0, "converged", True)

@@ -184,6 +184,8 @@ def test_a_bus_that_is_cut_off():
 def test_dc_lines_are_left_out_with_a_warning():
     with pytest.warns(ms.InputWarning, match="dcline"):
         dispatched(two_buses(line(1, 2), after="mpc.dcline = [1 2 1];"))
+    text = two_buses(line(1, 2, 60), after="mpc.dcline = [1 2 1 0 0 0 0 1 1 -5 25 0 0 0 0 0 0];")
+    assert dispatched(text, dclines=True).generation["G1"] == pytest.approx(85)
 
 
 @pytest.mark.parametrize(

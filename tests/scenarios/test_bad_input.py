@@ -123,7 +123,7 @@ def test_file(content, words):
         (["run", "--tolerance", "nan"], "tolerance"),
         (["run", "--update", "damped", "--step", "0"], "step"),
         (["run", "--set", "nothing"], "KEY=VALUE"),
-        (["welfare", "eleven-zones-day"], "grid.hour"),
+        (["run", "eleven-zones-day", "--set", "grid.hour=24"], "no hour 24"),
         (["report", "."], "not a saved run"),
         (["assign", "a.tntp", "b.tntp"], "a.tntp: no such file"),
     ],
@@ -166,7 +166,7 @@ def paths(node, path=()):
         yield from paths(child, (*path, key))
 
 
-DOCUMENTS = [example(name) for name in ("starter", "two-routes", "two-companies")]
+DOCUMENTS = [example(name) for name in ("starter", "two-routes", "two-companies", "solar-day")]
 PLACES = [(document, path) for document in DOCUMENTS for path in paths(document)]
 ODDITIES = [
     None,

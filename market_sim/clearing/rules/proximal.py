@@ -22,6 +22,7 @@ from market_sim.grid.dispatch import Dispatch
 from market_sim.results.history import Round
 from market_sim.results.settings import Settings
 
+_FAR, _LARGE = 0.05, 10_000
 _LEAP = 100.0  # a habit that multiplies the dearest price so far by this is likelier wrong
 
 
@@ -39,11 +40,19 @@ class ProximalRule:
         self._dearest = largest(
             np.r_[price, self._grid.generators.offers.linear, self._grid.usual_price]
         )
+        # While prices are far off anyway, a large window's dispatch need not be exact.
+        self._rough = (
+            self._grid.periods > 1
+            and len(load) > 0
+            and settings.tolerance < _FAR
+            and len(self._grid.offer_bus) > _LARGE
+        )
         self._last = price, load
         self._begin(price, load)
 
     def play(self) -> Round:
         exchange = self._exchange
+        self._rough = self._rough and self._residual > _FAR and not self._restarts.plain
         try:
             dispatch, schedule = self._schedule(self._wish, self._slopes.slope)
         except SolverError:  # the slopes may have drifted too far apart to compute with
@@ -66,11 +75,11 @@ class ProximalRule:
             self._begin(dispatch.lmp, load, probe)
         else:
             if not self._restarts.plain:
-                self._slopes.follow(probe, self._habits.steady, level, size)
+                self._slopes.follow(probe, *self._habits.steady, level, size)
             aim = self._secant.mix(probe, self._slopes.slope, self._restarts.plain)
             self._wish = aim.load + aim.price / self._slopes.slope
         typical_slope = float(np.sort(slope)[len(slope) // 2]) if len(slope) else 0.0
-        residual = max(mismatch, exchange.inner_error)
+        residual = max(mismatch, exchange.inner_error, _FAR * self._rough)
         return Round(dispatch, dispatch.lmp, schedule, load, typical_slope, residual, self._wish)
 
     def _begin(self, lmp: Floats, load: Floats, probe: Probe | None = None) -> None:
@@ -84,13 +93,13 @@ class ProximalRule:
         operator = self._exchange.operator
         for lower, upper in self._habits.bounds(signs=not self._restarts.plain):
             with suppress(SolverError):
-                dispatch, schedule = operator.schedule(wish, slope, lower, upper)
+                dispatch, schedule = operator.schedule(wish, slope, lower, upper, self._rough)
                 if largest(dispatch.lmp) <= _LEAP * self._dearest:
                     return dispatch, schedule
                 continue
             self._habits.refused(lower)
-        free = np.full(len(wish) + len(self._exchange.agents), np.inf)
-        return operator.schedule(wish, slope, -free, free)
+        free = np.full(len(wish) + self._exchange.layout.sums.shape[0], np.inf)
+        return operator.schedule(wish, slope, -free, free, self._rough)
 
     def _levels(self, lmp: Floats) -> Floats:
         return self._grid.price_levels(lmp)[self._exchange.layout.bus]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from market_sim._reductions import totals
-from market_sim._types import Bools, Floats
+from market_sim._types import Bools, Floats, Ints
 from market_sim.clearing.rules.probe import Probe
 from market_sim.grid.network import Grid
 from market_sim.scenarios.market import Layout
@@ -46,8 +46,8 @@ class Slopes:
         opening = np.minimum(_OPENING + _BY_SHARE * share, _WIDEST_OPENING)
         self.slope = np.minimum(opening * paid / self._size, _STEEPEST * level / power)
 
-    def follow(self, probe: Probe, steady: Bools, level: Floats, size: Floats) -> None:
-        """A system with a `steady` total ignores a common move of all its prices."""
+    def follow(self, probe: Probe, group: Ints, steady: Bools, level: Floats, size: Floats) -> None:
+        """A `group` with a `steady` total ignores a common move of all its prices."""
         last, self._last, slope = self._last, probe, self.slope
         if last is None:
             return
@@ -55,8 +55,8 @@ class Slopes:
         weight, users = in_use / slope, np.maximum(self._by_system(1.0 * in_use), 1.0)
 
         def felt(move: Floats) -> Floats:
-            common = self._by_system(weight * move) / np.maximum(self._by_system(weight), 1e-300)
-            return move - steady * common
+            felt_by, weights = (totals(group, own, 0)[group] for own in (weight * move, weight))
+            return move - steady * felt_by / np.maximum(weights, 1e-300)
 
         def pooled(moved: Floats) -> Floats:
             """An idle bus's price may swing wildly, and says nothing of those in use."""

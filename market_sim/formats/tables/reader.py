@@ -28,6 +28,7 @@ _TEXT = {
     "destination",
     "station",
     "sample",
+    "carrier",
 }
 _OPTIONS: dict[str, type] = dict.fromkeys(("file", "sheet", "encoding", "decimal"), str)
 
@@ -46,10 +47,10 @@ class Reader:
     def error(self, key: str, cause: str) -> InputError:
         return InputError(f"{self.place(key)}: {cause}")
 
-    def file(self, key: str, name: str) -> tuple[bytes, str]:
+    def file(self, key: str, name: str, folder_of: str = "") -> tuple[bytes, str]:
         """A named file's bytes, and what to call it."""
         try:
-            return self.files.read(name), self.files.label(name)
+            return self.files.read(name, folder_of), self.files.label(name)
         except InputError as error:
             raise self.error(key, str(error)) from None
 

@@ -53,8 +53,15 @@ class Series:
 
 
 def read_series(
-    reader: Reader, key: str, given: Any, names: Names, period_hours: float | None = None
+    reader: Reader,
+    key: str,
+    given: Any,
+    names: Names,
+    period_hours: float | None = None,
+    alone: bool = False,
 ) -> Series:
+    """With `alone`, one column is wanted and the others do not matter."""
+
     def score(row: list[Any]) -> int:
         words = {heading(cell) for cell in row if cell is not None}
         usual = (TIME_WORD, _VALUE_WORD, _NAME_WORD)
@@ -70,12 +77,43 @@ def read_series(
             None,
         )
     else:
-        options = reader.options(key, given, day_first=bool, names=str, values=str)
+        options = reader.options(
+            key,
+            given,
+            day_first=bool,
+            **({"column": str} if alone else {"names": str, "values": str}),
+        )
         sheet, bulk = reader.sheet(key, options, score, in_bulk=True)
         block, dot_is_usual = Block.of(sheet.from_header(score), bulk), sheet.dot_is_usual
     block.table.require_rows()
     reading = _Reading(block, names, options, period_hours, dot_is_usual, reader.files.literal)
+    if alone:
+        return reading.one()
     return reading.wide() if reading.own else reading.long()
+
+
+def check_in_step(
+    series: Series, labels: Sequence[str], begins: Floats | None, dated: bool
+) -> None:
+    """A table needs a row for each period, and its times, if it has any, must be theirs."""
+    own = series.time
+    if len(own.labels) != len(labels):
+        cause = f"has {len(own.labels):,} rows; it needs {len(labels):,}, one for each period"
+        raise InputError(f"{series.label}: {cause}")
+    if own.begins is not None and begins is not None:
+        apart = own.begins - begins
+        differs = (apart if own.dated and dated else apart % DAY) != 0
+    else:
+        differs = (
+            np.not_equal(own.labels, labels)
+            & own.labelled
+            & (own.begins is None)
+            & (begins is None)
+        )
+        differs &= tuple(labels) != tuple(map(str, range(len(labels))))
+    for row in np.flatnonzero(differs)[:1]:
+        cause = f'its period {row + 1} is "{own.labels[row]}", not "{labels[row]}"'
+        raise InputError(f"{series.label}: {cause}")
 
 
 class _Reading:
@@ -128,6 +166,19 @@ class _Reading:
         for column in parsed[len(self.own) :]:
             self._account_for(column.rows(kept), list(values.values()))
         return self._series(kept, values, False)
+
+    def one(self) -> Series:
+        """The named column; without that option, the only one besides the time."""
+        known = [column for column in self._others if column.name]
+        if not self.own and ("column" in self._options or len(known) != 1):
+            complaint = unknown("column", self._names.ids[0], [column.name for column in known])
+            raise InputError(
+                f'{self._table.label}: {complaint}; name it: {{ file = "...", column = "..." }}'
+            )
+        column = (self.own or known)[0]
+        kept = self._not_skipped([column])
+        table = self._checked(self._numbers([column], [column]), kept)
+        return self._series(kept, {0: table.numbers(column.name, sign="non-negative")}, False)
 
     def long(self) -> Series:
         names, by, amount = self._names, *self._long_columns()
@@ -334,4 +385,5 @@ class _Reading:
         places = Block([], self._table).rows(rows).table.require_rows()
         labels = distinct(row_labels(self._stamps, self._timely, rows))
         time, order = timeline(labels, self._stamps, rows, places, self._period_hours, in_order)
+        time = replace(time, labelled=bool(self._timely))
         return Series(time, {key: own[order] for key, own in values.items()}, places.label)

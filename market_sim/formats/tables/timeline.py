@@ -23,6 +23,7 @@ class Timeline:
     basis: str  # where that length comes from, in words
     begins: Floats | None = None
     dated: bool = False
+    labelled: bool = True  # or the labels only number the rows
 
 
 def timeline(

@@ -6,13 +6,19 @@ from typing import Any
 from market_sim.errors import InputError
 from market_sim.formats.tables.reader import Reader
 from market_sim.grid.network import Grid
+from market_sim.grid.periods import Periods
 from market_sim.loads.custom.system import adopt
 from market_sim.loads.protocol import FlexibleLoad
 from market_sim.loads.system import LoadSystem
 
 
 def build(
-    kind: str, make: Callable[..., FlexibleLoad], given: dict[str, Any], reader: Reader, grid: Grid
+    kind: str,
+    make: Callable[..., FlexibleLoad],
+    given: dict[str, Any],
+    reader: Reader,
+    grid: Grid,
+    periods: Periods,
 ) -> LoadSystem:
     """The keys are the arguments of `make`."""
     try:

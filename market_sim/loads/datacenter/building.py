@@ -1,6 +1,5 @@
 """A `[loads.NAME]` of kind `datacenter`."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -8,18 +7,21 @@ import scipy.sparse as sp
 
 from market_sim._reductions import largest
 from market_sim._types import Floats, Ints
-from market_sim.errors import InputWarning, unknown
+from market_sim.errors import unknown, warn
 from market_sim.formats import limits
 from market_sim.formats.keys import Amount, Rows, Section, validate
 from market_sim.formats.tables.reader import Reader
 from market_sim.formats.tables.table import Columns, as_id, distinct
 from market_sim.grid.network import Grid
+from market_sim.grid.periods import Periods
+from market_sim.loads.charges import read_charges
 from market_sim.loads.datacenter.interaction import downward_curvature, queueing_interaction
 from market_sim.loads.datacenter.system import DatacenterSystem
+from market_sim.loads.profiles import read_profile
 from market_sim.loads.site import own_buses
 
 _SITES = Columns(("bus",), ("id", "queueing", "capacity", "fee"))
-_COMPANIES = Columns(("value",), ("id", "diminishing", "workload"))
+_COMPANIES = Columns(("value",), ("id", "diminishing", "workload", "delay", "waiting"))
 
 
 class _Keys(Section):
@@ -27,6 +29,7 @@ class _Keys(Section):
     sites: Rows
     companies: Rows
     interaction: Rows = None
+    profile: Any = None
     open_sites: Any = None
     charges: dict[str, Any] | None = None
 
@@ -35,7 +38,7 @@ class _Charges(Section):
     jobs: list[Any]
 
 
-def build(given: dict[str, Any], reader: Reader, grid: Grid) -> DatacenterSystem:
+def build(given: dict[str, Any], reader: Reader, grid: Grid, periods: Periods) -> DatacenterSystem:
     keys = validate(_Keys, given, reader.scenario, reader.heading)
     sites = reader.table("sites", keys.sites, _SITES).require_rows()
     companies = reader.table("companies", keys.companies, _COMPANIES).require_rows()
@@ -54,23 +57,51 @@ def build(given: dict[str, Any], reader: Reader, grid: Grid) -> DatacenterSystem
         names = companies.unique_ids("id", [f"company {row + 1}" for row in range(companies.size)])
         value = companies.matrix("value", sites.size, "one for each site")[:, kept]
         workload = companies.numbers("workload", np.nan, sign="non-negative")
-        diminishing = companies.numbers("diminishing", 0.0, sign="non-negative")
-    if (jobs := np.nansum(workload)) > capacity.sum() * (1 + 1e-12):
-        cause = f"hold {capacity.sum():,.10g} jobs in all, but the workloads are {jobs:,.10g}"
-        raise reader.error("sites", cause)
+        diminishing, delay, waiting = (
+            companies.numbers(key, 0.0, sign="non-negative")
+            for key in ("diminishing", "delay", "waiting")
+        )
     entries = (sites.size * np.arange(companies.size)[:, None] + kept).ravel()
-    return DatacenterSystem(
+    count, shape = len(periods.labels), (companies.size, len(kept))
+    system = DatacenterSystem(
         buses=buses,
         sites=tuple(site_names[site] for site in kept),
         companies=names,
         site_bus=site_bus,
         capacity=capacity,
         value=np.ascontiguousarray(value),
-        fees=_fees(keys, reader, fees[kept], companies.size),
+        fees=np.broadcast_to(fees[kept], (1, *shape))
+        if keys.charges is None
+        else _fees(keys, reader, shape, count),
+        impact=np.zeros((1, *shape)),
         workload=workload,
         interaction=_interaction(keys, reader, queueing, diminishing)[entries][:, entries],
         energy=keys.energy_kwh / 1000,
+        delay=np.minimum(delay / periods.hours + 1e-9, count).astype(np.intp)
+        * ~np.isnan(workload)
+        * (count > 1),
+        waiting=waiting,
+        profile=np.ones(1),
+        hours=periods.hours,
+        horizon=read_profile(keys.profile, reader, periods),
     )
+    _require_room(system, periods, reader)
+    return system
+
+
+def _require_room(system: DatacenterSystem, periods: Periods, reader: Reader) -> None:
+    """In every stretch of a window, for the jobs that both arrive and are due in it."""
+    room, workload = system.capacity.sum() * (1 + 1e-12), np.nan_to_num(system.workload)
+    profile = np.ones(1) if system.horizon is None else system.horizon
+    for span in periods.windows if workload.sum() * profile.max() > room else ():
+        arrived = np.r_[0, profile[span.start : span.stop].cumsum()]
+        for end in range(1, len(arrived)):
+            due = arrived[np.maximum(end - system.delay * (end < len(span)), 0)]
+            needed = np.maximum(due - arrived[:end, None], 0) @ workload / (end - np.arange(end))
+            if needed.max() > room:
+                when = f" up to {periods.labels[span[end - 1]]}" * (len(profile) > 1)
+                cause = f"hold {room:,.10g} jobs in all, but the workloads are {needed.max():,.10g}"
+                raise reader.error("sites", cause + when)
 
 
 def _open_sites(given: Any, names: tuple[str, ...], reader: Reader) -> Ints:
@@ -94,7 +125,7 @@ def _interaction(
         return queueing_interaction(queueing, diminishing)
     if queueing.any() or diminishing.any():
         message = "is the whole matrix, so `queueing` and `diminishing` are not used"
-        warnings.warn(f"{reader.place('interaction')}: {message}", InputWarning, stacklevel=2)
+        warn(f"{reader.place('interaction')}: {message}")
     sites, order = len(queueing), len(queueing) * len(diminishing)
     matrix = reader.matrix("interaction", keys.interaction, order, "one for each company and site")
     if least := downward_curvature(matrix):
@@ -110,11 +141,6 @@ def _interaction(
     return sp.csr_array(matrix)
 
 
-def _fees(keys: _Keys, reader: Reader, by_site: Floats, companies: int) -> Floats:
-    if keys.charges is None:
-        return np.tile(by_site, (companies, 1))
+def _fees(keys: _Keys, reader: Reader, shape: tuple[int, int], periods: int) -> Floats:
     charges = validate(_Charges, keys.charges, reader.scenario, f"{reader.heading}.charges")
-    if len(charges.jobs) != companies:
-        raise reader.error("charges.jobs", f"needs {companies} rows, one for each company")
-    table = reader.rows_of_numbers("charges.jobs", charges.jobs)
-    return table.matrix("", len(by_site), "one for each open site")
+    return read_charges(charges.jobs, shape, periods, reader, "charges.jobs")

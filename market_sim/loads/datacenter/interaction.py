@@ -5,7 +5,7 @@ import scipy.sparse as sp
 from scipy.linalg import block_diag
 
 from market_sim._reductions import largest
-from market_sim._types import Floats
+from market_sim._types import Bools, Floats
 from market_sim.errors import InputError
 
 
@@ -30,25 +30,23 @@ def downward_curvature(matrix: Floats) -> float:
     return least if least < -1e-9 * largest(matrix) else 0.0
 
 
-def convex_welfare(
-    interaction: sp.csr_array, value: Floats, workload: Floats
-) -> tuple[sp.csr_array, Floats]:
-    """The Hessian (28) and the linear term of Phi^SW, in a convex form.
+def convex_welfare(interaction: sp.csr_array, steady: Bools) -> tuple[sp.csr_array, Floats | None]:
+    """The Hessian (28) of Phi^SW, in a convex form.
 
     A monotone game can have an indefinite M^SW. It is enough that it curves upward along the
-    moves that keep fixed workloads; the other directions are then projected out.
+    moves that keep the `steady` companies' jobs; the other directions are then projected out, and
+    the second matrix turns those jobs, spread evenly, into a linear term.
     """
-    sites = value.shape[1]
+    sites = interaction.shape[0] // len(steady)
     hessian = sp.csr_array(interaction + cross_effects(interaction, sites).T)
     dense = hessian.toarray()
     if not downward_curvature(dense):
-        return hessian, -value.ravel()
-    keep = block_diag(*(np.eye(sites) - (not np.isnan(total)) / sites for total in workload))
+        return hessian, None
+    keep = block_diag(*(np.eye(sites) - held / sites for held in steady))
     projected = keep @ dense @ keep
     if downward_curvature(projected):
         raise InputError(
             "with this interaction the companies' total utility is not concave (M^SW is "
             "indefinite), so the welfare optimum is not a convex program"
         )
-    even = np.repeat(np.nan_to_num(workload) / sites, sites)
-    return sp.csr_array((projected + projected.T) / 2), keep @ dense @ even - value.ravel()
+    return sp.csr_array((projected + projected.T) / 2), keep @ dense

@@ -14,10 +14,13 @@ from market_sim.formats.tables.joins import coordinates, set_by_ends
 from market_sim.formats.tables.reader import Reader
 from market_sim.formats.tables.table import Columns, Table, distinct
 from market_sim.grid.network import Grid
+from market_sim.grid.periods import Periods
+from market_sim.loads.charges import read_charges
 from market_sim.loads.ev.fleet import Fleet, Stations, Trips
 from market_sim.loads.ev.routes import listed_routes
 from market_sim.loads.ev.system import EVSystem
 from market_sim.loads.ev.tables import Clock
+from market_sim.loads.profiles import read_profile
 from market_sim.loads.site import own_buses
 from market_sim.roads.building import (
     build_roads,
@@ -50,17 +53,18 @@ class _Keys(Section):
     toll_weight: Amount | None = None
     distance_weight: Amount | None = None
     ev_share: Annotated[float, Field(ge=0, le=1)] = 1.0
+    profile: Any = None
     trip_scale: Positive = 1.0
     method: Literal["pairwise", "classic", "biconjugate"] = "pairwise"
     steps_per_round: Annotated[int, Field(ge=1)] | None = None
 
 
 class _Charges(Section):
-    links: list[Amount]
-    stations: list[Amount]
+    links: list[Any]
+    stations: list[Any]
 
 
-def build(given: dict[str, Any], reader: Reader, grid: Grid) -> EVSystem:
+def build(given: dict[str, Any], reader: Reader, grid: Grid, periods: Periods) -> EVSystem:
     keys = validate(_Keys, given, reader.scenario, reader.heading)
     if _is_tntp(keys.trips):
         tagged = tntp.read_trips(*reader.file("trips", keys.trips), reader.files.literal)
@@ -78,8 +82,10 @@ def build(given: dict[str, Any], reader: Reader, grid: Grid) -> EVSystem:
         )
         fees = stops.numbers("fee", 0.0, sign="non-negative")
     trips = _classes(table, roads, keys)
-    refuse_overflow(links, roads.costs, trips.vehicles.sum())
-    refuse_overflow(stops, stations.waiting, trips.vehicles.sum())
+    profile = read_profile(keys.profile, reader, periods)
+    most = trips.vehicles.sum() * profile.max(initial=1.0)
+    refuse_overflow(links, roads.costs, most)
+    refuse_overflow(stops, stations.waiting, most)
     listed = None
     if keys.routes is not None:
         routes = reader.table("routes", keys.routes, Columns(("nodes", "station")))
@@ -92,10 +98,12 @@ def build(given: dict[str, Any], reader: Reader, grid: Grid) -> EVSystem:
         return f"from {ends[0]} to {ends[1]}" + how * bool(trips.electric[pair])
 
     refuse_stranded(fleet.demand, len(fleet.costs.base) + len(buses), table.label, trip)
-    charges = _charges(keys, reader, tolls, fees)
     untimed = np.r_[untimed, np.where(stops.given("base") | stops.given("slope"), np.nan, 0.0)]
     clock = Clock(keys.value_of_time, untimed)
-    return EVSystem(buses, fleet, charges, clock, keys.method, keys.steps_per_round)
+    system = EVSystem(
+        buses, fleet, np.r_[tolls, fees], clock, keys.method, keys.steps_per_round, profile
+    )
+    return system if keys.charges is None else _with_charges(system, keys, reader, periods)
 
 
 def _is_tntp(given: Rows) -> bool:
@@ -157,11 +165,21 @@ def _classes(table: Table, roads: Roads, keys: _Keys) -> Trips:
     return Trips(origin[kept], destination[kept], vehicles[kept], electric[kept])
 
 
-def _charges(keys: _Keys, reader: Reader, tolls: Floats, fees: Floats) -> Floats:
-    if keys.charges is None:
-        return np.concatenate([tolls, fees])
-    charges = validate(_Charges, keys.charges, reader.scenario, f"{reader.heading}.charges")
-    for key, count in (("links", len(tolls)), ("stations", len(fees))):
-        if len(getattr(charges, key)) != count:
-            raise reader.error(f"charges.{key}", f"needs {count} numbers, one for each")
-    return np.array(charges.links + charges.stations, dtype=float)
+def _with_charges(system: EVSystem, keys: _Keys, reader: Reader, periods: Periods) -> EVSystem:
+    given = validate(_Charges, keys.charges, reader.scenario, f"{reader.heading}.charges")
+    counts = {"links": len(system.fleet.roads.start), "stations": len(system.fleet.stations.names)}
+    charges = {
+        key: read_charges(
+            getattr(given, key), (count,), len(periods.labels), reader, f"charges.{key}"
+        )
+        for key, count in counts.items()
+    }
+    for key in (key for key, own in charges.items() if (own < 0).any()):
+        raise reader.error(f"charges.{key}", "should not be negative")
+    rows = max(map(len, charges.values()))
+    return system.with_charges(
+        {
+            key: own[0] if rows == 1 else np.resize(own, (rows, counts[key]))
+            for key, own in charges.items()
+        }
+    )

@@ -1,9 +1,8 @@
 """Listed routes: the nodes that each passes, and the station at which it charges."""
 
-import warnings
 from itertools import pairwise
 
-from market_sim.errors import InputWarning, unknown
+from market_sim.errors import unknown, warn
 from market_sim.formats.tables.joins import rows_by_ends
 from market_sim.formats.tables.table import Table
 from market_sim.loads.ev.fleet import Stations, Trips
@@ -49,7 +48,7 @@ def listed_routes(
             unused.append(row)
     if unused and pairs:
         message = f"{table.place(unused[0], '')}: no EV makes this trip, so the route is left out"
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn(message)
     return routes
 
 

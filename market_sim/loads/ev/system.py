@@ -8,17 +8,19 @@ import numpy as np
 from market_sim._reductions import largest, totals
 from market_sim._types import Floats
 from market_sim.formats.frames import Frame
+from market_sim.grid.periods import Periods
 from market_sim.loads.charges import Chargeable
 from market_sim.loads.convex import CentralModel, ConvexProgram
 from market_sim.loads.ev.central import RouteModel, charging_envelope
 from market_sim.loads.ev.fleet import Fleet, used_flow
 from market_sim.loads.ev.tables import Clock, ev_tables
-from market_sim.loads.programs import Convex
+from market_sim.loads.programs import Convex, Quadratic
 from market_sim.loads.protocol import Objective, PriceSignal, Residual, Response, Scales
-from market_sim.loads.system import Knob
+from market_sim.loads.system import Knob, LoadSystem
 from market_sim.roads.assignment import equilibrate
 from market_sim.roads.costs import LinkCosts
 from market_sim.roads.oracle import search
+from market_sim.solvers import Solution
 
 _MOST_STEPS = {"pairwise": 50, "classic": 1000, "biconjugate": 1000}
 _ROUNDING = 1e-14
@@ -34,8 +36,24 @@ class EVSystem(Convex, Chargeable):
     clock: Clock
     method: str = "pairwise"
     steps_per_round: int | None = None
+    profile: Floats | None = None
+    charges_by_period: Floats | None = None
 
     kind = "ev"
+
+    def over(self, periods: Periods, span: range) -> LoadSystem:
+        fleet, share = self.fleet, 1.0 if self.profile is None else self.profile[span.start]
+        charges = (
+            self.charges if self.charges_by_period is None else self.charges_by_period[span.start]
+        )
+        if share == 1 and charges is self.charges:
+            return self
+        own = replace(self, charges=charges, profile=None, charges_by_period=None)
+        if not share:
+            return _Empty(own)
+        trips = replace(fleet.trips, vehicles=share * fleet.trips.vehicles)
+        demand = fleet.demand._replace(volume=share * fleet.demand.volume)
+        return replace(own, fleet=replace(fleet, trips=trips, demand=demand))
 
     def respond(self, signal: PriceSignal) -> Response:
         fleet = self.fleet
@@ -153,4 +171,44 @@ class EVSystem(Convex, Chargeable):
         return {"links": np.maximum(tolls, 0.0), "stations": np.maximum(fees, 0.0)}
 
     def with_charges(self, charges: Mapping[str, Floats]) -> "EVSystem":
-        return replace(self, charges=np.concatenate([charges["links"], charges["stations"]]))
+        both = np.concatenate([charges["links"], charges["stations"]], axis=-1)
+        if both.ndim == 1:
+            return replace(self, charges=both, charges_by_period=None)
+        return replace(self, charges=both[0], charges_by_period=both)
+
+
+class _Empty(Quadratic, Chargeable):
+    """The roads in a period without trips."""
+
+    kind = "ev"
+
+    def __init__(self, system: EVSystem) -> None:
+        self._system, self.buses = system, system.buses
+
+    def respond(self, signal: PriceSignal) -> Response:
+        return self._nothing()
+
+    def program(self, objective: Objective) -> ConvexProgram:
+        return ConvexProgram(np.zeros((len(self.buses), 1)), 0.0, upper=0.0)
+
+    def describe(self, solution: Solution) -> Response:
+        return self._nothing()
+
+    def decision(self, response: Response) -> Floats:
+        return np.zeros(1)
+
+    def tables(self, response: Response, price: Floats, hours: float) -> dict[str, Frame]:
+        return self._system.tables(response, price, hours)
+
+    def charges_paid(self, response: Response) -> float:
+        return 0.0
+
+    def corrective_charges(self, optimum: Response) -> dict[str, Floats]:
+        return self._system.corrective_charges(optimum)
+
+    def with_charges(self, charges: Mapping[str, Floats]) -> "_Empty":
+        return _Empty(self._system.with_charges(charges))
+
+    def _nothing(self) -> Response:
+        charges = self._system.charges
+        return self._system.fleet.describe(np.zeros(len(charges) + len(self.buses)), charges)

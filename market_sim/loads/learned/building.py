@@ -9,6 +9,7 @@ from market_sim.formats.keys import Rows, Section, validate
 from market_sim.formats.tables.reader import Reader
 from market_sim.formats.tables.table import Columns
 from market_sim.grid.network import Grid
+from market_sim.grid.periods import Periods
 from market_sim.loads.learned.system import LearnedSystem, observations_needed
 from market_sim.loads.site import own_buses
 
@@ -17,7 +18,7 @@ class _Keys(Section):
     observations: Rows
 
 
-def build(given: dict[str, Any], reader: Reader, grid: Grid) -> LearnedSystem:
+def build(given: dict[str, Any], reader: Reader, grid: Grid, periods: Periods) -> LearnedSystem:
     keys = validate(_Keys, given, reader.scenario, reader.heading)
     columns = Columns(("sample", "bus", "price", "load"))
     table = reader.table("observations", keys.observations, columns).require_rows()

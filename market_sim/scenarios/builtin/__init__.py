@@ -16,10 +16,13 @@ EXAMPLES = {
     "two-companies": "Synthetic: the paper's datacenter example, two companies on two buses",
     "cobweb": "Synthetic: prices and load chase each other; damping cures it",
     "price-step": "Synthetic: the equilibrium sits on a price step; damping does not cure it",
+    "solar-day": "Synthetic: a day with solar, a battery, parked cars and jobs that may wait",
+    "rebound": "Synthetic: a night on which all cars flock to the cheapest hour",
     "random-1": "Synthetic: a random market of 2 to 25 buses; any other number is another seed",
     "nyiso": "The paper's study: NYISO's zones and Sioux Falls' roads (downloads its data)",
     "nyiso-physical": "The same, with the line data's x read as reactance (downloads)",
     "nyiso-day": "nyiso over the 24 hours of 29 August 2018 (downloads)",
+    "rts-gmlc": "RTS-GMLC on 15 July 2020, with datacenters and parked cars (downloads)",
 }
 _RANDOM = re.compile(r"random-(\d{1,30})", re.ASCII)
 

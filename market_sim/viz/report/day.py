@@ -1,34 +1,38 @@
 """The report of many periods."""
 
 from market_sim.formats import markup
-from market_sim.formats.numerals import money
 from market_sim.results.day import Day
-from market_sim.viz.comparisons import plot_day
+from market_sim.results.settlement import settle
+from market_sim.results.wording import book_rows, cost_rows, failures, period_rows
+from market_sim.viz import days
 from market_sim.viz.report import player
+from market_sim.viz.report.hour import checks
 from market_sim.viz.report.page import Page
-from market_sim.viz.style import is_sound
 
 
 def day_page(day: Day) -> Page:
-    hours, results = day.market.hours, day.results
-    page = Page(
-        day.market, day.headline, day.period_length, all(map(is_sound, results)), player.hours(day)
-    )
-    page.add("Prices", page.picture(plot_day(day), "Prices by hour", "prices.png"))
-    rows = zip(
-        hours,
-        (each.headline for each in results),
-        money((each.generation_cost for each in results), "-"),
-        money(each.social_cost for each in results),
-    )
-    causes = [
-        markup.paragraph(f"{hour}: {each.message}")
-        for hour, each in zip(hours, results)
-        if not each.converged
-    ]
-    page.add(
-        "Hours",
-        *causes,
-        markup.table(["Hour", "Verdict", "Generation cost, $", "Social cost, $"], rows),
-    )
+    market = day.market
+    page = Page(market, day.headline, day.period_length, day.worst.sound, player.hours(day))
+    prices = [page.picture(days.plot_day(day), "Prices by hour", "prices.png")]
+    if len(market.buses) > 1 and day.course.converged.any():
+        prices.append(page.picture(days.plot_price_map(day), "Prices by bus and hour"))
+    page.add("Prices", *prices)
+    if day.course.converged.any():
+        page.add("Dispatch", page.picture(days.plot_dispatch(day), "Generation, load and prices"))
+        if market.loads:
+            page.add(
+                "Flexible load", page.picture(days.plot_shifts(day), "Where and when load moved")
+            )
+        if market.grid.storage.names:
+            page.add("Storage", page.picture(days.plot_storage(day), "State of charge"))
+    page.add("Hours", *map(markup.paragraph, failures(day)), markup.table(*period_rows(day)))
+    if day.converged:
+        books = [] if day.is_long else [markup.table(["Settlement", "$"], book_rows(settle(day)))]
+        page.add(
+            "Money",
+            markup.table(["Cost", "$"], cost_rows(day)),
+            *books,
+            markup.paragraph(day.unknown_costs),
+        )
+    page.add("Checks", *checks(day))
     return page

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from market_sim.formats import markup
+from market_sim.results.day import Day
 from market_sim.results.result import Result
 from market_sim.results.settlement import settle
 from market_sim.results.wording import book_rows, check_lines, cost_rows, shown_buses
@@ -66,7 +67,7 @@ def _explanation(result: Result) -> str:
     return result.message + unsettled
 
 
-def checks(result: Result) -> Iterator[str]:
+def checks(result: Result | Day) -> Iterator[str]:
     yield from map(markup.paragraph, check_lines(result))
     for name, verdict in result.check.verdicts().items():
         rows = [

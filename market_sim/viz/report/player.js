@@ -52,10 +52,10 @@ function chart(svg, across, up) {
       const node = add(inside, "circle", { r: radius, fill: color, stroke: "#fff" });
       return ([a, b]) => { node.setAttribute("cx", x(a)); node.setAttribute("cy", y(b)); };
     },
-    key(entries) {
+    key(entries, spacing = 76) {
       entries.forEach(([name, color], i) => {
-        add(svg, "rect", { x: 20 + 76 * i, y: 312, width: 14, height: 5, fill: color });
-        add(svg, "text", { x: 38 + 76 * i, y: 319 }, name);
+        add(svg, "rect", { x: 20 + spacing * i, y: 312, width: 14, height: 5, fill: color });
+        add(svg, "text", { x: 38 + spacing * i, y: 319 }, name);
       });
     },
   };
@@ -106,20 +106,13 @@ function pricePanel() {
   });
 }
 
-function start() {
-  const [slider, button] = [find("#slider"), find("#play")];
-  const panels = data.plane ? [pricePanel(), planePanel(data.plane), residualPanel()] : [pricePanel()];
-  find("#plane").hidden = find("#residual").hidden = !data.plane;
-  find("#player-title").textContent = data.title;
-  find("#player").hidden = false;
+// Ties a section's slider and button to `draw`, which returns the words for a frame.
+function animate(section, frames, draw) {
+  const [slider, button, output] = ["input", "button", "output"].map((tag) => section.querySelector(tag));
   let timer = null;
 
   function show(position) {
-    const frame = (slider.value = position) - 1;
-    const residual = data.residual ? ` Residual ${data.residual[frame]?.toExponential(1)}.` : "";
-    find("#position").textContent = data.labels[frame];
-    find("#figures").textContent = data.cost[frame] === null ? "No prices." : `Generation cost $${format(data.cost[frame], 0)}.${residual}`;
-    panels.forEach((draw) => draw(frame));
+    output.textContent = draw((slider.value = position) - 1);
   }
   function pause() {
     clearInterval(timer);
@@ -130,12 +123,42 @@ function start() {
     if (slider.value === slider.max) show(1);
     button.textContent = "Pause";
     const advance = () => (slider.value === slider.max ? pause() : show(+slider.value + 1));
-    timer = setInterval(advance, Math.min(500, 20000 / data.labels.length));
+    timer = setInterval(advance, Math.min(500, 20000 / frames));
   }
-  slider.max = data.labels.length;
+  slider.max = frames;
   slider.addEventListener("input", () => { pause(); show(+slider.value); });
   button.addEventListener("click", () => (timer ? pause() : play()));
-  show(data.labels.length);
+  section.hidden = false;
+  show(frames);
+}
+
+function start() {
+  const panels = data.plane ? [pricePanel(), planePanel(data.plane), residualPanel()] : [pricePanel()];
+  find("#plane").hidden = find("#residual").hidden = !data.plane;
+  find("#player-title").textContent = data.title;
+  animate(find("#player"), data.labels.length, (frame) => {
+    const residual = data.residual ? ` Residual ${data.residual[frame]?.toExponential(1)}.` : "";
+    find("#figures").textContent = data.cost[frame] === null ? "No prices." : `Generation cost $${format(data.cost[frame], 0)}.${residual}`;
+    panels.forEach((draw) => draw(frame));
+    return data.labels[frame];
+  });
+}
+
+function startRounds({ residual, ranges, hours, first, ...series }) {
+  const steps = (values) => values.flatMap((value, i) => (value === null ? [] : [[i * hours, value], [(i + 1) * hours, value]]));
+  const panels = Object.entries({ price: "Mean LMP ($/MWh)", load: "Flexible load (MW)" }).map(([name, label], i) => {
+    const rows = series[name], svg = document.querySelectorAll("#rounds figure > svg")[i];
+    const plot = chart(svg, { range: [0, hours * rows[0].length], label: `Hours from ${first}` }, { range: ranges[name], label });
+    plot.line("#d9d9d9", 5, steps(rows.at(-1)));
+    plot.key([["last round", "#d9d9d9"], ["this round", COLOR.supply]], 100);
+    const trace = plot.line(COLOR.supply, 2);
+    return (frame) => trace(steps(rows[frame]));
+  });
+  animate(find("#rounds"), residual.length, (frame) => {
+    panels.forEach((draw) => draw(frame));
+    return `Round ${frame + 1} of ${residual.length}. Residual ${residual[frame]?.toExponential(1)}.`;
+  });
 }
 
 if (data) start();
+if (data?.rounds) startRounds(data.rounds);

@@ -7,6 +7,7 @@ import numpy as np
 from market_sim.results.day import Day
 from market_sim.results.result import Result
 from market_sim.viz.curves import path, plane
+from market_sim.viz.day_rounds import Rounds, bounds, rounds_of
 from market_sim.viz.reference import equilibrium, liveliest
 
 Frames = dict[str, Any] | None
@@ -38,14 +39,30 @@ def rounds(result: Result) -> Frames:
 
 
 def hours(day: Day) -> Frames:
-    prices = day.lmp
-    chosen = prices.std().fillna(0.0).nlargest(_MOST_BUSES).index
-    buses = [bus for bus in day.market.buses if bus in chosen]
+    if day.is_long:
+        return None
+    course, prices, played = day.course, day.lmp, rounds_of(day)
+    buses = np.sort(np.argsort(-prices.std().fillna(0.0).to_numpy(), kind="stable")[:_MOST_BUSES])
+    headlines = (ending.headline for ending in course.endings for _ in ending.span)
     return {
         "title": "Hour by hour",
-        "labels": [f"{hour}: {each.headline}" for hour, each in zip(day.market.hours, day.results)],
-        "buses": buses,
-        "price": prices[buses].to_numpy(),
-        "load": [each.buses["flexible_mw"].reindex(buses).to_numpy() for each in day.results],
-        "cost": [each.generation_cost for each in day.results],
+        "labels": [f"{hour}: {words}" for hour, words in zip(day.market.hours, headlines)],
+        "buses": [day.market.buses[bus] for bus in buses],
+        "price": prices.to_numpy()[:, buses],
+        "load": course.flexible(day.market)[:, buses],
+        "cost": course.generation_cost,
+    } | _day_rounds(day, played)
+
+
+def _day_rounds(day: Day, played: Rounds | None) -> dict[str, Any]:
+    if played is None or len(played.residual) < 2:
+        return {}
+    ranges = {"price": bounds(played.price), "load": bounds(played.load)}
+    return {
+        "rounds": {
+            **played._asdict(),
+            "ranges": ranges,
+            "hours": day.market.period_hours,
+            "first": day.market.hours[0],
+        }
     }

@@ -1,0 +1,133 @@
+"""The tables of a network that PyPSA exported, as a folder of CSV files or as netCDF."""
+
+import io
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from market_sim.errors import InputError
+from market_sim.formats import archives, limits
+from market_sim.formats.files import decode
+
+_COMPONENTS = (
+    *("buses", "carriers", "generators", "loads", "lines", "line_types", "transformers", "links"),
+    *("storage_units", "stores", "global_constraints", "processes"),
+)
+_OTHER_TABLES = ("snapshots", "investment_periods", "scenarios")
+_TEXT = re.compile(r"name|bus\d*|carrier|type")
+_RESULT = re.compile(r"[pqe]\d*|mu_.*|p_dispatch|p_store|state_of_charge|spill|v_.*|marginal_price")
+_UNITS = {
+    "days": "D",
+    "hours": "h",
+    "minutes": "min",
+    "seconds": "s",
+    "milliseconds": "ms",
+    "microseconds": "us",
+    "nanoseconds": "ns",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Export:
+    """`static` is by component, and `series` by component and attribute, a row a snapshot."""
+
+    label: str
+    static: dict[str, pd.DataFrame]
+    series: dict[tuple[str, str], pd.DataFrame]
+    names: list[str]  # of all that the export holds
+
+
+def read_export(data: bytes, label: str) -> Export:
+    if data.startswith(b"CDF"):
+        raise InputError(f"{label}: is netCDF 3; export it from PyPSA again, as netCDF 4 or CSV")
+    try:
+        export = (
+            _from_netcdf(data, label) if data.startswith(b"\x89HDF") else _from_csv(data, label)
+        )
+    except InputError:
+        raise
+    except Exception as error:  # a damaged file can raise nearly anything
+        raise InputError(f"{label}: not a readable PyPSA network ({error!s:.200})") from None
+    if "buses" not in export.static:
+        raise InputError(f"{label}: not a PyPSA network: it has no buses")
+    return export
+
+
+def _from_csv(data: bytes, label: str) -> Export:
+    files = archives.unpack(data, label)
+    export = Export(label, {}, {}, list(files))
+    for file, content in files.items():
+        component, _, attribute = file.removesuffix(".csv").partition("-")
+        if component not in (*_COMPONENTS, *_OTHER_TABLES) or _RESULT.fullmatch(attribute):
+            continue
+        limits.check_delimited(content, place := f"{label}/{file}", b",")
+        text = decode(content, place)
+        try:
+            header = pd.read_csv(io.StringIO(text), nrows=0).columns
+            names = {name: str for name in header if not attribute and _TEXT.fullmatch(name)}
+            frame = pd.read_csv(
+                io.StringIO(text),
+                dtype=names | {header[0]: str},
+                keep_default_na=False,
+                na_values=[""],
+                low_memory=False,
+            )
+        except ValueError as error:
+            raise InputError(f"{place}: {str(error).strip()}") from None
+        if attribute:
+            export.series[component, attribute] = frame.set_index(header[0])
+        else:
+            export.static[component] = frame.set_index(header[0])
+    return export
+
+
+def _from_netcdf(data: bytes, label: str) -> Export:
+    import h5py
+
+    with h5py.File(io.BytesIO(data)) as file:
+        # Links and outside storage would read other files than the one that was named.
+        own = {
+            name: file[name]
+            for name in file
+            if isinstance(file.get(name, getlink=True), h5py.HardLink)
+        }
+        own = {name: part for name, part in own.items() if isinstance(part, h5py.Dataset)}
+        if any(part.external or part.is_virtual for part in own.values()):
+            raise InputError(f"{label}: keeps its data in other files")
+        limits.check_unpacked(label, sum(part.nbytes for part in own.values()))
+        export = Export(label, {}, {}, list(own))
+        for component in (*_COMPONENTS, *_OTHER_TABLES):
+            if (
+                index := own.get(component if component in _OTHER_TABLES else f"{component}_i")
+            ) is None:
+                continue
+            columns = {}
+            for name in own:
+                attribute = name.removeprefix(f"{component}_")
+                if attribute in (name, "i") or attribute.endswith("_i"):
+                    continue
+                if not attribute.startswith("t_"):
+                    if own[name].shape == index.shape:
+                        columns[attribute] = _values(own[name])
+                elif not _RESULT.fullmatch(attribute[2:]):
+                    members = _values(own[f"{name}_i"]).astype(str)
+                    export.series[component, attribute[2:]] = pd.DataFrame(
+                        own[name][()], columns=members
+                    )
+            export.static[component] = pd.DataFrame(columns, index=_values(index).astype(str))
+    return export
+
+
+def _values(variable: Any) -> Any:
+    if variable.dtype.kind in "OS":
+        return np.array([text or None for text in variable.asstr("utf-8")[()]], dtype=object)
+    units = variable.attrs.get("units", b"")
+    unit, since, origin = (units.decode() if isinstance(units, bytes) else str(units)).partition(
+        " since "
+    )
+    if since:
+        return (pd.Timestamp(origin) + pd.to_timedelta(variable[()], unit=_UNITS[unit])).astype(str)  # type: ignore[call-overload]
+    return variable[()]

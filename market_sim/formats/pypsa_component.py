@@ -1,0 +1,105 @@
+"""One component of a PyPSA export, with PyPSA's defaults and with complaints that name it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from market_sim._types import Bools, Floats, Ints
+from market_sim.errors import InputError, listing, unknown
+from market_sim.formats import limits
+from market_sim.formats.pypsa import Export
+from market_sim.formats.tables.table import Table, as_id
+
+_TRUTH = {"true": 1.0, "false": 0.0}
+
+
+class Component:
+    """Its active members."""
+
+    def __init__(self, export: Export, name: str, snapshots: int) -> None:
+        self._export, self._name, self._snapshots = export, name, snapshots
+        self._static = export.static.get(name, pd.DataFrame())
+        self._static = self._static[self.static("active", 1.0) != 0]
+        self.names = tuple(as_id(member) or "" for member in self._static.index.astype(str))
+        self.refuse(self._static.index.duplicated(), "is listed twice", "rename it")
+
+    @property
+    def attributes(self) -> list[str]:
+        return [str(name) for name in self._static.columns]
+
+    def refuse(self, wrong: Bools, what: str, remedy: str) -> None:
+        if wrong.any():
+            own = listing(map(str, self._static.index[np.atleast_2d(wrong).any(axis=0)]), 3)
+            raise InputError(
+                f"{self._export.label}: {self._name} {own}: {what}; in PyPSA, {remedy} first"
+            )
+
+    def text(self, attribute: str) -> list[str]:
+        cells = self._static.get(attribute, [None] * len(self._static))
+        return ["" if pd.isna(cell) else as_id(cell) or str(cell) for cell in cells]
+
+    def buses(self, attribute: str, position: Mapping[str, int]) -> Ints:
+        for member, bus in zip(self.names, named := self.text(attribute)):
+            if bus not in position:
+                raise InputError(
+                    f"{self._place(member, attribute)}: {unknown('bus', bus, position)}"
+                )
+        return np.array([position[bus] for bus in named], dtype=np.intp)
+
+    def static(self, attribute: str, default: float) -> Floats:
+        if attribute not in self._static:
+            return np.full(len(self._static), default)
+        values = self._numbers(self._static[[attribute]].T, attribute)[0]
+        return np.where(np.isnan(values), default, values)
+
+    def by_snapshot(self, attribute: str, default: float) -> Floats:
+        """A row for each snapshot; or one row, if it is the same in all."""
+        values, series = (
+            self.static(attribute, default)[None],
+            self._export.series.get((self._name, attribute)),
+        )
+        if (
+            series is None
+            or not (own := series.loc[:, series.columns.isin(self._static.index)]).size
+        ):
+            return values
+        snapshots = self._export.static.get("snapshots", own)
+        keys = [snapshots.index, snapshots.get("snapshot", snapshots.index)]
+        for order in (pd.Index(key) for key in keys):
+            if own.index.is_unique and order.is_unique and order.isin(own.index).all():
+                own = own.loc[order]
+                break
+        if len(own) != self._snapshots:
+            cause = f"has {len(own):,} rows for {self._snapshots:,} snapshots"
+            raise InputError(f"{self._export.label}: the series {self._name}-{attribute} {cause}")
+        limits.check_table(self._export.label, cells=self._snapshots * values.size)
+        values, found = values.repeat(self._snapshots, axis=0), self._numbers(own, attribute)
+        values[:, self._static.index.get_indexer(own.columns)] = np.where(
+            np.isnan(found), default, found
+        )
+        return values
+
+    def table(self, **columns: Any) -> Table:
+        cells = {"id": list(self.names), **columns}
+        label = f"{self._export.label}: {self._name}"
+        return Table(
+            cells, len(self.names), label, lambda row, key: self._place(self.names[row], key)
+        )
+
+    def _place(self, member: object, attribute: str) -> str:
+        return f'{self._export.label}: {self._name} "{member}"' + f", {attribute}" * bool(attribute)
+
+    def _numbers(self, frame: pd.DataFrame, attribute: str) -> Floats:
+        try:
+            values = frame.to_numpy(float)
+        except (ValueError, TypeError):
+            values = np.empty(frame.shape)
+            for (row, column), cell in np.ndenumerate(frame.to_numpy()):
+                try:
+                    values[row, column] = _TRUTH.get(str(cell).lower(), cell)
+                except (ValueError, TypeError):
+                    place = self._place(frame.columns[column], attribute)
+                    raise InputError(f'{place}: should be a number, not "{cell!s:.60}"') from None
+        return np.where(np.abs(values) > limits.MAGNITUDE, np.copysign(np.inf, values), values)

@@ -1,0 +1,117 @@
+"""Companies and their sites over one or more periods. Jobs are by period, company and site."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from market_sim._types import Bools, Floats, Ints
+from market_sim.loads.datacenter.interaction import cross_effects
+from market_sim.loads.protocol import Response
+
+
+@dataclass(frozen=True, eq=False)
+class Companies:
+    """Jobs, workloads and capacities are rates per hour. `fees` and `impact` have a first axis
+    for the periods, of length one if they are the same in all."""
+
+    buses: tuple[str, ...]
+    sites: tuple[str, ...]
+    companies: tuple[str, ...]
+    site_bus: Ints
+    capacity: Floats  # shared by the companies
+    value: Floats  # eta, by company and site
+    fees: Floats  # $ a job
+    impact: Floats  # $/MWh by which a company expects each MW of its own to raise a site's price
+    workload: Floats  # NaN where it is free
+    interaction: sp.csr_array  # M^NE
+    energy: float  # q, in MWh a job
+    delay: Ints  # periods
+    waiting: Floats  # $ for each job and hour
+    profile: Floats  # over these periods
+    hours: float  # the length of each
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return len(self.profile), len(self.companies), len(self.sites)
+
+    @cached_property
+    def fixed(self) -> Bools:
+        return ~np.isnan(self.workload)
+
+    @cached_property
+    def arrivals(self) -> Floats:
+        return np.outer(self.profile, np.nan_to_num(self.workload))
+
+    @cached_property
+    def backlog_limit(self) -> Floats:
+        """After each period: what arrived in the last `delay` of them; none after the last."""
+        arrived = np.vstack([np.zeros(len(self.delay)), self.arrivals.cumsum(axis=0)])
+        since = np.maximum(np.arange(1, len(arrived))[:, None] - self.delay, 0)
+        limit = arrived[1:] - np.take_along_axis(arrived, since, axis=0)
+        limit[-1] = 0.0
+        return limit
+
+    @cached_property
+    def net_value(self) -> Floats:
+        return self.centred(
+            np.broadcast_to(self.value - self.fees[: len(self.profile)], self.shape)
+        )
+
+    @cached_property
+    def own_pull(self) -> Floats:
+        """What one more job adds to the bill that its company expects for each of its others."""
+        return np.broadcast_to(self.energy**2 * self.impact[: len(self.profile)], self.shape)
+
+    @cached_property
+    def cross(self) -> sp.csr_array:
+        return cross_effects(self.interaction, len(self.sites))
+
+    @cached_property
+    def typical_jobs(self) -> Floats:
+        """By company: its workload, or else the most that it would run at one site."""
+        stiffness = self.interaction.diagonal().reshape(self.value.shape) + self.own_pull.min(
+            axis=0
+        )
+        worth = np.maximum(self.net_value.max(axis=0), 0.0)
+        wanted = np.divide(worth, stiffness, out=np.full(worth.shape, np.inf), where=stiffness > 0)
+        wanted = np.minimum(wanted, self.capacity)
+        free = np.where(np.isfinite(wanted), wanted, 0.0).max(axis=1)
+        jobs = np.where(self.fixed, self.arrivals.max(axis=0), free)
+        return np.where(jobs > 0, jobs, jobs.max() or 1 / (self.energy or 1e-3))
+
+    def centred(self, value: Floats) -> Floats:
+        """Where a workload is fixed, only the differences between its values matter."""
+        return value - np.where(self.fixed, value.max(axis=(0, 2)), 0.0)[:, None]
+
+    def jobs(self, response: Response) -> Floats:
+        return response.details["allocation"].reshape(self.shape)
+
+    def backlog(self, response: Response) -> Floats:
+        """By period and company, in periods' worth of jobs an hour."""
+        none = np.zeros(self.shape[:2])
+        return response.details.get("backlog", none).reshape(none.shape) / self.hours
+
+    def times(self, matrix: sp.sparray, jobs: Floats) -> Floats:
+        return (matrix @ jobs.reshape(len(jobs), -1).T).T.reshape(jobs.shape)
+
+    def effects(self, jobs: Floats) -> Floats:
+        """What the jobs add to the cost of one more, as its company sees it."""
+        return self.times(self.interaction, jobs) + self.own_pull * jobs
+
+    def utility(self, jobs: Floats) -> Floats:
+        return jobs * (
+            self.value - (self.times(self.interaction, jobs) + self.times(self.cross, jobs)) / 2
+        )
+
+    def load(self, jobs: Floats) -> Floats:
+        return (jobs.sum(axis=1) @ self._energy_at_bus).ravel()
+
+    def at_sites(self, by_bus: Floats) -> Floats:
+        """By period and site, with an axis for the companies between."""
+        return by_bus.reshape(len(self.profile), 1, -1)[:, :, self.site_bus]
+
+    @cached_property
+    def _energy_at_bus(self) -> Floats:
+        return self.energy * (self.site_bus[:, None] == np.arange(len(self.buses)))

@@ -1,0 +1,1 @@
+"""Cars that charge while they stand. Internal."""

@@ -1,0 +1,138 @@
+"""Parked cars as a load system. They have no disutility: each fleet minimises its bill."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from market_sim._reductions import totals
+from market_sim._types import Floats
+from market_sim.formats.frames import Frame
+from market_sim.grid.periods import Periods
+from market_sim.loads.convex import ConvexProgram
+from market_sim.loads.parked.stays import Fleets, Stays
+from market_sim.loads.programs import Quadratic
+from market_sim.loads.protocol import Objective, PriceSignal, Residual, Response, Scales
+from market_sim.loads.system import Knob
+from market_sim.solvers import Solution, sparse
+
+_DUST = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class ParkedSystem(Quadratic):
+    buses: tuple[str, ...]
+    fleets: Fleets
+    stays: Stays
+    vehicle_scale: float = 1.0
+    periods: int = 1
+
+    kind = "parked"
+
+    @property
+    def ties_periods(self) -> bool:
+        return True
+
+    def over(self, periods: Periods, span: range) -> "ParkedSystem":
+        return replace(self, stays=Stays.of(self.fleets, periods, span), periods=len(span))
+
+    def in_period(self, response: Response, period: int) -> Response:
+        load = response.load_mw.reshape(self.periods, -1)[period]
+        return Response(load, 0.0, 0.0, {"charging_mw": response.details["charging_mw"][period]})
+
+    def respond(self, signal: PriceSignal) -> Response:
+        """At flat prices, the cheapest periods first, and the earliest of equal ones."""
+        if signal.slope.any() and len(self.stays.stay):
+            return super().respond(signal)
+        period, _, stay, need = self.stays
+        order = np.lexsort((period, signal.price[self._entry], stay))
+        power = self._power[order]
+        ahead = power.cumsum() - power
+        ahead -= ahead[np.searchsorted(stay[order], stay[order])]
+        charging = np.empty(len(order))
+        charging[order] = np.clip(need[stay[order]] - ahead, 0.0, power)
+        return self._describe(charging)
+
+    def program(self, objective: Objective) -> ConvexProgram:
+        return self._program
+
+    def describe(self, solution: Solution) -> Response:
+        return self._describe(solution.x[: len(self._power)])
+
+    def decision(self, response: Response) -> Floats:
+        return np.r_[self._by_fleet(response)[self.stays.period, self.stays.fleet], 0.0]
+
+    def own_costs(self, response: Response) -> float:
+        return 0.0
+
+    def residuals(self, response: Response, price: Floats, scales: Scales) -> list[Residual]:
+        stay, need, power = self.stays.stay, self.stays.need, self._power
+        charging, paid = self.decision(response)[:-1], price[self._entry]
+        size = np.minimum(need[stay], power)
+        cheapest, has_room = np.full(len(need), np.inf), power - charging > _DUST * size
+        np.minimum.at(cheapest, stay[has_room], paid[has_room])
+        missed = np.r_[
+            totals(stay, charging, len(need)) - need, charging - np.clip(charging, 0, power)
+        ]
+        gain, share = np.maximum(paid - cheapest[stay], 0.0), charging / np.maximum(size, 1e-300)
+        return [
+            Residual.of("energy accounted for", missed, "MW", np.r_[need, power]),
+            Residual.of(
+                "load matches charging",
+                response.load_mw - self._describe(charging).load_mw,
+                "MW",
+                scales.load,
+            ),
+            Residual.of("cars' gain from waiting", gain, "$/MWh", scales.price[self._entry], share),
+        ]
+
+    def bills(self, response: Response, price: Floats) -> dict[str, float]:
+        owed = self._by_fleet(response) * price.reshape(self.periods, -1)[:, self.fleets.bus]
+        return dict(zip(self.fleets.names, owed.sum(axis=0).tolist()))
+
+    def tables(self, response: Response, price: Floats, hours: float) -> dict[str, Frame]:
+        fleets, load = self.fleets, response.details["charging_mw"]
+        columns = {
+            "bus": np.array(self.buses)[fleets.bus],
+            "load_mw": load,
+            "price": price[fleets.bus],
+            "bill": hours * load * price[fleets.bus],
+        }
+        return {"fleets": Frame({"fleet": fleets.names}, columns, {"price": "$/MWh", "bill": "$"})}
+
+    def knobs(self) -> list[Knob]:
+        return [Knob("vehicle_scale", "{:g} times the cars", self.vehicle_scale)]
+
+    @cached_property
+    def _entry(self) -> np.ndarray:
+        return self.stays.period * len(self.buses) + self.fleets.bus[self.stays.fleet]
+
+    @cached_property
+    def _power(self) -> Floats:
+        return self.fleets.power[self.stays.fleet]
+
+    @cached_property
+    def _program(self) -> ConvexProgram:
+        """With one idle variable, since no car may be present."""
+        stay, need, own = self.stays.stay, self.stays.need, np.arange(len(self._power))
+        typical = np.minimum(need[stay], self._power)
+        usual = typical.max(initial=0.0) or 1.0
+        return ConvexProgram(
+            load=sparse((self.periods * len(self.buses), len(own) + 1), (self._entry, own, 1.0)),
+            cost=0.0,
+            matrix=sparse((len(need), len(own) + 1), (stay, own, 1.0)),
+            rhs=need,
+            upper=np.r_[self._power, 0.0],
+            scale=np.r_[np.where(typical > 0, typical, usual), usual],
+        )
+
+    def _by_fleet(self, response: Response) -> Floats:
+        return response.details["charging_mw"].reshape(self.periods, -1)
+
+    def _describe(self, charging: Floats) -> Response:
+        by_fleet = np.zeros((self.periods, len(self.fleets.names)))
+        by_fleet[self.stays.period, self.stays.fleet] = charging
+        load = totals(self._entry, charging, self.periods * len(self.buses))
+        return Response(
+            load, 0.0, 0.0, {"charging_mw": by_fleet if self.periods > 1 else by_fleet[0]}
+        )

@@ -1,0 +1,33 @@
+"""`profile`: one multiplier for each period."""
+
+from typing import Any
+
+import numpy as np
+
+from market_sim._types import Floats
+from market_sim.formats.tables.reader import Reader
+from market_sim.grid.periods import Periods
+
+
+def read_profile(given: Any, reader: Reader, periods: Periods) -> Floats:
+    count = len(periods.labels)
+    if given is None:
+        return np.ones(count)
+    if isinstance(given, list) and not any(isinstance(row, dict) for row in given):
+        if len(given) != count:
+            raise reader.error(
+                "profile", f"has {len(given):,} numbers; it needs {count:,}, one for each period"
+            )
+        return reader.rows_of_numbers("profile", given).numbers("", sign="non-negative")
+
+    from market_sim.formats.tables.series import Names, check_in_step, read_series  # with pandas
+
+    column = given.get("column") if isinstance(given, dict) else None
+    names = (
+        Names("column", [str(column)])
+        if column
+        else Names("column", ["profile"], [reader.heading.removeprefix("loads.")])
+    )
+    series = read_series(reader, "profile", given, names, periods.hours, alone=True)
+    check_in_step(series, periods.labels, periods.begins, periods.dated)
+    return series.values[0]

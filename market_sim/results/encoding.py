@@ -1,0 +1,84 @@
+"""A result as plain data, and back."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from market_sim.grid.dispatch import Dispatch
+from market_sim.loads.protocol import Residual, Response
+from market_sim.results.findings import Check, Shortfall, Stop, Verdict
+from market_sim.results.history import History
+from market_sim.results.result import Outcome, Result
+from market_sim.results.settings import Settings
+from market_sim.scenarios.market import Market
+
+
+def encode(result: Result) -> dict[str, Any]:
+    kept = ("load_mw", "disutility", "potential", "details", "iterations", "error")
+    return {
+        "method": result.method,
+        "stop": asdict(result.stop),
+        "seconds": result.seconds,
+        "settings": result.settings and result.settings.model_dump(),
+        "check": asdict(result.check),
+        "shortfall": result.shortfall and asdict(result.shortfall),
+        "dispatch": result.outcome and dict(vars(result.outcome.dispatch)),
+        "responses": {
+            name: {key: getattr(response, key) for key in kept}
+            for name, response in (result.outcome.responses if result.outcome else {}).items()
+        },
+    }
+
+
+def decode(data: dict[str, Any], market: Market, history: History) -> Result:
+    outcome = None
+    if data["dispatch"] is not None:
+        responses = {name: _response(data["responses"][name]) for name in market.loads}
+        outcome = Outcome(Dispatch(**arrays(data["dispatch"])), responses)
+    check, shortfall = data["check"], data["shortfall"]
+    return Result(
+        market=market,
+        method=data["method"],
+        stop=Stop(**data["stop"]),
+        record=history,
+        outcome=outcome,
+        settings=data["settings"] and Settings(**data["settings"]),
+        check=Check(
+            _verdict(check["certificate"]), _verdict(check["central"]), tuple(check["notes"])
+        ),
+        shortfall=shortfall
+        and Shortfall(
+            **shortfall
+            | {
+                key: tuple(shortfall.get(key, ()))
+                for key in ("lines", "cut_off", "ramps", "storage")
+            }
+        ),
+        seconds=data["seconds"],
+    )
+
+
+def arrays(lists: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: np.array(values, dtype=float) for key, values in lists.items()}
+
+
+def numbers(data: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: math.nan if value is None else value for key, value in data.items()}
+
+
+def _response(data: dict[str, Any]) -> Response:
+    own: dict[str, Any] = {
+        "load_mw": np.array(data["load_mw"], dtype=float),
+        "details": arrays(data["details"]),
+    }
+    return Response(**numbers(data) | own)
+
+
+def _verdict(data: dict[str, Any] | None) -> Verdict | None:
+    if data is None:
+        return None
+    residuals = tuple(Residual(**numbers(residual)) for residual in data["residuals"])
+    return Verdict(residuals, data["tolerance"], data["failure"])

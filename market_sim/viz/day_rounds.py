@@ -1,0 +1,120 @@
+"""A day's rounds: how its prices and its flexible load settle."""
+
+from typing import NamedTuple
+
+import numpy as np
+from PIL import Image
+
+from market_sim._types import Floats
+from market_sim.results.day import Day
+from market_sim.viz import style
+from market_sim.viz.clock import time_axis
+
+
+class Rounds(NamedTuple):
+    """By round and period. A window that has ended stays as it was."""
+
+    price: Floats  # the mean over the buses
+    load: Floats
+    residual: Floats  # by round, the largest
+
+
+def rounds_of(day: Day) -> Rounds | None:
+    """None where no rounds were played, or kept."""
+    if day.is_long or not day.rounds:
+        return None
+    count = max(ending.rounds for ending in day.course.endings)
+    price, load = np.full((2, count, len(day.market.hours)), np.nan)
+    rounds = Rounds(price, load, np.zeros(count))
+    for window, ending in zip(day.windows, day.course.endings):
+        if window.rounds:
+            rows, own = (
+                np.minimum(np.arange(count), window.rounds - 1),
+                slice(ending.span.start, ending.span.stop),
+            )
+            shape, record = (count, len(ending.span), -1), window.record
+            rounds.price[:, own] = (
+                record["lmp"][rows].reshape(shape)[:, :, day.market.priced].mean(axis=2)
+            )
+            rounds.load[:, own] = record.by_bus("load")[rows].reshape(shape).sum(axis=2)
+            np.maximum(rounds.residual, record["residual"][rows], out=rounds.residual)
+    return rounds
+
+
+def bounds(values: Floats) -> tuple[float, float]:
+    """Of nearly all values, so that one wild round does not flatten the others."""
+    last = values[-1][np.isfinite(values[-1])]
+    low, high = np.nanquantile(values, [0.02, 0.98]) if len(last) else (0.0, 1.0)
+    low, high = last.min(initial=low), last.max(initial=high)
+    margin = 0.1 * (high - low) or 1.0
+    return float(low - margin), float(high + margin)
+
+
+class DayStage:
+    """Draws any round, on axes that the whole run has fixed."""
+
+    def __init__(self, day: Day, rounds: Rounds, dpi: int) -> None:
+        self._day, self._rounds = day, rounds
+        self._figure = figure = style.new_figure(12, 4.4, layout=None)
+        figure.set_dpi(dpi)
+        price, load, residual = (
+            style.dress(figure.add_axes((left, 0.14, width, 0.68)))
+            for left, width in ((0.06, 0.31), (0.45, 0.31), (0.83, 0.16))
+        )
+        self._steps = []
+        for ax, values, label in (
+            (price, rounds.price, r"Mean LMP (\$/MWh)"),
+            (load, rounds.load, style.LOAD),
+        ):
+            begins = time_axis(ax, day.market)
+            edges = np.r_[begins, begins[-1] + day.market.period_hours]
+            ax.tick_params(axis="x", labelsize=7.5)
+            self._steps.append(
+                [
+                    ax.stairs(
+                        values[0], edges, baseline=None, color=color, linewidth=width, label=words
+                    )
+                    for color, width, words in (
+                        (style.PALE, 1.6, "the round before"),
+                        (style.BLUE, 2.2, "this round"),
+                    )
+                ]
+            )
+            ax.set(ylabel=label, ylim=bounds(values), xlim=edges[[0, -1]])
+        (self._trail,) = residual.plot([], [], color=style.INK)
+        style.powers_of_ten(residual)
+        style.rounds_axis(residual)
+        residual.set(
+            xlim=(0, len(rounds.residual) + 1), ylim=(1e-9, 3 * max(rounds.residual.max(), 1))
+        )
+        for ax, words in ((price, "Prices"), (load, "Flexible load"), (residual, "Residual")):
+            style.title(ax, words)
+        figure.legend(
+            *price.get_legend_handles_labels(),
+            loc="upper right",
+            ncols=2,
+            frameon=False,
+            fontsize=9,
+        )
+
+    def frame(self, number: int) -> Image.Image:
+        day, rounds = self._day, self._rounds
+        for (before, now), values in zip(self._steps, (rounds.price, rounds.load)):
+            for steps, shown in ((before, number - 1), (now, number)):
+                steps.set_data(values[max(shown, 1) - 1])
+                steps.set_visible(shown > 0)
+        self._trail.set_data(np.arange(1, number + 1), np.maximum(rounds.residual[:number], 2e-9))
+        last = number == len(rounds.residual)
+        words = (
+            day.worst.headline
+            if last and len(day.windows) == 1
+            else day.headline
+            if last
+            else f"Round {number}"
+        )
+        style.heading(
+            self._figure,
+            f"{style.text(day.market.name, 50)}. {words}.",
+            style.RED if last and not day.worst.sound else style.INK,
+        )
+        return style.image(self._figure).convert("RGB")

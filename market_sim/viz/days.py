@@ -1,0 +1,290 @@
+"""Pictures of many periods: prices, the dispatch, where load moved, and what is stored."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from market_sim._reductions import largest
+from market_sim._types import Floats, Ints
+from market_sim.errors import InputError, SolverError
+from market_sim.results.day import Day
+from market_sim.studies.blind import blind_load
+from market_sim.viz import style
+from market_sim.viz.clock import time_axis
+
+_MOST_LAYERS, _MOST_ROWS, _MOST_UNITS = 9, 20, 6
+_LAYERS = (
+    style.SKY,
+    style.GREEN,
+    style.BLUE,
+    style.PINK,
+    style.RED,
+    "#8C6D31",
+    "#6A51A3",
+    "#B5CF6B",
+    style.GREY,
+)
+_SUN = "#F0E442"
+_MOST_STEPS = 400  # beyond this, periods are drawn as daily means
+
+
+def plot_day(day: Day, ax: Axes | None = None) -> Figure:
+    """Each period's prices, at buses from the cheapest to the dearest. Failed ones are shaded."""
+    (ax,) = style.panels(ax, 1, 9, 4.4)
+    edges, (prices,) = _steps(ax, day, day.lmp.to_numpy())
+    ranked = _ranked(prices)
+    picks = np.unique(np.linspace(0, len(ranked) - 1, len(style.PALETTE)).round().astype(int))
+    if len(ranked) > len(picks):
+        low, high = np.fmin.reduce(prices, axis=1), np.fmax.reduce(prices, axis=1)
+        ax.stairs(high, edges, baseline=low, fill=True, color="#F0F0F0", label="all buses")
+    for index, (bus, color) in enumerate(zip(ranked[picks], style.PALETTE)):
+        look: dict[str, Any] = {
+            "linestyle": style.DASHES[index % 3],
+            "color": color,
+            "linewidth": 1.6,
+        }
+        ax.stairs(
+            prices[:, bus], edges, baseline=None, label=style.text(day.market.buses[bus]), **look
+        )
+    ax.set_ylabel(style.PRICE)
+    ax.use_sticky_edges = False
+    return _finish(ax, day, f"Prices in {style.text(day.market.name)}", "Bus")
+
+
+def plot_dispatch(day: Day, axes: Sequence[Axes] | None = None) -> Figure:
+    """Generation stacked from the cheapest up, against the load; below it the price. Two axes."""
+    stack, price = style.rows(axes, (2.4, 1), 9, 6)
+    market, course, units = day.market, day.course, day.market.grid.generators
+    assert market.day is not None
+    names, layers = _layers(
+        units.carriers, units.names, units.by_unit(units.offers.linear), course.output
+    )
+    demand = market.day.load + course.flexible(market)
+    total = demand.sum(axis=1)
+    paid = np.nansum(np.abs(demand) * course.lmp, axis=1) / np.maximum(
+        np.abs(demand).sum(axis=1), 1e-300
+    )
+    known = np.column_stack(
+        [market.day.load.sum(axis=1), total, course.storage_output.sum(axis=1), paid]
+    )
+    edges, (layers, known, lmp) = _steps(stack, day, layers, known, course.lmp)
+    stationary, total, storage, paid = known.T
+    base, colors = np.zeros(len(total)), iter(_LAYERS)
+    for name, layer in zip(names, layers.T):
+        color = _SUN if name.lower() in ("solar", "sun", "pv") else next(colors)
+        stack.stairs(
+            base + layer, edges, baseline=base, fill=True, color=color, label=style.text(name, 18)
+        )
+        base = base + layer
+    if market.grid.storage.names:
+        stack.stairs(
+            base + np.maximum(storage, 0),
+            edges,
+            baseline=base,
+            fill=True,
+            color=style.ORANGE,
+            label="storage",
+        )
+        stack.stairs(np.minimum(storage, 0), edges, fill=True, color=style.ORANGE)
+    if market.loads:
+        stack.stairs(total, edges, baseline=None, color=style.INK, linewidth=1.8, label="all load")
+    stack.stairs(
+        stationary,
+        edges,
+        baseline=None,
+        color=style.INK,
+        linestyle="--",
+        linewidth=1.3,
+        label="stationary load",
+    )
+    stack.set(ylabel="MW", xlabel="")
+    _steps(price, day)
+    price.stairs(
+        np.fmax.reduce(lmp, axis=1),
+        edges,
+        baseline=np.fmin.reduce(lmp, axis=1),
+        fill=True,
+        color=style.PALE,
+        label="all buses",
+    )
+    price.stairs(paid, edges, baseline=None, color=style.INK, linewidth=1.8, label="load-weighted")
+    price.set_ylabel(style.PRICE)
+    price.use_sticky_edges = False
+    style.legend_beside(price)
+    return _finish(stack, day, "Dispatch", reverse=True)
+
+
+def plot_price_map(day: Day, ax: Axes | None = None) -> Figure:
+    """Prices by bus and period, with the dearest bus at the top."""
+    (ax,) = style.panels(ax, 1, 9, 4.4)
+    edges, (prices,) = _steps(ax, day, day.lmp.to_numpy())
+    _heat(ax, day, edges, prices, _ranked(prices), style.PRICE, cmap="viridis")
+    return _finish(ax, day, "Prices by bus")
+
+
+def plot_shifts(day: Day, axes: Sequence[Axes] | None = None) -> Figure:
+    """Where and when flexible load moved, from where one flat price would leave it. Two axes."""
+    when, where = style.rows(axes, (1, 1.5), 9, 6)
+    market, load = day.market, day.course.flexible(day.market)
+    blind = None
+    with suppress(InputError, SolverError):  # a saved run cannot replay its user's own agent
+        blind = _blind(day)
+    edges, (load, before) = _steps(when, day, load, 0 * load if blind is None else blind)
+    if blind is not None:
+        when.stairs(
+            before.sum(axis=1), edges, fill=True, color=style.PALE, label="at one flat price"
+        )
+    when.stairs(
+        load.sum(axis=1),
+        edges,
+        baseline=None,
+        color=style.BLUE,
+        linewidth=1.8,
+        label="at these prices",
+    )
+    when.set(ylabel=style.LOAD, xlabel="")
+    _steps(where, day)
+    moved, buses = load - before, np.unique(market.layout.bus)
+    reach = largest(np.nan_to_num(moved), 1e-6)
+    if len(buses):
+        words = "MW more than at one flat price" if blind is not None else style.LOAD
+        _heat(where, day, edges, moved, buses, words, cmap="RdBu_r", vmin=-reach, vmax=reach)
+    else:
+        style.notice(where, "There is no flexible load.")
+    return _finish(when, day, "Where and when flexible load moved")
+
+
+def plot_storage(day: Day, ax: Axes | None = None) -> Figure:
+    """What the largest units hold at the end of each period."""
+    (ax,) = style.panels(ax, 1, 9, 3.4)
+    storage = day.market.grid.storage
+    if not storage.names:
+        return style.notice(ax, "There is no storage.")
+    edges, (stored,) = _steps(ax, day, day.course.stored)
+    first = np.where(
+        np.isnan(storage.initial),
+        stored[day.course.endings[0].span[-1] % len(stored)],
+        storage.initial,
+    )
+    path = np.vstack([stored[0] if len(stored) < len(day.market.hours) else first, stored])
+    for index, unit in enumerate(np.argsort(-storage.most, kind="stable")[:_MOST_UNITS]):
+        ax.plot(
+            edges,
+            path[:, unit],
+            style.DASHES[index % 3],
+            color=style.PALETTE[index],
+            label=style.text(storage.names[unit], 22),
+        )
+    ax.set_ylabel("Stored (MWh)")
+    return _finish(
+        ax,
+        day,
+        "State of charge"
+        + f", of the {_MOST_UNITS} largest units" * (len(storage.names) > _MOST_UNITS),
+    )
+
+
+def _blind(day: Day) -> Floats | None:
+    if not day.converged or day.is_long:
+        return None
+    market, total = day.market, np.zeros(day.course.lmp.shape)
+    for name in market.loads:
+        total[:, market.layout.buses_of(name)] += blind_load(
+            market, name, float(np.nanmean(day.course.lmp))
+        )
+    return total
+
+
+def _steps(ax: Axes, day: Day, *tables: Floats) -> tuple[Floats, list[Floats]]:
+    """The edges of the steps on a time axis, and each table with a row for each step."""
+    begins, hours = time_axis(ax, day.market), day.market.period_hours
+    edges, firsts = np.r_[begins, begins[-1] + hours], np.arange(len(begins))
+    if len(begins) > _MOST_STEPS and hours * len(begins) > 24 * 14:
+        firsts = firsts[:: max(1, round(24 / hours))]
+        ax.set_xlabel(f"{ax.get_xlabel()} (daily means)")
+    counts = np.diff(firsts, append=len(begins))[:, None]
+    ax.set_xlim(edges[0], edges[-1])
+    return np.r_[edges[firsts], edges[-1]], [
+        np.add.reduceat(own, firsts) / counts for own in tables
+    ]
+
+
+def _ranked(prices: Floats) -> Ints:
+    return np.argsort(-np.nansum(prices, axis=0), kind="stable")
+
+
+def _layers(
+    carriers: Sequence[str], units: Sequence[str], offer: Floats, output: Floats
+) -> tuple[list[str], Floats]:
+    """By carrier, or by unit where there is none: the largest, in the order of their offers."""
+    names, group = np.unique(
+        [carrier or unit for carrier, unit in zip(carriers, units)], return_inverse=True
+    )
+    layers = np.zeros((len(output), len(names)))
+    np.add.at(layers.T, group, np.maximum(output, 0).T)
+    energy = np.nansum(layers, axis=0)
+    kept = np.argsort(-energy, kind="stable")[
+        : min(_MOST_LAYERS - 1, (energy > 1e-9 * energy.max()).sum())
+    ]
+    kept = kept[np.argsort((np.bincount(group, offer) / np.bincount(group))[kept], kind="stable")]
+    rest = np.delete(layers, kept, axis=1).sum(axis=1, keepdims=True)
+    if np.nansum(rest) <= 1e-6 * energy.sum():
+        return names[kept].tolist(), layers[:, kept]
+    return [*names[kept].tolist(), "others"], np.hstack([layers[:, kept], rest])
+
+
+def _heat(
+    ax: Axes,
+    day: Day,
+    edges: Floats,
+    values: Floats,
+    buses: Ints,
+    words: str,
+    cmap: str,
+    **range_: Any,
+) -> None:
+    colors = colormaps[cmap].with_extremes(bad="white")
+    mesh = ax.pcolormesh(
+        edges, np.arange(len(buses) + 1) - 0.5, values[:, buses].T, cmap=colors, **range_
+    )
+    ticks = range(0, len(buses), -(-len(buses) // _MOST_ROWS))
+    ax.set_yticks(ticks, [style.text(day.market.buses[buses[tick]], 14) for tick in ticks])
+    ax.set(ylabel="Bus", ylim=(len(buses) - 0.5, -0.5))
+    ax.grid(False)
+    style.figure_of(ax).colorbar(mesh, cax=ax.inset_axes((1.02, 0, 0.025, 1)), label=words)
+
+
+def _finish(
+    ax: Axes, day: Day, words: str, legend: str | None = None, reverse: bool = False
+) -> Figure:
+    """Periods without a checked equilibrium are shaded, and counted in the title."""
+    label, hours, told = ax.get_xlabel(), day.market.period_hours, set()
+    begins = time_axis(ax, day.market)
+    ax.set_xlabel(label)
+    for ending in (ending for ending in day.course.endings if not ending.sound):
+        kind = "check failed" if ending.status == "converged" else ending.status.replace("_", " ")
+        look: dict[str, Any] = {
+            "hatch": "//" if kind == "infeasible" else "..",
+            "color": style.RED,
+            "alpha": 0.2,
+            "linewidth": 0,
+        }
+        ax.axvspan(
+            begins[ending.span[0]],
+            begins[ending.span[-1]] + hours,
+            label=None if kind in told else kind,
+            **look,
+        )
+        told.add(kind)
+    if failed := (~day.course.sound).sum():
+        noun = "hours" if hours == 1 else "periods"
+        words += f": {failed} of {len(begins)} {noun} have no equilibrium"
+    style.title(ax, words)
+    if ax.get_legend_handles_labels()[0]:
+        style.legend_beside(ax, legend, reverse)
+    return style.figure_of(ax)
