@@ -175,10 +175,8 @@ def test_every_rule_plays_a_window(rule):
     jobs = {"kind": "datacenter", "energy_kwh": 10, "sites": [{"bus": "a"}], "companies": [company]}
     battery = {"bus": "a", "power": 5, "energy": 9}
     document = one_bus([300, 100], loads={"jobs": jobs}, storage=[battery])
-    assert (
-        prices(cleared(document, update=rule, tolerance=1e-5))
-        == cleared(document).lmp["a"].tolist()
-    )
+    day = cleared(document, update=rule, tolerance=1e-3)  # averaging closes in as 1/k
+    assert day.lmp["a"].tolist() == pytest.approx(cleared(document).lmp["a"].tolist(), rel=1e-3)
 
 
 def test_stability_sweeps_charges_and_saving_work_on_a_day():
