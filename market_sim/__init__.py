@@ -24,6 +24,9 @@ if TYPE_CHECKING:
     from market_sim.scenarios.market import Market
     from market_sim.studies.central import dispatch, solve_central
     from market_sim.studies.day import clear_day
+    from market_sim.studies.emissions import emissions
+    from market_sim.studies.headroom import headroom
+    from market_sim.studies.impact import impact
     from market_sim.studies.stability import stability
     from market_sim.studies.value import load_response, value_function
     from market_sim.studies.welfare import welfare, with_corrective_charges
@@ -46,6 +49,9 @@ _HOMES = {
     "scenarios.market": ["Market"],
     "viz.saving": ["save_run"],
     "studies.day": ["clear_day"],
+    "studies.emissions": ["emissions"],
+    "studies.headroom": ["headroom"],
+    "studies.impact": ["impact"],
     "studies.stability": ["stability"],
     "studies.welfare": ["welfare", "with_corrective_charges"],
     "sweeps.sweep": ["load_sweep", "sweep"],
@@ -67,6 +73,9 @@ __all__ = [
     "clear",
     "clear_day",
     "dispatch",
+    "emissions",
+    "headroom",
+    "impact",
     "load",
     "load_response",
     "load_run",

@@ -1,6 +1,6 @@
 from argparse import ArgumentParser, Namespace
 
-from experiments.benchmarks import days, reading, scaling, solving, starting, using
+from experiments.benchmarks import days, reading, scaling, solving, starting, studies, using
 from experiments.choosing import run_chosen
 
 _BENCHMARKS = {
@@ -10,6 +10,7 @@ _BENCHMARKS = {
     "scaling": scaling.scaling,
     "days": days.against_pypsa,
     "years": days.years,
+    "questions": studies.questions,
     "reading": reading.reading,
     "limits": reading.limits,
     "commands": starting.commands,

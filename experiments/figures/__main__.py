@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 import market_sim as ms
 from experiments.choosing import run_chosen
-from experiments.figures import convergence, days, gallery, learned, paper
+from experiments.figures import convergence, days, gallery, learned, paper, questions
 from market_sim.formats.output import new_file
 
 _OTHERS: dict[str, Callable[[], Iterator[tuple[str, Figure | ms.Result]]]] = {
@@ -19,6 +19,8 @@ _OTHERS: dict[str, Callable[[], Iterator[tuple[str, Figure | ms.Result]]]] = {
     "learned": learned.learned,
     "day": days.day,
     "rebound": days.rebound,
+    "questions": questions.questions,
+    "lines-and-headroom": questions.lines_and_headroom,
     "gallery": gallery.gallery,
     "animation": gallery.animation,
     "random-markets": convergence.random_markets,

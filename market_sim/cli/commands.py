@@ -4,7 +4,7 @@ import math
 import shlex
 import warnings
 from argparse import Namespace
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from importlib import import_module
 from itertools import islice
 from pathlib import Path
@@ -107,6 +107,24 @@ def dispatch(arguments: Namespace) -> Answer:
     )
 
 
+def impact(arguments: Namespace) -> Answer:
+    from market_sim.studies.impact import impact
+
+    return _study(impact, arguments, of=arguments.of)
+
+
+def headroom(arguments: Namespace) -> Answer:
+    from market_sim.studies.headroom import headroom
+
+    return _study(headroom, arguments, buses=arguments.bus, curtail=arguments.curtail)
+
+
+def emissions(arguments: Namespace) -> Answer:
+    from market_sim.studies.emissions import emissions
+
+    return _study(emissions, arguments)
+
+
 def assign(arguments: Namespace) -> Answer:
     from market_sim.roads.from_tntp import assign
 
@@ -181,6 +199,18 @@ def new(arguments: Namespace) -> Answer:
         scratch.write_text(builtin.text("starter"), "utf-8")
     name, out = shlex.quote(str(arguments.file)), shlex.quote(f"runs/{arguments.file.stem}")
     return Answer(OK, f"Wrote {arguments.file}. Edit it, then: market-sim run {name} --out {out}")
+
+
+def _study(study: Callable[..., Any], arguments: Namespace, **own: Any) -> Answer:
+    from market_sim.cli import summaries
+
+    _check_out(arguments)
+    settings = _loop_settings(arguments) if hasattr(arguments, "update") else {}
+    found = study(_market(arguments), progress=True, **own, **settings)
+    data = found.to_dict() if arguments.json else None
+    return _saved(
+        found, arguments, Answer(_exit(found.status, found.passed), summaries.answer(found), data)
+    )
 
 
 def _kinds(arguments: Namespace) -> Any:

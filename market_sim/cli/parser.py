@@ -77,6 +77,22 @@ def build_parser() -> ArgumentParser:
     command("stability", "find which fixed steps converge", "scenario", "plugin", "json")
     command("dispatch", "dispatch the stationary load alone", "scenario", "plugin", "json")
 
+    study = ("scenario", "plugin", "json", "out", "loop")
+    impact = command("impact", "what one load system costs everyone else", *study)
+    impact.add_argument("--of", required=True, metavar="NAME", help="the load system")
+    headroom = command("headroom", "how much more constant load each bus can take", *study)
+    headroom.add_argument(
+        "--bus", action="append", metavar="B", help="repeat it for more (default: all)"
+    )
+    headroom.add_argument(
+        "--curtail",
+        type=float,
+        default=0.0,
+        metavar="SHARE",
+        help="of its energy that may go unserved (default 0)",
+    )
+    command("emissions", "total and marginal emissions", *study)
+
     assign = command("assign", "find the user equilibrium of a TNTP network", "json")
     assign.add_argument("network", metavar="NET.tntp")
     assign.add_argument("trips", metavar="TRIPS.tntp")

@@ -1,7 +1,9 @@
 """What the commands print for people."""
 
 from market_sim.cli.layout import paragraph, table
+from market_sim.formats.frames import as_text
 from market_sim.formats.numerals import number
+from market_sim.results.answer import Answer
 from market_sim.results.day import Day
 from market_sim.results.result import Result
 from market_sim.results.settlement import Settlement, settle
@@ -17,7 +19,7 @@ from market_sim.results.wording import (
     usual_prices,
 )
 
-_MOST_ROWS = 12
+_MOST_ROWS, _MOST_ANSWER_ROWS = 12, 24
 
 
 def result(found: Result, advice: str = "") -> str:
@@ -40,6 +42,21 @@ def day(found: Day) -> str:
     parts = [head, table(*period_rows(found), left=(0, 5)), *map(paragraph, failures(found))]
     if found.converged:
         parts += [_costs(found), "\n".join(map(paragraph, check_lines(found)))]
+    return "\n\n".join(parts)
+
+
+def answer(found: Answer) -> str:
+    parts = [paragraph(f"{found.market.name}: {' '.join(found.summary)}")]
+    for data in list(found.tables.values())[:1]:
+        (header, rows), rest = as_text(data[:_MOST_ANSWER_ROWS]), len(data) - _MOST_ANSWER_ROWS
+        words = [
+            0,
+            *(column for column, cell in enumerate(header) if cell in ("Status", "When", "Binds")),
+        ]
+        parts.append(
+            table(header, rows, words)
+            + f"\n  (and {rest:,} more; --json and --out have all)" * (rest > 0)
+        )
     return "\n\n".join(parts)
 
 

@@ -1,10 +1,12 @@
 """Labelled tables on their way out: to pandas, to CSV files and to pages."""
 
+import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from market_sim.formats.numerals import money, number
 from market_sim.formats.output import write_csv
 
 if TYPE_CHECKING:
@@ -59,6 +61,38 @@ class Frame(NamedTuple):
 
 def _cells(column: Any) -> list[Any]:
     return [cell if isinstance(cell, int | float | str) else str(cell) for cell in column.tolist()]
+
+
+def as_text(data: "pd.DataFrame") -> tuple[list[str], list[tuple[str, ...]]]:
+    """Headings with units, and rows in which each column has one format."""
+    units = data.attrs.get("units", {})
+
+    def heading(name: object) -> str:
+        unit, words = units.get(name, ""), str(name).replace("_", " ")
+        words = (
+            words.removesuffix(f" {unit.lower()}").replace("lmp", "LMP").replace("emissions", "CO2")
+        )
+        return words[:1].upper() + words[1:] + f", {unit}" * (unit not in ("", words))
+
+    def cells(name: object, column: Any) -> list[str]:
+        if column.dtype.kind != "f":
+            return [str(cell) for cell in column]
+        return (
+            money(column, "-")
+            if units.get(name) == "$"
+            else [
+                "no limit" if cell == math.inf else number(cell, 2 + (units.get(name) == "t/MWh"))
+                for cell in column
+            ]
+        )
+
+    index = [
+        [str(label) for label in data.index.get_level_values(level)]
+        for level in range(data.index.nlevels)
+    ]
+    columns = {name: cells(name, own) for name, own in data.items() if own.notna().any()}
+    header = [*map(heading, data.index.names), *map(heading, columns)]
+    return header, list(zip(*index, *columns.values()))
 
 
 def write_tables(

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from market_sim.formats.numerals import money, number
+from market_sim.formats.frames import as_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,29 +28,11 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], below: str = "")
 
 
 def frame(data: "pd.DataFrame", most: int = 60, total: int | None = None) -> str:
-    """The first rows, under headings with units. Each column has one format."""
-    shown, units, total = data[:most], data.attrs.get("units", {}), total or len(data)
-
-    def heading(name: object) -> str:
-        unit, words = units.get(name, ""), str(name).replace("_", " ")
-        words = (
-            words.removesuffix(f" {unit.lower()}").replace("lmp", "LMP").replace("emissions", "CO2")
-        )
-        return words[:1].upper() + words[1:] + f", {unit}" * (unit not in ("", words))
-
-    def cells(name: object, column: Any) -> list[str]:
-        if column.dtype.kind != "f":
-            return [str(cell) for cell in column]
-        return money(column, "-") if units.get(name) == "$" else [number(cell) for cell in column]
-
-    index = [
-        [str(label) for label in shown.index.get_level_values(level)]
-        for level in range(shown.index.nlevels)
-    ]
-    columns = {name: cells(name, own) for name, own in shown.items() if own.notna().any()}
-    header = [*map(heading, shown.index.names), *map(heading, columns)]
-    rest = paragraph(f"{len(shown)} of {total:,} are shown.") * (total > len(shown))
-    return table(header, zip(*index, *columns.values()), rest)
+    """The first rows, under headings with units."""
+    shown, total = min(most, len(data)), total or len(data)
+    return table(
+        *as_text(data[:most]), paragraph(f"{shown} of {total:,} are shown.") * (total > shown)
+    )
 
 
 def card(title: str, facts: Mapping[str, str], *fragments: str) -> str:

@@ -18,8 +18,6 @@ def money(column: Iterable[float], missing: str = "unknown") -> list[str]:
 
 
 def dollars(amount: float) -> str:
-    return (
-        f"{'-' * (amount <= -0.005)}${money([abs(amount)])[0]}"
-        if math.isfinite(amount)
-        else "unknown"
-    )
+    if not math.isfinite(amount):
+        return "unknown"
+    return ("-$" if amount <= -0.005 else "$") + money([abs(amount)])[0]

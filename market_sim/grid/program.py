@@ -4,6 +4,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse.csgraph import minimum_spanning_tree
 
 from market_sim._types import Ints
 from market_sim.grid.network import Grid
@@ -127,6 +128,18 @@ def network_part(grid: Grid) -> tuple[Ints, Ints]:
         np.concatenate([others, rows["flow_law_dual"], rows["ramp_dual"]]),
         np.concatenate([variables["flow"], variables["angle"][others], variables["ramp"]]),
     )
+
+
+def angle_part(grid: Grid) -> tuple[Ints, Ints]:
+    """The flow laws along a spanning forest, and the angles that they determine. With those
+    eliminated, the other flow laws become Kirchhoff's around the cycles."""
+    (variables, rows), lines, size = places(grid), grid.lines, len(grid.buses)
+    low, high = np.sort([lines.start, lines.end], axis=0)
+    _, single = np.unique(low * size + high, return_index=True)
+    # The weights are the lines' numbers, which the forest so gives back.
+    forest = minimum_spanning_tree(sparse((size, size), (low[single], high[single], single + 1.0)))
+    others = np.flatnonzero(grid.reference != rows["lmp"])
+    return rows["flow_law_dual"][forest.data.astype(np.intp) - 1], variables["angle"][others]
 
 
 def _outputs(grid: Grid, units: Ints, rows: Ints, sign: float) -> tuple[Any, ...]:

@@ -65,7 +65,7 @@ class Course:
 
     @classmethod
     def of(cls, market: Market, windows: Iterable[Result]) -> "Course":
-        grid, count = market.grid, len(market.hours)
+        grid, count = market.grid, len(market.hours) or 1
 
         def blank(width: int) -> Floats:
             return np.full((count, width), np.nan)
@@ -89,7 +89,7 @@ class Course:
         return course
 
     def _add(self, market: Market, window: Result) -> None:
-        span, grid = window.market.span or range(1), window.market.grid
+        span, grid = (window.market.span if market.day else None) or range(1), window.market.grid
         rows = slice(span.start, span.stop)
         check = window.check.brief()
         self.endings.append(
@@ -124,6 +124,17 @@ class Course:
             *((self.load[name], own.load_mw) for name, own in loads.items()),
         ):
             table[rows] = values.reshape(len(span), -1)
+
+    @property
+    def worst(self) -> Ending:
+        """The first window with the worst verdict; or the one that came nearest to failing."""
+
+        def badness(ending: Ending) -> tuple[int, float]:
+            worst = ending.check.certificate and ending.check.certificate.worst
+            rank = {"infeasible": 3, "not_converged": 2}.get(ending.status, not ending.sound)
+            return rank, worst.relative if worst and not rank else 0.0
+
+        return max(self.endings, key=badness)
 
     def flexible(self, market: Market) -> Floats:
         """By period and bus, summed over the systems."""

@@ -49,14 +49,7 @@ class Day:
 
     @cached_property
     def worst(self) -> Ending:
-        """The first window with the worst verdict; or the one that came nearest to failing."""
-
-        def badness(ending: Ending) -> tuple[int, float]:
-            worst = ending.check.certificate and ending.check.certificate.worst
-            rank = {"infeasible": 3, "not_converged": 2}.get(ending.status, not ending.sound)
-            return rank, worst.relative if worst and not rank else 0.0
-
-        return max(self.course.endings, key=badness)
+        return self.course.worst
 
     @property
     def status(self) -> str:

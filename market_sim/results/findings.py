@@ -16,6 +16,24 @@ class Stop:
 
 
 @dataclass(frozen=True)
+class Standing:
+    """Whether the equilibrium under an answer can be relied on, and if not, why."""
+
+    status: str = "converged"
+    passed: bool = True
+    message: str = ""
+
+    @property
+    def sound(self) -> bool:
+        return self.status == "converged" and self.passed
+
+    @property
+    def words(self) -> str:
+        verdict = "a check failed" if self.status == "converged" else self.status.replace("_", " ")
+        return f"{verdict}. {self.message}"
+
+
+@dataclass(frozen=True)
 class Verdict:
     """One check: residuals, each of which must be at most `tolerance`, relatively."""
 

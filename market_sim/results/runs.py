@@ -24,6 +24,7 @@ from market_sim.formats.keys import check_format
 from market_sim.formats.output import write_csv, write_json
 from market_sim.formats.strict_json import plain
 from market_sim.loads.custom.system import RecordedSystem
+from market_sim.results.answer import Answer
 from market_sim.results.day import Day
 from market_sim.results.encoding import arrays, decode, encode, numbers
 from market_sim.results.history import History
@@ -41,8 +42,14 @@ _WINDOWS = ("windows.zip", "optimum-windows.zip")
 _LONG_DECIMALS = 4
 
 
-def write_run(run: Saved, folder: Path) -> None:
+def write_run(run: Saved | Answer, folder: Path) -> None:
     """Add the data of a run to a new folder, and list all that is there in its manifest."""
+    if isinstance(run, Answer):
+        _write_scenario(run.market.source, folder)
+        write_json(folder / "result.json", run.to_dict())
+        write_tables(folder, run.tables)
+        write_manifest(folder, {"kind": run.kind})
+        return
     sides = (run.equilibrium, run.optimum) if isinstance(run, Welfare) else (run,)
     first, market = sides[0], sides[0].market
     about: dict[str, Any] = {"kind": "day" if isinstance(run, Day) else "hour"}

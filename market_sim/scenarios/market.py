@@ -136,6 +136,17 @@ class Market:
         """Whether each window starts where the last one ended."""
         return not np.isnan(self.grid.storage.initial).all()
 
+    @cached_property
+    def stationary_load(self) -> Floats:
+        """By period and bus."""
+        return self.day.load if self.day else self.grid.load[None]
+
+    @cached_property
+    def lengths(self) -> Floats:
+        """Of each period, in hours."""
+        weights = self.day.weights if self.day else None
+        return self.period_hours * (np.ones(len(self.hours) or 1) if weights is None else weights)
+
     def nodes_of(self, name: str) -> list[str]:
         """A system's buses; in a window, those of each period."""
         return [self.buses[node] for node in self.layout.buses_of(name).tolist()]

@@ -10,6 +10,7 @@ from market_sim._types import Floats, Ints
 from market_sim.solvers.program import Infeasible, Program, Solution
 
 _BY_COLUMN, _MINIMISE = 1, 1
+_DUAL, _PRIMAL = 1, 4
 _OPTIONS = {
     "output_flag": False,
     "primal_feasibility_tolerance": 1e-9,
@@ -46,6 +47,15 @@ class Simplex:
 
     def set_costs(self, columns: Ints, cost: Floats) -> None:
         self._highs.changeColsCost(len(columns), columns.astype(np.int32), cost)
+
+    def prefer_primal(self, primal: bool) -> None:
+        self._highs.setOptionValue("simplex_strategy", _PRIMAL if primal else _DUAL)
+
+    def remember_basis(self) -> None:
+        self._basis = self._highs.getBasis()
+
+    def recall_basis(self) -> None:
+        self._highs.setBasis(self._basis)
 
     def solve(self) -> Solution | None:
         """None if there is no optimum, unless that is for want of a feasible point."""

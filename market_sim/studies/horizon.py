@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, as_completed
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from tqdm import tqdm
@@ -103,6 +103,16 @@ def over_windows(
     return _with_warnings(
         Day(market, Packed(market, chunks, [done[number] for number in range(len(chunks))]))
     )
+
+
+def as_cleared(day: Day) -> Iterator[Result]:
+    """The windows of a day that converged, each with the storage that it started from."""
+    market, stored = day.market, None
+    for own in day.windows:
+        if market.carries_over:
+            own = replace(own, market=market.window(own.market.span or range(1), stored))
+            stored = own.solved().dispatch.stored[-len(market.grid.storage.names) :]
+        yield own
 
 
 def _packed(

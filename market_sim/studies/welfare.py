@@ -1,8 +1,6 @@
 """The equilibrium beside the social optimum: what selfishness costs, and what would fix it."""
 
 import warnings
-from collections.abc import Iterator
-from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -22,6 +20,7 @@ from market_sim.results.welfare import Welfare
 from market_sim.scenarios.market import Market
 from market_sim.studies.central import solve_central
 from market_sim.studies.day import clear_day
+from market_sim.studies.horizon import as_cleared
 
 _ROUNDING = 1e-5  # of the generators' revenue, this share counts in the stakes
 
@@ -48,7 +47,7 @@ def welfare(market: Market, **settings: Any) -> Welfare:
                     _gain(own.market, central_outcome(own.market, "equilibrium", own.outcome)),
                     _stakes(own),
                 )
-                for own in _as_cleared(equilibrium)
+                for own in as_cleared(equilibrium)
             ],
             axis=0,
         ).tolist()
@@ -59,14 +58,6 @@ def welfare(market: Market, **settings: Any) -> Welfare:
 
 def _gain(market: Market, equilibrium: Outcome) -> float:
     return market.period_hours * first_order_gain(market, equilibrium)
-
-
-def _as_cleared(day: Day) -> Iterator[Result]:
-    """The windows, each with the storage that it started from."""
-    market, stored = day.market, None
-    for own in day.windows:
-        yield replace(own, market=market.window(own.market.span or range(1), stored))
-        stored = own.solved().dispatch.stored[-len(market.grid.storage.names) :]
 
 
 def _charges(optimum: Result | Day) -> dict[str, dict[str, Floats]]:

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     )
     from market_sim.viz.kinds.datacenter import plot_allocation
     from market_sim.viz.kinds.ev import plot_networks, plot_roads
-    from market_sim.viz.networks import plot_grid
+    from market_sim.viz.networks import plot_grid, plot_map
     from market_sim.viz.plane import plot_price_demand
     from market_sim.viz.report import write_report
     from market_sim.viz.trajectories import (
@@ -36,7 +36,7 @@ _HOMES = {
     "days": ["plot_day", "plot_dispatch", "plot_price_map", "plot_shifts", "plot_storage"],
     "kinds.datacenter": ["plot_allocation"],
     "kinds.ev": ["plot_networks", "plot_roads"],
-    "networks": ["plot_grid"],
+    "networks": ["plot_grid", "plot_map"],
     "plane": ["plot_price_demand"],
     "report": ["write_report"],
     "trajectories": ["plot_convergence", "plot_loads", "plot_prices", "plot_trajectories"],
@@ -48,6 +48,7 @@ __all__ = [
     "plot_dispatch",
     "plot_grid",
     "plot_loads",
+    "plot_map",
     "plot_networks",
     "plot_price_demand",
     "plot_price_map",

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from market_sim._reductions import largest
 from market_sim._types import Floats
 from market_sim.grid.network import Grid
+from market_sim.results.answer import Answer
 from market_sim.results.result import Result
 from market_sim.viz import style
 from market_sim.viz.placement import place_labels, positions
@@ -32,6 +33,29 @@ def plot_grid(result: Result, ax: Axes | None = None) -> Figure:
     return style.figure_of(ax)
 
 
+def plot_map(answer: Answer, ax: Axes | None = None) -> Figure:
+    """The grid, coloured by the impact on prices, the headroom or the marginal emissions."""
+    ax, shown, grid = style.map_panel(ax, 7.6, 5.6, room=0.14), answer.by_bus(), answer.market.grid
+    if shown is None or not np.isfinite(shown.values).any():
+        return style.notice(ax, " ".join(answer.summary))
+    style.title(ax, style.text(shown.title, 70))
+    values, flow = (
+        np.where(np.isfinite(shown.values), shown.values, np.nan),
+        np.full(len(grid.lines.names), np.nan),
+    )
+    draw_grid(
+        ax,
+        grid,
+        values,
+        np.ones(len(values)),
+        flow,
+        None,
+        style.text(shown.unit),
+        f"{{:z,.{shown.decimals}f}}",
+    )
+    return style.figure_of(ax)
+
+
 def draw_grid(
     ax: Axes,
     grid: Grid,
@@ -39,7 +63,10 @@ def draw_grid(
     load: Floats,
     flow: Floats,
     price_range: Sequence[float] | None = None,
+    unit: str = style.PRICE,
+    form: str = "\\${:z,.1f}",
 ) -> None:
+    """`price` colours the buses; with another `unit` and `form` it may be any figure."""
     lines, buses = grid.lines, len(grid.buses)
     points = positions(grid.coordinates, buses, lines.start, lines.end)
     ends = np.column_stack([lines.start, lines.end])
@@ -61,7 +88,11 @@ def draw_grid(
         )
     )
     low, high = price_range or (np.nanmin(price), np.nanmax(price))
-    pad = max(0.0, 0.01 * grid.price_scale(np.nan_to_num(price)) - (high - low))
+    pad = max(
+        0.0,
+        0.01 * (grid.price_scale(np.nan_to_num(price)) if unit == style.PRICE else abs(high) or 1)
+        - (high - low),
+    )
     order = np.argsort(np.abs(price - np.nanmedian(price)), kind="stable")
     areas = marker_areas(np.abs(load), buses)
     dots = ax.scatter(
@@ -77,18 +108,21 @@ def draw_grid(
         linewidths=0.6 * (buses <= 200),
         zorder=3,
     )
-    bar = style.figure_of(ax).colorbar(
-        dots, cax=ax.inset_axes((1.01, 0.1, 0.03, 0.8)), label=style.PRICE
-    )
+    bar = style.figure_of(ax).colorbar(dots, cax=ax.inset_axes((1.01, 0.1, 0.03, 0.8)), label=unit)
     bar.ax.tick_params(labelsize=9)
-    ax.plot([], [], color=style.RED, linewidth=4, label="line at its limit")
-    ax.plot(
-        [], [], "o", color="white", markeredgecolor=style.INK, label="bus, sized by flexible load"
+    priced = unit == style.PRICE
+    if priced:
+        ax.plot([], [], color=style.RED, linewidth=4, label="line at its limit")
+    words = (
+        "bus, sized by flexible load"
+        if priced
+        else "bus" + "; white where it has no value" * bool(np.isnan(price).any())
     )
+    ax.plot([], [], "o", color="white", markeredgecolor=style.INK, label=words)
     frame_map(ax, points)
     named = np.argsort(-price, kind="stable")[: np.isfinite(price).sum()]
     named = named if buses <= LABELLED else np.r_[named[:2], named[-1:]]
-    labels = [f"{style.text(grid.buses[bus], 14)}\n\\${price[bus]:z,.1f}" for bus in named]
+    labels = [f"{style.text(grid.buses[bus], 14)}\n{form.format(price[bus])}" for bus in named]
     place_labels(ax, points[named], labels, areas.max() ** 0.5 / 2 + 1, ink(points, ends))
 
 
@@ -118,4 +152,4 @@ def ink(points: Floats, ends: np.ndarray) -> Floats:
     """Points along everything drawn, for labels to keep off."""
     share = np.linspace(0, 1, 12 if len(ends) < 500 else 2)[:, None, None]
     along = points[ends[:, 0]] * share + points[ends[:, 1]] * (1 - share)
-    return np.vstack([points, along.reshape(-1, 2)])
+    return np.vstack([np.tile(points, (len(share) // 2, 1)), along.reshape(-1, 2)])

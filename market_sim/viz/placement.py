@@ -66,8 +66,11 @@ def place_labels(
         lines = label.split("\n")
         half = np.array([2.6 * max(map(len, lines)) + 1, 5.0 * len(lines)])
         offsets = np.array(_SIDES) * (half + gap * np.array([[1.0]] * 4 + [[0.7]] * 4))
+        offsets = np.vstack([offsets, 1.8 * offsets]) if crowded else offsets
         centres = ax.transData.transform(point) * to_points + offsets
-        covered = (np.abs(obstacles - centres[:, None]) < half + 2).all(axis=2).sum(axis=1)
+        covered = (
+            (np.abs(obstacles - centres[:, None]) < half + 2 + 12 * crowded).all(axis=2).sum(axis=1)
+        )
         clashes = (
             (np.abs(taken[:, :2] - centres[:, None]) < half + taken[:, 2:]).all(axis=2).any(axis=1)
         )

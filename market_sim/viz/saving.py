@@ -5,12 +5,13 @@ from os import PathLike
 from pathlib import Path
 
 from market_sim.formats.folders import replacing
+from market_sim.results.answer import Answer
 from market_sim.results.manifest import replaceable
 from market_sim.results.runs import Saved, write_run
 from market_sim.viz.report import page_of
 
 
-def save_run(run: Saved, folder: str | PathLike[str], *, overwrite: bool = False) -> None:
+def save_run(run: Saved | Answer, folder: str | PathLike[str], *, overwrite: bool = False) -> None:
     """Write a folder that `load_run` opens. An earlier run is replaced only with `overwrite`."""
     with replacing(Path(folder), partial(replaceable, Path(folder), overwrite)) as scratch:
         page = page_of(run)

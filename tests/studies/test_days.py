@@ -2,30 +2,21 @@
 
 import json
 from pathlib import Path
-from random import Random
 
 import numpy as np
 import pytest
 from helpers import ROOT, SHARED, cli, example, write
+from markets import CARS, UNIT, one_bus, random_day
 
 import market_sim as ms
-from market_sim.scenarios.builtin.synthetic import random_market
 from market_sim.studies import day as day_study
-
-UNIT = {"bus": "a", "linear": 20, "quadratic": 0.05}
-CARS = {"bus": "a", "vehicles": 10_000, "energy_kwh": 12, "charger_kw": 10}
-
-
-def one_bus(load, units=(UNIT,), loads=None, **keys):
-    hours = [{"a": own} for own in load]
-    grid = {"buses": [{"id": "a"}], "generators": list(units), "hours": hours, **keys}
-    return {"grid": grid, "loads": loads or {}}
 
 
 def cleared(document, **settings):
     day = ms.clear_day(ms.load(document), **settings)
     assert (day.status, day.passed) == ("converged", True)
-    assert ms.settle(day).imbalance == pytest.approx(0, abs=1e-5 * abs(ms.settle(day).payments))
+    books = ms.settle(day)
+    assert abs(books.imbalance) <= settings.get("tolerance", 1e-5) * abs(books.payments)
     return day
 
 
@@ -240,32 +231,6 @@ def test_a_long_run_resumes_and_does_not_depend_on_its_workers(monkeypatch):
     saved = ms.load_run("run")
     assert saved.lmp.equals(whole.lmp)
     assert saved.results[-1].to_dict() == whole.results[-1].to_dict()
-
-
-def random_day(seed):
-    draw, document = Random(seed), random_market(seed)
-    grid, count = document["grid"], draw.choice([3, 8, 12])
-    buses = [bus["id"] for bus in grid["buses"]]
-    grid["period_hours"] = 24 / count
-    grid["hours"] = [
-        {bus["id"]: bus["load"] * draw.uniform(0.3, 0.9) for bus in grid["buses"]}
-        for _ in range(count)
-    ]
-    for unit in grid["generators"][::2]:
-        unit["ramp"] = draw.uniform(1, 10)
-    grid["storage"] = [
-        {"bus": draw.choice(buses), "power": 20, "energy": 90, "efficiency": draw.choice([0.8, 1])}
-    ]
-    for system in document["loads"].values():
-        system["profile"] = [draw.choice([0, 0.5, 1, 1]) for _ in range(count)]
-        for company in system.get("companies", ()):
-            company |= {"delay": draw.choice([0, 4, 9]), "waiting": draw.choice([0, 0.01])}
-    stay = {"arrive": draw.randrange(24), "bus": draw.choice(buses)}
-    document["loads"]["cars"] = {
-        "kind": "parked",
-        "fleets": [CARS | stay | {"leave": (stay["arrive"] + 12) % 24}],
-    }
-    return document
 
 
 @pytest.mark.filterwarnings("ignore::market_sim.InputWarning")

@@ -1,0 +1,30 @@
+"""The equilibrium that a question starts from, whether of one period or of many."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from market_sim.clearing.simulation import clear
+from market_sim.results.course import Course
+from market_sim.results.day import Day
+from market_sim.results.findings import Standing
+from market_sim.results.result import Result
+from market_sim.scenarios.market import Market
+from market_sim.studies.day import clear_day
+from market_sim.studies.horizon import as_cleared
+
+
+class Equilibrium:
+    def __init__(self, market: Market, settings: dict[str, Any]) -> None:
+        self.market = market
+        self._found: Day | Result = (clear_day if market.hours else clear)(market, **settings)  # type: ignore[operator]
+        found = self._found
+        self.course = found.course if isinstance(found, Day) else Course.of(market, [found])
+        failed_check = found.converged and not found.check.passed
+        message = "The equilibrium failed its check." if failed_check else found.message
+        self.standing = Standing(found.status, found.check.passed, message)
+
+    def windows(self) -> Iterator[tuple[slice, Result]]:
+        """Each with its rows among the periods."""
+        found = as_cleared(self._found) if isinstance(self._found, Day) else [self._found]
+        for ending, window in zip(self.course.endings, found):
+            yield slice(ending.span.start, ending.span.stop), window

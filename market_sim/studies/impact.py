@@ -1,0 +1,114 @@
+"""The market without a system, with it blind to prices, and at the equilibrium."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from market_sim._types import Floats
+from market_sim.errors import InputError, SolverError, unknown
+from market_sim.results.findings import Standing
+from market_sim.results.impact import Case, Impact
+from market_sim.scenarios.market import Market
+from market_sim.studies.blind import blind_responses
+from market_sim.studies.equilibrium import Equilibrium
+
+
+def impact(market: Market, of: str, **settings: Any) -> Impact:
+    """What the system `of` costs everyone else, and what its flexibility saves.
+
+    Price-blind, it answers the load-weighted mean LMP of the market without it, and takes the
+    earliest period on a tie; the other systems adjust. `settings` go to the loop.
+    """
+    if of not in market.loads:
+        raise InputError(f"{market.name}: {unknown('load system', of, market.loads)}")
+    others = market.without(of)
+    alone, flat = Equilibrium(others, settings), math.nan
+    if alone.standing.status == "converged":
+        energy = market.lengths[:, None] * (market.stationary_load + alone.course.flexible(others))
+        weights = np.abs(energy) if energy.any() else np.ones(energy.shape)
+        flat = float(
+            np.average(alone.course.lmp[:, others.priced], weights=weights[:, others.priced])
+        )
+    cases = (
+        _case(market, alone),
+        _price_blind(market, of, flat, settings),
+        _case(market, Equilibrium(market, settings)),
+    )
+    # That a blind load does not fit is a finding, and no failure of the study.
+    standings = [
+        case.standing for case in cases if case is not cases[1] or case.status != "infeasible"
+    ]
+    worst = max(
+        standings,
+        key=lambda own: (own.status == "infeasible", own.status != "converged", not own.passed),
+    )
+    return Impact(market, worst, of, flat, *cases)
+
+
+def _price_blind(market: Market, name: str, price: float, settings: dict[str, Any]) -> Case:
+    if math.isnan(price):
+        return _failed(
+            market, Standing("not_converged", False, "The market without it gives no flat price.")
+        )
+    try:
+        responses = blind_responses(market, name, price).values()
+    except SolverError as error:
+        return _failed(market, Standing("not_converged", False, f"It has no answer: {error}."))
+    held, others = np.zeros(market.stationary_load.shape), market.without(name)
+    held[:, market.layout.buses_of(name)] = np.concatenate(
+        [own.load_mw for own in responses]
+    ).reshape(len(held), -1)
+    if others.day:
+        others = replace(others, day=replace(others.day, load=others.day.load + held))
+    else:
+        others = replace(others, grid=replace(others.grid, load=others.grid.load + held[0]))
+    found = Equilibrium(others, settings)
+    case = _case(market, found)
+    if case.status == "converged":
+        disutility = market.period_hours * sum(own.disutility for own in responses)
+        case.loads[name] = _costs(_paid(market, found, held).sum(), disutility)
+    return case
+
+
+def _case(market: Market, found: Equilibrium) -> Case:
+    """`market` has the true stationary load, which that of `found` may add a blind one to."""
+    if found.standing.status != "converged":
+        return _failed(market, found.standing)
+    course, own, grid = found.course, found.market, market.grid
+    net = own.stationary_load + course.flexible(own)
+    np.subtract.at(net.T, grid.generators.bus, course.output.T)
+    np.subtract.at(net.T, grid.storage.bus, course.storage_output.T)
+    payments = {
+        name: market.lengths @ (course.lmp[:, own.layout.buses_of(name)] * load).sum(axis=1)
+        for name, load in course.load.items()
+    }
+    return Case(
+        found.standing,
+        generation_cost=float(course.generation_cost.sum()),
+        emissions_t=float(market.lengths @ course.output @ grid.generators.emission),
+        congestion_rent=float(_paid(market, found, net).sum()),
+        stationary_bill=_paid(market, found, market.stationary_load),
+        mean_lmp=np.average(course.lmp, axis=0, weights=market.lengths),
+        loads={
+            name: _costs(payment, course.disutility[name]) for name, payment in payments.items()
+        },
+    )
+
+
+def _paid(market: Market, found: Equilibrium, load: Floats) -> Floats:
+    return market.lengths @ (np.nan_to_num(found.course.lmp) * load)
+
+
+def _costs(payment: float, disutility: float) -> dict[str, float]:
+    return {
+        "payment": float(payment),
+        "disutility": disutility,
+        "cost": float(payment + disutility),
+    }
+
+
+def _failed(market: Market, standing: Standing) -> Case:
+    unknown_by_bus = np.full(len(market.buses), np.nan)
+    return Case(standing, math.nan, math.nan, math.nan, unknown_by_bus, unknown_by_bus, {})

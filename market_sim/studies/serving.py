@@ -1,0 +1,156 @@
+"""The most new load that a window can serve at one bus: a linear program, solved bus after bus."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from market_sim._types import Floats
+from market_sim.checks.coupled import join
+from market_sim.errors import SolverError
+from market_sim.grid.network import Grid
+from market_sim.grid.program import angle_part, dispatch_program, places
+from market_sim.loads.programs import Convex
+from market_sim.scenarios.market import Market
+from market_sim.solvers import Program, Solution, sparse
+from market_sim.solvers.elimination import Elimination
+from market_sim.solvers.simplex import Simplex
+
+_GIVE = 2e-7  # of a held system's load: the equilibrium is only so exact
+_BINDS, _NONE = 1e-7, 1e-9
+_ABOVE = 1.01
+MOST_PASSES, CLOSE = 60, 1e-9
+_DEVEX = 1  # pivot weights that need no start-up after a change of basis
+
+
+class Served(NamedTuple):
+    load: Floats  # by period
+    slope: float  # what a higher cap would add to the weighted sum
+    pressure: Floats  # by period: what one more MW of other load there would take away
+    dual: Floats
+
+
+class Serving:
+    """Systems keep their `loads`, unless they are `free`: then any that they can state will do."""
+
+    def __init__(
+        self, base: Grid, window: Market, loads: Mapping[str, Floats], weights: Floats
+    ) -> None:
+        self._base, self._grid, self._weights = base, window.grid, weights
+        self._own, self._buses = dispatch_program(window.grid), len(base.buses)
+        self.periods, self._variables = len(weights), places(window.grid).variables
+        self._cycles = Elimination(self._own, *angle_part(window.grid))
+        program = _smaller(self._own, self._cycles, len(window.grid.offer_bus))
+        movable = [np.empty(0, dtype=np.intp)]
+        for name, system in window.loads.items():
+            # The load itself, and what is added to it and taken from it.
+            load, at, first = loads[name], window.layout.buses_of(name), program.size
+            give = _GIVE * np.abs(load).max()
+            program = program.with_columns(at, -1.0, lower=load, upper=load)
+            program = program.with_columns(at, -1.0, upper=give).with_columns(at, 1.0, upper=give)
+            if isinstance(system, Convex):
+                own = sp.eye_array(len(load))
+                drawn = sp.hstack([sparse((len(load), first)), own, own, -own], format="csc")
+                rows = len(program.rhs) + np.arange(len(load))
+                movable.append(np.arange(first + len(load), program.size))
+                program = join(program.with_rows(drawn, 0 * load), [(rows, system.envelope())])
+        self._movable = np.concatenate(movable)
+        self._give = program.upper[self._movable]
+        self._first, nodes = program.size, np.arange(len(window.grid.buses))
+        self._simplex = Simplex(
+            program.with_columns(nodes, -1.0, upper=0.0).without_objective(),
+            primal_feasibility_tolerance=1e-8,
+            simplex_dual_edge_weight_strategy=_DEVEX,
+            simplex_update_limit=100,
+        )
+        self._solved()
+        self._simplex.remember_basis()
+        self._bus, self._free, self._trial, self._served = -1, False, 0.0, 0.0
+        self._peak = int(window.grid.load.reshape(len(weights), -1).sum(axis=1).argmax())
+
+    def constant(self, bus: int, free: bool, cap: float) -> tuple[float, Served | None]:
+        """The most load, up to `cap`, that every period serves; and, if less, why no more.
+
+        A variable for that load would tie all periods in every pivot, which is six times slower.
+        So Newton's method comes down from a trial load that has to be curtailed somewhere.
+        """
+        trial = min(cap, self._trial) if bus == self._bus else cap
+        if bus != self._bus and cap > self._trial and self.periods > 1:
+            alone = cap * (np.arange(self.periods) == self._peak)
+            trial = min(cap, _ABOVE * self.curtailed(bus, free, alone).load.max())
+        short, rise = None, _ABOVE
+        known = self._served if free and bus == self._bus else 0.0
+        for _ in range(MOST_PASSES):
+            served = self.curtailed(bus, free, trial)
+            if served.load.min() < trial * (1 - CLOSE) - _NONE:
+                short, self._trial = served, trial
+                energy, whole = self._weights @ served.load, self._weights.sum()
+                trial = max((energy - served.slope * trial) / (whole - served.slope), 0.0)
+                if np.ptp(served.load) > CLOSE * trial and trial > known * (1 + 10 * _GIVE):
+                    continue
+            if short or trial >= cap:
+                self._served = trial
+                return float(trial), short
+            trial, rise = min(cap, rise * trial or cap), rise**2
+        raise SolverError("the search for the headroom did not end")
+
+    def curtailed(self, bus: int, free: bool, cap: float | Floats) -> Served:
+        """The most energy, with at most `cap` in any period."""
+        simplex, nodes = self._simplex, np.arange(bus, len(self._grid.buses), self._buses)
+        columns, none = self._first + nodes, np.zeros(len(nodes))
+        # Setting the systems free leaves the last answer feasible.
+        simplex.prefer_primal(bus == self._bus and free and not self._free)
+        if bus != self._bus:
+            simplex.recall_basis()  # nearer than the answer for another bus
+        self._bus, self._free = bus, free
+        simplex.set_bounds(self._movable, 0 * self._give, self._give + (np.inf if free else 0.0))
+        simplex.set_bounds(columns, none, none + cap)
+        simplex.set_costs(columns, -self._weights)
+        x, dual = self._solved()
+        simplex.set_bounds(columns, none, none)
+        simplex.set_costs(columns, none)
+        left = self._weights - dual[nodes]
+        return Served(x[columns], float(left[left > _BINDS].sum()), dual[nodes], dual)
+
+    def _solved(self) -> Solution:
+        if (found := self._simplex.solve()) is None:
+            raise SolverError("the program for the headroom was not solved")
+        return found
+
+    def binding(self, dual: Floats) -> Counter[str]:
+        grid, base, program, variables = self._grid, self._base, self._own, self._variables
+        dual = self._cycles.whole_dual(dual[: len(self._cycles.others)])
+        worth, binds = np.abs(dual @ program.matrix), Counter[str]()
+        stores = sum(worth[variables[name]] for name in ("discharge", "stored"))
+        ramps = np.bincount(grid.ramped, worth[variables["ramp"]], len(grid.generators.names))
+        for words, names, own in (
+            ("the line", base.lines.names, worth[variables["flow"]]),
+            ("the link", base.links.names, worth[variables["transfer"]]),
+            ("the ramp of", base.generators.names, ramps),
+            ("the storage", base.storage.names, stores),
+        ):
+            total = np.reshape(own, (grid.periods, len(names))).sum(axis=0)
+            binds.update(
+                {
+                    f"{words} {names[index]}": total[index]
+                    for index in np.flatnonzero(total > _BINDS)
+                }
+            )
+        return binds
+
+
+def _smaller(program: Program, part: Elimination, offers: int) -> Program:
+    """Without the eliminated variables; and as costs do not matter, like offers become one."""
+    marks = np.random.default_rng(0).random(len(program.rhs)) @ program.matrix[:, :offers]
+    _, first, pool = np.unique(marks, return_index=True, return_inverse=True)
+    kept, rhs = np.r_[first, offers : len(part.kept)], part.rhs(program.rhs)
+    lower, upper = (
+        np.r_[np.bincount(pool, own[:offers]), own[part.kept[offers:]]]
+        for own in (program.lower, program.upper)
+    )
+    none, matrix = np.zeros(len(kept)), sp.csc_array(part.matrix)[:, kept]
+    return Program(
+        sparse((len(kept), len(kept))), none, matrix, rhs, lower, upper, none + 1, 0 * rhs
+    )
