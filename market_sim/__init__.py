@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from market_sim.studies.emissions import emissions
     from market_sim.studies.headroom import headroom
     from market_sim.studies.impact import impact
+    from market_sim.studies.learning import learn
+    from market_sim.studies.playing import parallel_env
     from market_sim.studies.stability import stability
     from market_sim.studies.value import load_response, value_function
     from market_sim.studies.welfare import welfare, with_corrective_charges
@@ -52,6 +54,8 @@ _HOMES = {
     "studies.emissions": ["emissions"],
     "studies.headroom": ["headroom"],
     "studies.impact": ["impact"],
+    "studies.learning": ["learn"],
+    "studies.playing": ["parallel_env"],
     "studies.stability": ["stability"],
     "studies.welfare": ["welfare", "with_corrective_charges"],
     "sweeps.sweep": ["load_sweep", "sweep"],
@@ -76,10 +80,12 @@ __all__ = [
     "emissions",
     "headroom",
     "impact",
+    "learn",
     "load",
     "load_response",
     "load_run",
     "load_sweep",
+    "parallel_env",
     "save_run",
     "settle",
     "solve_central",

@@ -11,6 +11,7 @@ _BENCHMARKS = {
     "days": days.against_pypsa,
     "years": days.years,
     "questions": studies.questions,
+    "learning": studies.learning,
     "reading": reading.reading,
     "limits": reading.limits,
     "commands": starting.commands,

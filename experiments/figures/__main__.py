@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 import market_sim as ms
 from experiments.choosing import run_chosen
-from experiments.figures import convergence, days, gallery, learned, paper, questions
+from experiments.figures import convergence, days, gallery, learned, learning, paper, questions
 from market_sim.formats.output import new_file
 
 _OTHERS: dict[str, Callable[[], Iterator[tuple[str, Figure | ms.Result]]]] = {
@@ -21,6 +21,7 @@ _OTHERS: dict[str, Callable[[], Iterator[tuple[str, Figure | ms.Result]]]] = {
     "rebound": days.rebound,
     "questions": questions.questions,
     "lines-and-headroom": questions.lines_and_headroom,
+    "learning": learning.boundary,
     "gallery": gallery.gallery,
     "animation": gallery.animation,
     "random-markets": convergence.random_markets,

@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from time import perf_counter
 
 from market_sim._types import Floats
 from market_sim.checks.certificate import certify
 from market_sim.checks.coupled import Guest, solve_together
+from market_sim.checks.market_power import with_grid_slopes
 from market_sim.checks.runaway import find_runaway
 from market_sim.checks.shortfall import find_shortfall
 from market_sim.errors import InputError, SolverError, unknown
@@ -32,7 +34,10 @@ def solve_central(market: Market, objective: Objective = "equilibrium") -> Resul
         raise InputError(unknown("objective", objective, ("equilibrium", "welfare")))
     began, method = perf_counter(), f"central {objective}"
     try:
-        outcome = central_outcome(market, objective)
+        # The optimum does not depend on the slopes; only its corrective charges do.
+        solve_for = partial(central_outcome, objective=objective)
+        market = with_grid_slopes(market, solve_for, refuse_steps=objective == "equilibrium")
+        outcome = solve_for(market)
     except SolverError as error:
         return _failure(market, method, error)
     certified = market if objective == "equilibrium" else corrected_for(market, outcome)

@@ -8,14 +8,17 @@ from tqdm import tqdm
 
 from market_sim.checks.certificate import certify
 from market_sim.checks.comparison import compare_with_central
+from market_sim.checks.market_power import with_grid_slopes
 from market_sim.clearing.existence import Existence
 from market_sim.clearing.model import MarketModel
-from market_sim.errors import InputError
+from market_sim.errors import InputError, SolverError
 from market_sim.loads.programs import central_obstacle
 from market_sim.results.findings import Check, Stop
 from market_sim.results.result import Outcome, Result
 from market_sim.results.settings import Settings
 from market_sim.scenarios.market import Market
+
+_FOR_SLOPES = 1e-8  # well within the nudges that measure them
 
 
 def clear(
@@ -44,8 +47,22 @@ def clear_against(
 ) -> Result:
     """`clear`, for a caller that needs P_GCE's solution too. Only the check calls `central`."""
     simulation = Simulation(market, **settings)
-    simulation._central = central
+    simulation._central = central if simulation.market is market else None
     return _play(simulation, progress)
+
+
+def with_known_impact(market: Market) -> Market:
+    """The market with each `price_impact = "auto"` made a number, by runs of the loop."""
+
+    def solve(trial: Market) -> Outcome | None:
+        found = clear(trial, tolerance=_FOR_SLOPES, check="certificate")
+        if not (found.converged or found.status == "infeasible" or found.stop.unlimited):
+            raise SolverError(
+                f'{market.name}: price_impact = "auto" needs an equilibrium. {found.message}'
+            )
+        return found.outcome if found.converged else None
+
+    return with_grid_slopes(market, solve)
 
 
 def _play(simulation: "Simulation", progress: bool) -> Result:
@@ -75,7 +92,8 @@ class Simulation(MarketModel):
         if market.day and (market.ties_periods or market.day.varying):
             raise InputError(f"{market.name}: has many periods; use clear_day, or at_hour for one")
         began = perf_counter()
-        super().__init__(market, Settings.of(update=update, **settings), start)
+        checked, market = Settings.of(update=update, **settings), with_known_impact(market)
+        super().__init__(market, checked, start)
         self._existence = Existence(market, self.exchange)
         self._central: Callable[[], Outcome] | None = None
         self._seconds = perf_counter() - began

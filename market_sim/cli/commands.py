@@ -125,6 +125,12 @@ def emissions(arguments: Namespace) -> Answer:
     return _study(emissions, arguments)
 
 
+def learn(arguments: Namespace) -> Answer:
+    from market_sim.studies.learning import learn
+
+    return _study(learn, arguments, **_given(arguments, ("days", "dispersion", "memory", "seed")))
+
+
 def assign(arguments: Namespace) -> Answer:
     from market_sim.roads.from_tntp import assign
 
@@ -248,7 +254,7 @@ def _loop_settings(arguments: Namespace) -> dict[str, Any]:
 def _exit(status: str, passed: bool) -> int:
     if status == "infeasible":
         return INFEASIBLE
-    return OK if status == "converged" and passed else FAILED
+    return OK if status in ("converged", "simulated") and passed else FAILED
 
 
 def _advice(result: "Result") -> tuple[str, dict[str, Any]]:

@@ -93,6 +93,15 @@ def build_parser() -> ArgumentParser:
     )
     command("emissions", "total and marginal emissions", *study)
 
+    learn = command("learn", "let loads learn from day to day", "scenario", "plugin", "json", "out")
+    for flag, kind, letter, words in (
+        ("days", int, "N", "how many to play (default 200)"),
+        ("dispersion", float, "D", "of drivers' choices, in $ (default 1)"),
+        ("memory", float, "M", "the share of a memory that a day leaves (default 0.8)"),
+        ("seed", int, "S", "of the random draws (default 0)"),
+    ):
+        learn.add_argument(f"--{flag}", type=kind, metavar=letter, help=words)
+
     assign = command("assign", "find the user equilibrium of a TNTP network", "json")
     assign.add_argument("network", metavar="NET.tntp")
     assign.add_argument("trips", metavar="TRIPS.tntp")

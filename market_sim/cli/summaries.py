@@ -76,7 +76,7 @@ def welfare(found: Welfare) -> str:
         for bus in shown_buses(selfish, _MOST_ROWS)
     ]
     parts = [
-        f"{selfish.market.name}: t{found.headline[1:]}",
+        f"{selfish.market.name}: t{found.headline[1:]}" + f"\n{found.causes}" * bool(found.causes),
         table(["Costs, $", *sides, "loss"], cost_rows(*both, differences=True)),
         table(
             [f"{'Mean prices' if selfish.market.hours else 'Prices'}, $/MWh", *sides], price_rows

@@ -3,12 +3,17 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from market_sim._types import Floats
 from market_sim.formats.frames import Frame
 from market_sim.grid.periods import Periods
 from market_sim.loads.protocol import PriceSignal, Residual, Response, Scales
 
 Move = Callable[[int], object]  # of the member with this number
+Learner = Callable[[Floats], Response]
+
+_DAILY_ACCURACY = 1e-9
 
 
 class Knob(NamedTuple):
@@ -17,6 +22,15 @@ class Knob(NamedTuple):
     key: str
     words: str  # with a place for the value
     value: float
+
+
+class Habits(NamedTuple):
+    """How people learn from day to day. With no `dispersion`, drivers reach their equilibrium."""
+
+    dispersion: float | None  # $
+    memory: float
+    hours: float  # the length of a period
+    rng: np.random.Generator
 
 
 class LoadSystem:
@@ -53,6 +67,17 @@ class LoadSystem:
     def respond_in_turn(self, signal: PriceSignal, each: Callable[[Move], None]) -> Response:
         """`respond`, where `each` has every member's agent make a move."""
         return self.respond(signal)
+
+    def learner(self, habits: Habits) -> Learner:
+        """What the system does on each new day, given the prices that it remembers."""
+        last = None
+
+        def answer(price: Floats) -> Response:
+            nonlocal last
+            last = self.respond(PriceSignal.flat(price, _DAILY_ACCURACY, last))
+            return last
+
+        return answer
 
     def residuals(self, response: Response, price: Floats, scales: Scales) -> list[Residual]:
         """Could anyone gain at flat prices? If not, a curve through the load leaves it in place."""

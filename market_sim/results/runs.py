@@ -54,7 +54,8 @@ def write_run(run: Saved | Answer, folder: Path) -> None:
     first, market = sides[0], sides[0].market
     about: dict[str, Any] = {"kind": "day" if isinstance(run, Day) else "hour"}
     if isinstance(run, Welfare):
-        figures = {key: getattr(run, key) for key in ("first_order_gain", "charges", "stakes")}
+        keys = ("first_order_gain", "charges", "stakes", "market_power_loss")
+        figures = {key: getattr(run, key) for key in keys}
         about = {"kind": "welfare", "welfare": figures}
     _write_scenario(market.source, folder)
     is_long = isinstance(first, Day) and first.is_long
@@ -134,6 +135,7 @@ def _brief(run: Saved) -> dict[str, Any]:
             {
                 "status": run.status,
                 "welfare_loss": run.loss,
+                "loss_by_cause": run.loss_by_cause,
                 "check": {"passed": run.passed},
                 **sides,
             }

@@ -1,4 +1,4 @@
-"""The settings of the clearing loop."""
+"""The settings of the clearing loop, and of learning."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -7,10 +7,29 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 from market_sim.errors import InputError, unknown
 
 
-class Settings(BaseModel):
-    """Every keyword of `clear`; docs/api.md explains them."""
-
+class _Keywords(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @classmethod
+    def of(cls, **given: Any) -> Self:
+        """Validate keywords, with an InputError for the first bad one."""
+        prices: Any = given.get("start_prices")
+        if hasattr(prices, "items"):
+            given["start_prices"] = {str(bus): price for bus, price in prices.items()}
+        try:
+            return cls(**given)
+        except ValidationError as error:
+            first = error.errors()[0]
+            cause = first["msg"].removeprefix("Value error, ").replace("Input should", "should")
+            if first["type"] == "extra_forbidden":
+                cause = unknown("setting", first["loc"][0], cls.model_fields)
+            elif first["loc"]:
+                cause = f"the setting {first['loc'][0]} {cause}, not {first['input']!r}"
+            raise InputError(cause) from None
+
+
+class Settings(_Keywords):
+    """Every keyword of `clear`; docs/api.md explains them."""
 
     update: str = "proximal"
     step: Annotated[float, Field(gt=0, le=1)] = 0.5
@@ -34,24 +53,15 @@ class Settings(BaseModel):
             )
         return self
 
-    @classmethod
-    def of(cls, **given: Any) -> "Settings":
-        """Validate keywords, with an InputError for the first bad one."""
-        prices: Any = given.get("start_prices")
-        if hasattr(prices, "items"):
-            given["start_prices"] = {str(bus): price for bus, price in prices.items()}
-        try:
-            return cls(**given)
-        except ValidationError as error:
-            first = error.errors()[0]
-            cause = first["msg"].removeprefix("Value error, ").replace("Input should", "should")
-            if first["type"] == "extra_forbidden":
-                cause = unknown("setting", first["loc"][0], cls.model_fields)
-            elif first["loc"]:
-                cause = f"the setting {first['loc'][0]} {cause}, not {first['input']!r}"
-            raise InputError(cause) from None
-
     @property
     def check_tolerance(self) -> float:
         """What the checks allow: ten times the loop's tolerance, within 1e-6 and 1e-3."""
         return min(max(10 * self.tolerance, 1e-6), 1e-3)
+
+
+class LearningSettings(_Keywords):
+    days: Annotated[int, Field(ge=2)] = 200
+    dispersion: Annotated[float, Field(ge=0)] = 1.0
+    memory: Annotated[float, Field(ge=0, lt=1)] = 0.8
+    seed: Annotated[int, Field(ge=0)] = 0
+    value_of_lost_load: Annotated[float, Field(gt=0)] = 10_000.0

@@ -6,7 +6,7 @@ from typing import Any
 
 from market_sim._types import Floats
 from market_sim.formats import markup
-from market_sim.formats.numerals import money
+from market_sim.formats.numerals import dollars, money
 from market_sim.formats.strict_json import plain
 from market_sim.results.day import Day
 from market_sim.results.result import Result
@@ -30,6 +30,7 @@ class Welfare:
     first_order_gain: float = math.nan
     charges: dict[str, dict[str, Floats]] = field(default_factory=dict)
     stakes: float = math.nan  # the costs that the flexible loads can change
+    market_power_loss: float = 0.0  # NaN if the market of price takers was not cleared
 
     @property
     def status(self) -> str:
@@ -61,14 +62,32 @@ class Welfare:
         }
 
     @property
+    def loss_by_cause(self) -> dict[str, float]:
+        """`congestion` is the loss that price takers would still cause, and `market_power` the
+        rest. That is negative where holding back relieves queues."""
+        power = self.market_power_loss if self.status == "converged" else math.nan
+        return {"market_power": power, "congestion": self.loss - power}
+
+    @property
     def passed(self) -> bool:
         """Whether both results passed their checks, and the test agrees with the loss."""
         if not (self.equilibrium.check.passed and self.optimum.check.passed):
+            return False
+        if math.isnan(self.market_power_loss):
             return False
         # The loss carries the loop's error, which the test does not.
         gross = sum(abs(response.disutility) for response in self.equilibrium.loads.values())
         noise = self.stakes * self.equilibrium.check.tolerance + _ROUNDING * gross
         return abs(self.loss) <= noise if self.efficient else self.loss > -noise
+
+    @property
+    def causes(self) -> str:
+        """In words; empty where nobody has market power."""
+        if math.isnan(self.market_power_loss):
+            return "The market of price takers did not clear, so the loss is not split by cause."
+        power, congestion = map(dollars, self.loss_by_cause.values())
+        words = f"Of the loss, {power} comes from market power and {congestion} from congestion."
+        return words if self.market_power_loss else ""
 
     @property
     def headline(self) -> str:
@@ -102,6 +121,7 @@ class Welfare:
                 "efficient": self.efficient,
                 "welfare_loss": self.loss,
                 "loss_by_part": self.loss_by_part,
+                "loss_by_cause": self.loss_by_cause,
                 "first_order_gain": self.first_order_gain,
                 "check": {"passed": self.passed},
                 "charges": self.charges,

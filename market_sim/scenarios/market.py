@@ -16,12 +16,14 @@ from market_sim.grid.network import Grid
 from market_sim.grid.periods import Periods, window_grid
 from market_sim.loads.custom.system import adopt
 from market_sim.loads.protocol import FlexibleLoad
+from market_sim.loads.strategic import Strategic
 from market_sim.loads.system import LoadSystem
 from market_sim.loads.windows import over_window
 from market_sim.solvers import sparse
 
 Ability = TypeVar("Ability", bound=LoadSystem)
 
+_MOST_REPEATED = 288
 _LEAST_SIZE = 1e-6  # of a bus's usual load; rounding in the dispatch hides anything finer
 
 
@@ -90,6 +92,11 @@ class Market:
             self, loads={k: own for k, own in self.loads.items() if k not in names}, source=source
         )
 
+    def taking_prices(self) -> "Market":
+        """The market in which nobody heeds their own effect on prices. It is not for saving."""
+        takers = {name: own.taking_prices() for name, own in self.having(Strategic).items()}
+        return replace(self, loads={**self.loads, **takers})
+
     def having(self, ability: type[Ability]) -> dict[str, Ability]:
         return {name: own for name, own in self.loads.items() if isinstance(own, ability)}
 
@@ -122,6 +129,18 @@ class Market:
             period_hours=self.period_hours * (day.weight(span[0]) if alone else 1.0),
             span=span,
         )
+
+    def as_one(self, purpose: str) -> "Market":
+        """All periods as one window, for a study that repeats them."""
+        if self.day is None:
+            return self
+        most = len(self.day.windows[0]) if self.ties_periods else _MOST_REPEATED
+        if len(self.hours) > most:
+            raise InputError(
+                f"{self.name}: has {len(self.hours):,} periods, but {purpose} repeats one window "
+                f"of at most {most:,}; choose one with grid.start and grid.duration"
+            )
+        return replace(self.window(range(len(self.hours))), name=self.name)
 
     @cached_property
     def ties_periods(self) -> bool:

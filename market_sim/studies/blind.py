@@ -14,7 +14,7 @@ _TIE_BREAK = 1e-8  # of the price, for each period: enough to prefer the earlies
 
 def blind_responses(market: Market, name: str, price: float) -> dict[range, Response]:
     """By window."""
-    system, day = market.loads[name], market.day
+    system, day = market.taking_prices().loads[name], market.day
     responses = {}
     for span in day.windows if day else [range(1)]:
         own = over_window(system, day, span) if day else system

@@ -11,6 +11,7 @@ import pandas as pd
 from market_sim._reductions import largest
 from market_sim._types import Floats
 from market_sim.checks.coupled import Guest, join, solve_together
+from market_sim.clearing.simulation import with_known_impact
 from market_sim.errors import InputError, SolverError, unknown
 from market_sim.loads.programs import Convex
 from market_sim.loads.protocol import PriceSignal, Response
@@ -80,7 +81,7 @@ def value_function(market: Market, name: str, load_mw: ByBus, *, social: bool = 
 def _system(market: Market, name: str) -> LoadSystem:
     if name not in market.loads:
         raise InputError(unknown("load system", name, market.loads))
-    return market.loads[name]
+    return (market if market.hours else with_known_impact(market)).loads[name]
 
 
 def _by_own_bus(market: Market, name: str, given: ByBus, default: float | None) -> Floats:

@@ -1,5 +1,6 @@
 """The equilibrium beside the social optimum: what selfishness costs, and what would fix it."""
 
+import math
 import warnings
 from functools import cache
 from typing import Any
@@ -10,10 +11,11 @@ from market_sim._types import Floats
 from market_sim.checks.central import central_outcome, charged
 from market_sim.checks.comparison import bill
 from market_sim.checks.efficiency import first_order_gain
-from market_sim.clearing.simulation import clear_against
+from market_sim.clearing.simulation import clear, clear_against
 from market_sim.errors import InputWarning, SolverError
 from market_sim.loads.charges import Chargeable
 from market_sim.loads.programs import Convex
+from market_sim.loads.strategic import Strategic
 from market_sim.results.day import Day
 from market_sim.results.result import Outcome, Result
 from market_sim.results.welfare import Welfare
@@ -52,8 +54,23 @@ def welfare(market: Market, **settings: Any) -> Welfare:
             axis=0,
         ).tolist()
     else:
-        gain, stakes = _gain(market, central()), _stakes(equilibrium)
-    return Welfare(equilibrium, optimum, gain, _charges(optimum), stakes)
+        own = equilibrium.market
+        exact = central() if own is market else central_outcome(own, "equilibrium")
+        gain, stakes = _gain(own, exact), _stakes(equilibrium)
+    power = _market_power_loss(market, equilibrium, settings)
+    return Welfare(equilibrium, optimum, gain, _charges(optimum), stakes, power)
+
+
+def _market_power_loss(market: Market, found: Result | Day, settings: dict[str, Any]) -> float:
+    if not any(system.has_market_power for system in market.having(Strategic).values()):
+        return 0.0
+    takers = market.taking_prices()
+    other = clear_day(takers, **settings) if market.hours else clear(takers, **settings)
+    return (
+        found.social_cost - other.social_cost
+        if other.converged and other.check.passed
+        else math.nan
+    )
 
 
 def _gain(market: Market, equilibrium: Outcome) -> float:

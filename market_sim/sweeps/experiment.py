@@ -16,13 +16,13 @@ from market_sim.formats.document import plain_copy
 from market_sim.formats.files import read_toml
 from market_sim.formats.key_lines import errors_with_lines
 from market_sim.formats.keys import Section, check_format, validate
-from market_sim.results.settings import Settings
+from market_sim.results.settings import LearningSettings, Settings
 from market_sim.scenarios.kinds import Kinds
 from market_sim.scenarios.loading import build, locate
 from market_sim.scenarios.market import Source
 from market_sim.scenarios.plugins import plugin_kinds
 from market_sim.sweeps.figures import FigureKeys, check_figure
-from market_sim.sweeps.plan import RANDOM, Plan, is_setting
+from market_sim.sweeps.plan import RANDOM, SETTINGS, Plan, is_setting
 
 FORMAT = 1
 _MOST_KEYS = 24
@@ -33,7 +33,9 @@ class _Experiment(Section):
     format: int = FORMAT
     description: str = ""
     scenario: Any
-    outcomes: Annotated[list[Literal["equilibrium", "optimum"]], Field(min_length=1)] | None = None
+    outcomes: (
+        Annotated[list[Literal["equilibrium", "optimum", "learning"]], Field(min_length=1)] | None
+    ) = None
     replications: Annotated[int, Field(ge=1)] = 1
     seed: Annotated[int, Field(ge=0)] = 0
     random_start: Annotated[list[_Number], Field(min_length=2, max_length=2)] | None = None
@@ -76,6 +78,11 @@ def _plan(
     if keys.random_start and "start_prices" in {*fixed, *varied}:
         raise InputError(f"{label}: give either random_start or start_prices")
     _check_settings({key: [value] for key, value in fixed.items()} | varied, label)
+    for key in {*fixed, *varied} & (SETTINGS.keys() - Settings.model_fields.keys()):
+        if "learning" not in (keys.outcomes or ()):
+            raise InputError(
+                f'{label}: {key} is a setting of learning; add outcomes = ["learning"]'
+            )
 
     kinds = plugin_kinds(plugins)
     plan = Plan(
@@ -115,7 +122,7 @@ def _flatten(table: Mapping[str, Any], label: str, heading: str, stem: str = "")
         elif is_setting(key) or key.startswith(("grid.", "loads.")):
             flat[key] = value
         else:
-            complaint = unknown("key", key, Settings.model_fields)
+            complaint = unknown("key", key, SETTINGS)
             advice = "a scenario's keys begin with grid. or loads."
             raise InputError(f"{label}: {heading}: {complaint} ({advice})")
     return flat
@@ -143,7 +150,10 @@ def _check_settings(choices: Mapping[str, list[Any]], label: str) -> None:
 
 
 def _settings(given: dict[str, Any]) -> None:
-    known_rule(Settings.of(**given).update)
+    if given.keys() <= Settings.model_fields.keys():
+        known_rule(Settings.of(**given).update)
+    else:
+        LearningSettings.of(**{key: own for key, own in given.items() if key != "update"})
 
 
 def _source(

@@ -12,7 +12,7 @@ from market_sim.errors import InputError, unknown
 from market_sim.formats.keys import Section, validate
 from market_sim.formats.output import new_file
 from market_sim.sweeps.plan import Plan, is_setting
-from market_sim.sweeps.rows import FINDINGS
+from market_sim.sweeps.rows import FINDINGS, OF_LEARNING
 from market_sim.sweeps.store import Store
 
 if TYPE_CHECKING:
@@ -33,6 +33,7 @@ def check_figure(given: Any, plan: Plan, label: str, heading: str) -> FigureKeys
     factors = ["scenario", "outcome", "replication", *plan.varied]
     tables = [source.document.get("loads", {}) for source in plan.scenarios.values() if source]
     measures = [name for name in FINDINGS if name not in _NOT_NUMBERS]
+    measures += OF_LEARNING * ("learning" in plan.outcomes)
     measures += [f"disutility.{name}" for systems in tables for name in systems]
     for name, known in [(keys.x, factors), (keys.y, measures), *((by, factors) for by in keys.by)]:
         if name not in known:
@@ -64,7 +65,8 @@ def _figures(
         others = [key for key in factors if key != x]
         # Settings of the loop change how it gets there, and not the costs at the end.
         measure = "price_distance" if all(map(is_setting, factors)) else "social_cost"
-        asked = [FigureKeys(x=x, y=y, by=others) for y in ("rounds", measure)]
+        effort = "price_spread" if plan.outcomes == ("learning",) else "rounds"
+        asked = [FigureKeys(x=x, y=y, by=others) for y in (effort, measure)]
     needed = {"run", "status", "reason", "checked", *factors}
     needed.update(name for keys in asked for name in (keys.x, keys.y, *keys.by))
     table = pd.DataFrame({name: row.get(name) for name in needed} for row in store.rows())

@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from market_sim.results.settings import Settings
+from market_sim.results.settings import LearningSettings, Settings
 from market_sim.scenarios import builtin
 from market_sim.scenarios.market import Source
 
 RANDOM = "random"  # the scenario that is drawn anew for each replication
+SETTINGS = {**Settings.model_fields, **LearningSettings.model_fields}
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,7 @@ class Plan:
         seed %= 10**12  # short enough for a spreadsheet to keep whole
         keys, name = {**self.fixed, **varied}, list(self.scenarios)[scenario]
         settings = {"seed": seed} | {key: keys.pop(key) for key in [*keys] if is_setting(key)}
+        heeded = LearningSettings if self.outcomes[outcome] == "learning" else Settings
         return Run(
             number=number,
             scenario=f"{RANDOM}-{seed}" if self.scenarios[name] is None else name,
@@ -60,7 +62,7 @@ class Plan:
             outcome=self.outcomes[outcome],
             varied=varied,
             overrides=keys,
-            settings=settings,
+            settings={key: own for key, own in settings.items() if key in heeded.model_fields},
         )
 
     def source(self, scenario: str) -> Source:
@@ -83,7 +85,7 @@ class Plan:
 
 
 def is_setting(key: str) -> bool:
-    return key in Settings.model_fields
+    return key in SETTINGS
 
 
 def _canonical(data: Any) -> bytes:

@@ -10,6 +10,7 @@ FINDINGS = (
     *("price_distance", "cost_distance", "min_lmp", "max_lmp", "congested_lines"),
     *("generation_cost", "social_cost", "objective", "bill"),
 )
+OF_LEARNING = ("load_distance", "price_spread", "load_spread_mw", "excess_cost")
 
 
 class Finished(NamedTuple):

@@ -4,6 +4,7 @@ import json
 import math
 import warnings
 from functools import cached_property, lru_cache
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from market_sim.scenarios.market import Market
 from market_sim.scenarios.plugins import plugin_kinds
 from market_sim.studies.day import clear_day
 from market_sim.studies.horizon import over_windows
+from market_sim.studies.learning import learn
 from market_sim.sweeps.plan import Plan, Run
 from market_sim.sweeps.rows import FINDINGS, Finished, failed, identity
 
@@ -32,7 +34,7 @@ class _Case:
 
     def __init__(self, plan: Plan, scenario: str, overrides: str) -> None:
         kinds = plugin_kinds(plan.plugins)
-        self.market = rebuild(plan.source(scenario), json.loads(overrides), kinds)
+        self.market = self.scenario = rebuild(plan.source(scenario), json.loads(overrides), kinds)
         if self.market.ties_periods and self.market.day and len(self.market.day.windows) == 1:
             self.market = self.market.window(self.market.day.windows[0])
 
@@ -65,6 +67,8 @@ def perform(plan: Plan, number: int) -> Finished:
 def _finish(plan: Plan, run: Run) -> Finished:
     # Users' agents may remember, and then a shared market would tie runs to their order.
     case = (_Case if plan.plugins else _recent_case)(plan, run.scenario, json.dumps(run.overrides))
+    if run.outcome == "learning":
+        return Finished(run.number, identity(run) | _of_learning(run, case.scenario))
     if case.market.hours:
         return Finished(run.number, identity(run) | _of_many_windows(plan, run, case.market))
     if run.outcome == "optimum":
@@ -95,6 +99,24 @@ def _of_many_windows(plan: Plan, run: Run, market: Market) -> dict[str, Any]:
     row |= {"min_lmp": float(day.lmp.min().min()), "max_lmp": float(day.lmp.max().max())}
     row["seconds"] = sum(ending.seconds for ending in day.course.endings)
     return row | {f"disutility.{name}": load.disutility for name, load in day.loads.items()}
+
+
+def _of_learning(run: Run, market: Market) -> dict[str, Any]:
+    began = perf_counter()
+    found = learn(market, **run.settings)
+    cost = found.equilibrium.generation_cost if found.has_target else 0.0
+    return dict.fromkeys(FINDINGS) | {
+        **dict.fromkeys(("status", "reason"), found.status),
+        "checked": False,
+        "rounds": found.settings.days,
+        "seconds": perf_counter() - began,
+        **{f"{key}_distance": own for key, own in found.distance.items()},
+        "cost_distance": abs(found.generation_cost / cost - 1) if cost else math.nan,
+        **{key: getattr(found, key) for key in ("generation_cost", "social_cost", "excess_cost")},
+        "load_spread_mw": found.load_spread_mw,
+        "price_spread": max(found.price_spread.values()),
+        "message": " ".join(found.summary),
+    }
 
 
 def _start(plan: Plan, run: Run, market: Market) -> dict[str, Any]:

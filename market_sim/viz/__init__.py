@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     )
     from market_sim.viz.kinds.datacenter import plot_allocation
     from market_sim.viz.kinds.ev import plot_networks, plot_roads
+    from market_sim.viz.learning import plot_learning
     from market_sim.viz.networks import plot_grid, plot_map
     from market_sim.viz.plane import plot_price_demand
     from market_sim.viz.report import write_report
@@ -36,6 +37,7 @@ _HOMES = {
     "days": ["plot_day", "plot_dispatch", "plot_price_map", "plot_shifts", "plot_storage"],
     "kinds.datacenter": ["plot_allocation"],
     "kinds.ev": ["plot_networks", "plot_roads"],
+    "learning": ["plot_learning"],
     "networks": ["plot_grid", "plot_map"],
     "plane": ["plot_price_demand"],
     "report": ["write_report"],
@@ -47,6 +49,7 @@ __all__ = [
     "plot_day",
     "plot_dispatch",
     "plot_grid",
+    "plot_learning",
     "plot_loads",
     "plot_map",
     "plot_networks",

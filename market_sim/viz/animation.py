@@ -17,7 +17,7 @@ from market_sim.results.day import Day
 from market_sim.results.result import Result
 from market_sim.viz import style
 from market_sim.viz.curves import plane
-from market_sim.viz.day_rounds import DayStage, rounds_of
+from market_sim.viz.day_rounds import day_frames, rounds_of
 from market_sim.viz.networks import draw_grid
 from market_sim.viz.plane import draw_plane
 from market_sim.viz.trajectories import draw_residual
@@ -116,7 +116,7 @@ def write_animation(
     """Write the rounds as a GIF. A long run shows its first rounds in full, then skips."""
     frame: Callable[[int], Image.Image]
     if isinstance(result, Day) and (played := rounds_of(result)):
-        count, frame = len(played.residual), DayStage(result, played, 85).frame
+        count, frame = len(played.residual), day_frames(result, played, 85)
     elif isinstance(result, Result) and result.rounds:
         count, frame = result.rounds, partial(Stage(result, 85).frame, result)
     else:

@@ -1,5 +1,6 @@
 """A day's rounds: how its prices and its flexible load settle."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ from PIL import Image
 
 from market_sim._types import Floats
 from market_sim.results.day import Day
+from market_sim.scenarios.market import Market
 from market_sim.viz import style
 from market_sim.viz.clock import time_axis
 
@@ -53,8 +55,10 @@ def bounds(values: Floats) -> tuple[float, float]:
 class DayStage:
     """Draws any round, on axes that the whole run has fixed."""
 
-    def __init__(self, day: Day, rounds: Rounds, dpi: int) -> None:
-        self._day, self._rounds = day, rounds
+    def __init__(
+        self, market: Market, rounds: Rounds, dpi: int, turn: str = "round", error: str = "Residual"
+    ) -> None:
+        self._rounds = rounds
         self._figure = figure = style.new_figure(12, 4.4, layout=None)
         figure.set_dpi(dpi)
         price, load, residual = (
@@ -66,8 +70,8 @@ class DayStage:
             (price, rounds.price, r"Mean LMP (\$/MWh)"),
             (load, rounds.load, style.LOAD),
         ):
-            begins = time_axis(ax, day.market)
-            edges = np.r_[begins, begins[-1] + day.market.period_hours]
+            begins = time_axis(ax, market)
+            edges = np.r_[begins, begins[-1] + market.period_hours]
             ax.tick_params(axis="x", labelsize=7.5)
             self._steps.append(
                 [
@@ -75,8 +79,8 @@ class DayStage:
                         values[0], edges, baseline=None, color=color, linewidth=width, label=words
                     )
                     for color, width, words in (
-                        (style.PALE, 1.6, "the round before"),
-                        (style.BLUE, 2.2, "this round"),
+                        (style.PALE, 1.6, f"the {turn} before"),
+                        (style.BLUE, 2.2, f"this {turn}"),
                     )
                 ]
             )
@@ -85,9 +89,11 @@ class DayStage:
         style.powers_of_ten(residual)
         style.rounds_axis(residual)
         residual.set(
-            xlim=(0, len(rounds.residual) + 1), ylim=(1e-9, 3 * max(rounds.residual.max(), 1))
+            xlabel=turn.capitalize(),
+            xlim=(0, len(rounds.residual) + 1),
+            ylim=(max(1e-9, rounds.residual.min() / 10), 3 * max(rounds.residual.max(), 1)),
         )
-        for ax, words in ((price, "Prices"), (load, "Flexible load"), (residual, "Residual")):
+        for ax, words in ((price, "Prices"), (load, "Flexible load"), (residual, error)):
             style.title(ax, words)
         figure.legend(
             *price.get_legend_handles_labels(),
@@ -97,24 +103,27 @@ class DayStage:
             fontsize=9,
         )
 
-    def frame(self, number: int) -> Image.Image:
-        day, rounds = self._day, self._rounds
+    def frame(self, number: int, words: str, color: str = style.INK) -> Image.Image:
+        rounds = self._rounds
         for (before, now), values in zip(self._steps, (rounds.price, rounds.load)):
             for steps, shown in ((before, number - 1), (now, number)):
                 steps.set_data(values[max(shown, 1) - 1])
                 steps.set_visible(shown > 0)
         self._trail.set_data(np.arange(1, number + 1), np.maximum(rounds.residual[:number], 2e-9))
-        last = number == len(rounds.residual)
-        words = (
-            day.worst.headline
-            if last and len(day.windows) == 1
-            else day.headline
-            if last
-            else f"Round {number}"
-        )
-        style.heading(
-            self._figure,
-            f"{style.text(day.market.name, 50)}. {words}.",
-            style.RED if last and not day.worst.sound else style.INK,
-        )
+        style.heading(self._figure, words, color)
         return style.image(self._figure).convert("RGB")
+
+
+def day_frames(day: Day, rounds: Rounds, dpi: int) -> Callable[[int], Image.Image]:
+    """The last frame has the verdict."""
+    stage, name = DayStage(day.market, rounds, dpi), style.text(day.market.name, 50)
+    verdict = day.worst.headline if len(day.windows) == 1 else day.headline
+
+    def frame(number: int) -> Image.Image:
+        if number < len(rounds.residual):
+            return stage.frame(number, f"{name}. Round {number}.")
+        return stage.frame(
+            number, f"{name}. {verdict}.", style.INK if day.worst.sound else style.RED
+        )
+
+    return frame

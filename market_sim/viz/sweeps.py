@@ -34,6 +34,7 @@ _LABELS = {
 _UNITS = {"energy_kwh": "kWh", "limit": "MW", "load": "MW", "carbon_price": r"\$/t"}
 VERDICTS = {
     "converged": style.BLUE,
+    "simulated": style.GREEN,
     "check failed": style.INK,
     "cycling": style.ORANGE,
     "diverged": style.RED,
@@ -83,7 +84,7 @@ def plot_sweep(
     (ax,) = style.panels(ax, 1, 8.5, 4.4)
     numeric = pd.api.types.is_numeric_dtype(table[x]) and np.isfinite(table[x]).all()
     position, names = (table[x], None) if numeric else pd.factorize(table[x].astype(str))
-    sound = verdicts(table) == "converged"
+    sound = verdicts(table).isin(["converged", "simulated"])
     values = pd.to_numeric(table[y]).astype(float).where(sound)
     points = table.assign(_x=position, _y=values, _sound=sound)
     series, failures = list(_series(points, by)), 0

@@ -139,7 +139,7 @@ class Reader:
                 columns[name] = column
             elif any(cell is not None for cell in column) and not counts_rows(column):
                 raise InputError(f"{sheet.label}: column {index + 1} has values but no heading")
-        for name in columns.keys() & {"value", "nodes"}:
+        for name in columns.keys() & {"value", "nodes", "price_impact"}:
             columns[name] = [_split(cell, name == "nodes") for cell in columns[name]]
         table = Table(columns, len(rows), sheet.label, place)
         mark = given.get("decimal") if isinstance(given, dict) else None

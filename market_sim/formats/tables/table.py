@@ -210,11 +210,18 @@ class Table:
         cells = self._column(column)
         return [cell if cell is None or isinstance(cell, list) else [cell] for cell in cells]
 
-    def matrix(self, column: str, width: int, each: str, default: float | None = None) -> Floats:
-        """A list of `width` finite numbers in every row."""
+    def matrix(
+        self,
+        column: str,
+        width: int,
+        each: str,
+        default: float | None = None,
+        lists: Sequence[list[Any] | None] | None = None,
+    ) -> Floats:
+        """A list of `width` finite numbers in every row; `lists` stand in for the column's."""
         values = np.full((self.size, width), default, dtype=float)
         with self.faults_together():
-            for row, cell in enumerate(self.lists(column)):
+            for row, cell in enumerate(lists or self.lists(column)):
                 if cell is None:
                     self.fault([row] * (default is None), column, "is missing")
                 elif len(cell) != width:

@@ -6,12 +6,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from market_sim._reductions import largest
-from market_sim._types import Floats, Ints
+from market_sim._types import Bools, Floats, Ints
 from market_sim.errors import unknown, warn
 from market_sim.formats import limits
 from market_sim.formats.keys import Amount, Rows, Section, validate
 from market_sim.formats.tables.reader import Reader
-from market_sim.formats.tables.table import Columns, as_id, distinct
+from market_sim.formats.tables.table import Columns, Table, as_id, distinct
 from market_sim.grid.network import Grid
 from market_sim.grid.periods import Periods
 from market_sim.loads.charges import read_charges
@@ -21,7 +21,9 @@ from market_sim.loads.profiles import read_profile
 from market_sim.loads.site import own_buses
 
 _SITES = Columns(("bus",), ("id", "queueing", "capacity", "fee"))
-_COMPANIES = Columns(("value",), ("id", "diminishing", "workload", "delay", "waiting"))
+_COMPANIES = Columns(
+    ("value",), ("id", "diminishing", "workload", "delay", "waiting", "price_impact")
+)
 
 
 class _Keys(Section):
@@ -61,6 +63,7 @@ def build(given: dict[str, Any], reader: Reader, grid: Grid, periods: Periods) -
             companies.numbers(key, 0.0, sign="non-negative")
             for key in ("diminishing", "delay", "waiting")
         )
+        impact, automatic = _price_impact(companies, sites.size)
     entries = (sites.size * np.arange(companies.size)[:, None] + kept).ravel()
     count, shape = len(periods.labels), (companies.size, len(kept))
     system = DatacenterSystem(
@@ -73,7 +76,8 @@ def build(given: dict[str, Any], reader: Reader, grid: Grid, periods: Periods) -
         fees=np.broadcast_to(fees[kept], (1, *shape))
         if keys.charges is None
         else _fees(keys, reader, shape, count),
-        impact=np.zeros((1, *shape)),
+        impact=impact[None, :, kept],
+        automatic=automatic if automatic.any() else None,
         workload=workload,
         interaction=_interaction(keys, reader, queueing, diminishing)[entries][:, entries],
         energy=keys.energy_kwh / 1000,
@@ -87,6 +91,21 @@ def build(given: dict[str, Any], reader: Reader, grid: Grid, periods: Periods) -
     )
     _require_room(system, periods, reader)
     return system
+
+
+def _price_impact(companies: Table, sites: int) -> tuple[Floats, Bools]:
+    """By company and site, and whether each company takes it from the grid."""
+    cells = companies.lists("price_impact")
+    automatic = np.array([[str(item).lower() for item in own or ()] == ["auto"] for own in cells])
+    lists = [
+        None if own is None or auto else own * sites if len(own) == 1 else own
+        for own, auto in zip(cells, automatic)
+    ]
+    impact = companies.matrix(
+        "price_impact", sites, 'one for each site; or one, or "auto"', 0.0, lists
+    )
+    companies.forbid(impact.min(axis=1) < 0, "price_impact", "should not be negative")
+    return impact, automatic
 
 
 def _require_room(system: DatacenterSystem, periods: Periods, reader: Reader) -> None:

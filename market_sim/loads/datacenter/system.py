@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from market_sim._reductions import largest
-from market_sim._types import Floats
+from market_sim._types import Bools, Floats
 from market_sim.formats.frames import Frame
 from market_sim.grid.periods import Periods
 from market_sim.loads.charges import Chargeable
@@ -19,18 +19,21 @@ from market_sim.loads.datacenter.companies import Companies
 from market_sim.loads.datacenter.game import Game, JobPrices, best_response, take_turns
 from market_sim.loads.datacenter.program import companies_program, read_solution, variables
 from market_sim.loads.datacenter.tables import datacenter_tables
-from market_sim.loads.programs import Quadratic
+from market_sim.loads.playable import Playable, Seat
 from market_sim.loads.protocol import Objective, PriceSignal, Residual, Response, Scales
+from market_sim.loads.strategic import SLOPE, Strategic
 from market_sim.loads.system import Knob, Move
 from market_sim.solvers import Solution
 
 _MOST_TURNS = 400
-_ROUNDING = 1e-15
+_ROUNDING, _DUST = 1e-15, 1e-7
 
 
 @dataclass(frozen=True, eq=False)
-class DatacenterSystem(Companies, Quadratic, Chargeable):
+class DatacenterSystem(Companies, Playable, Chargeable, Strategic):
     horizon: Floats | None = None  # the profile over all periods, until some are chosen
+    automatic: Bools | None = None  # by company, if any takes its impact from the grid
+    slopes: Floats | None = None  # the grid's, by period and bus
 
     kind = "datacenter"
     role = "Company"
@@ -45,22 +48,20 @@ class DatacenterSystem(Companies, Quadratic, Chargeable):
 
     def over(self, periods: Periods, span: range) -> "DatacenterSystem":
         rows = slice(span.start, span.stop)
-        if self.horizon is None or (
-            len(span) == len(self.fees) == len(self.impact) == 1 == self.horizon[span.start]
-        ):
+        if self.horizon is None or len(span) == len(self.fees) == 1 == self.horizon[span.start]:
             return self
-        fees, impact = (own if len(own) == 1 else own[rows] for own in (self.fees, self.impact))
-        return replace(self, profile=self.horizon[rows], horizon=None, fees=fees, impact=impact)
+        fees = self.fees if len(self.fees) == 1 else self.fees[rows]
+        return replace(self, profile=self.horizon[rows], horizon=None, fees=fees)
 
     def in_period(self, response: Response, period: int) -> Response:
         jobs, backlog = (
             self.jobs(response)[period : period + 1],
             self.backlog(response)[period : period + 1],
         )
-        fees, impact = (
-            own if len(own) == 1 else own[period : period + 1] for own in (self.fees, self.impact)
-        )
-        hour = replace(self, profile=self.profile[period : period + 1], fees=fees, impact=impact)
+        rows = slice(period, period + 1)
+        fees, impact = (own if len(own) == 1 else own[rows] for own in (self.fees, self.impact))
+        slopes = None if self.slopes is None else self.slopes[rows]
+        hour = replace(self, profile=self.profile[rows], fees=fees, impact=impact, slopes=slopes)
         hour.__dict__.update(cross=self.cross, _has_potential=self._has_potential)  # already known
         return hour._describe(
             jobs, backlog, response.details["scarcity_price"][period : period + 1]
@@ -122,6 +123,31 @@ class DatacenterSystem(Companies, Quadratic, Chargeable):
         owed = (self.energy * self.jobs(response) * self.at_sites(price)).sum(axis=(0, 2))
         return dict(zip(self.companies, owed.tolist()))
 
+    def seats(self) -> dict[str, Seat]:
+        """An action has the MW for each period and site."""
+        jobs = (
+            np.arange(np.prod(self.shape))
+            .reshape(self.shape)
+            .swapaxes(0, 1)
+            .reshape(len(self.companies), -1)
+        )
+        due = np.where(
+            self.fixed, self.arrivals.max(axis=0) + self.backlog_limit.max(axis=0), np.inf
+        )
+        most = np.minimum(due, self.capacity.max())
+        return {
+            name: Seat(own, np.arange(len(own)), len(own), self.energy * float(limit))
+            for name, own, limit in zip(self.companies, jobs, most)
+        }
+
+    def payoffs(self, response: Response, price: Floats) -> dict[str, float]:
+        jobs = self.jobs(response)
+        paid = jobs * (self.fees[: len(jobs)] + self.energy * self.at_sites(price))
+        waited = self.hours * self.waiting * self.backlog(response).sum(axis=0)
+        return dict(
+            zip(self.companies, ((self.utility(jobs) - paid).sum(axis=(0, 2)) - waited).tolist())
+        )
+
     def tables(self, response: Response, price: Floats, hours: float) -> dict[str, Frame]:
         return datacenter_tables(self, response, price, hours)
 
@@ -140,6 +166,27 @@ class DatacenterSystem(Companies, Quadratic, Chargeable):
 
     def with_charges(self, charges: Mapping[str, Floats]) -> "DatacenterSystem":
         return replace(self, fees=charges["jobs"].reshape(-1, *self.value.shape))
+
+    @property
+    def has_market_power(self) -> bool:
+        return self.automatic is not None or bool(self.impact.any())
+
+    @property
+    def awaits_slopes(self) -> bool:
+        return self.automatic is not None and self.slopes is None
+
+    def with_slopes(self, slopes: Floats) -> "DatacenterSystem":
+        assert self.automatic is not None
+        impact = np.where(self.automatic[:, None], self.at_sites(slopes), self.impact)
+        return replace(self, impact=impact, slopes=slopes.reshape(len(self.profile), -1))
+
+    def heeds_slope(self, response: Response) -> Bools:
+        assert self.automatic is not None
+        load = self.load(self.jobs(response) * self.automatic[:, None])
+        return load > _DUST * largest(load)
+
+    def taking_prices(self) -> "DatacenterSystem":
+        return replace(self, impact=0 * self.impact[:1], automatic=None, slopes=None)
 
     @cached_property
     def _selfish(self) -> ConvexProgram:
@@ -180,6 +227,8 @@ class DatacenterSystem(Companies, Quadratic, Chargeable):
         details = {"allocation": jobs, "scarcity_price": scarcity}
         if self.delay.any():
             details["backlog"] = self.hours * backlog
+        if self.slopes is not None:
+            details[SLOPE] = self.slopes
         return Response(
             self.load(jobs),
             disutility=float(selfish + np.vdot(jobs, self.times(self.cross, jobs)) / 2),

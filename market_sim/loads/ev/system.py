@@ -12,11 +12,12 @@ from market_sim.grid.periods import Periods
 from market_sim.loads.charges import Chargeable
 from market_sim.loads.convex import CentralModel, ConvexProgram
 from market_sim.loads.ev.central import RouteModel, charging_envelope
+from market_sim.loads.ev.drivers import Drivers
 from market_sim.loads.ev.fleet import Fleet, used_flow
 from market_sim.loads.ev.tables import Clock, ev_tables
 from market_sim.loads.programs import Convex, Quadratic
 from market_sim.loads.protocol import Objective, PriceSignal, Residual, Response, Scales
-from market_sim.loads.system import Knob, LoadSystem
+from market_sim.loads.system import Habits, Knob, Learner, LoadSystem
 from market_sim.roads.assignment import equilibrate
 from market_sim.roads.costs import LinkCosts
 from market_sim.roads.oracle import search
@@ -74,6 +75,11 @@ class EVSystem(Convex, Chargeable):
         swelling = self._swelling(response, signal.price, found.last.flow, costs)
         error = max(found.last.gap - 2 * _ROUNDING, 0.0) * swelling
         return replace(response, iterations=found.iterations, error=error, state=found.last)
+
+    def learner(self, habits: Habits) -> Learner:
+        if habits.dispersion is None:
+            return super().learner(habits)
+        return Drivers(self.fleet, self.charges, habits).drive
 
     def _swelling(self, response: Response, price: Floats, flow: Floats, costs: LinkCosts) -> float:
         """The total that the assignment's gap is relative to, over what the EVs really spend.

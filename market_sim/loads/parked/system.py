@@ -11,7 +11,7 @@ from market_sim.formats.frames import Frame
 from market_sim.grid.periods import Periods
 from market_sim.loads.convex import ConvexProgram
 from market_sim.loads.parked.stays import Fleets, Stays
-from market_sim.loads.programs import Quadratic
+from market_sim.loads.playable import Playable, Seat
 from market_sim.loads.protocol import Objective, PriceSignal, Residual, Response, Scales
 from market_sim.loads.system import Knob
 from market_sim.solvers import Solution, sparse
@@ -20,7 +20,7 @@ _DUST = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
-class ParkedSystem(Quadratic):
+class ParkedSystem(Playable):
     buses: tuple[str, ...]
     fleets: Fleets
     stays: Stays
@@ -90,6 +90,14 @@ class ParkedSystem(Quadratic):
         owed = self._by_fleet(response) * price.reshape(self.periods, -1)[:, self.fleets.bus]
         return dict(zip(self.fleets.names, owed.sum(axis=0).tolist()))
 
+    def seats(self) -> dict[str, Seat]:
+        """An action has the MW for each period."""
+        own = [np.flatnonzero(self.stays.fleet == fleet) for fleet in range(len(self.fleets.names))]
+        return {
+            name: Seat(each, self.stays.period[each], self.periods, float(power))
+            for name, each, power in zip(self.fleets.names, own, self.fleets.power)
+        }
+
     def tables(self, response: Response, price: Floats, hours: float) -> dict[str, Frame]:
         fleets, load = self.fleets, response.details["charging_mw"]
         columns = {
@@ -101,7 +109,7 @@ class ParkedSystem(Quadratic):
         return {"fleets": Frame({"fleet": fleets.names}, columns, {"price": "$/MWh", "bill": "$"})}
 
     def knobs(self) -> list[Knob]:
-        return [Knob("vehicle_scale", "{:g} times the cars", self.vehicle_scale)]
+        return [Knob("vehicle_scale", "vehicles scaled by {:g}", self.vehicle_scale)]
 
     @cached_property
     def _entry(self) -> np.ndarray:

@@ -2,6 +2,8 @@
 
 from market_sim.formats import markup
 from market_sim.results.answer import Answer
+from market_sim.results.learning import Learning
+from market_sim.viz.learning import plot_learning
 from market_sim.viz.networks import plot_map
 from market_sim.viz.report.page import Page
 
@@ -11,6 +13,8 @@ _MOST_ROWS = 30
 def answer_page(answer: Answer) -> Page:
     headline, *rest = answer.summary
     page = Page(answer.market, headline.removesuffix("."), " ".join(rest), answer.passed)
+    if isinstance(answer, Learning):
+        page.add("Days", page.picture(plot_learning(answer), "Prices and loads by day", "days.png"))
     if shown := answer.by_bus():
         page.add("Map", page.picture(plot_map(answer), shown.title, "map.png"))
     for name, table in sorted(answer.tables.items(), key=lambda own: len(own[1]) > _MOST_ROWS):

@@ -16,7 +16,9 @@ def welfare_page(found: Welfare) -> Page:
             selfish.market, found.headline, (best if selfish.converged else selfish).message, False
         )
     explanation = "The optimum is the plan with the least social cost. A negative loss is a gain."
-    page = Page(selfish.market, found.headline, explanation, found.passed)
+    page = Page(
+        selfish.market, found.headline, f"{found.causes} {explanation}".strip(), found.passed
+    )
     page.add(
         "Prices and losses",
         page.picture(plot_welfare(found), "Prices, and who bears the loss", "welfare.png"),

@@ -1,0 +1,163 @@
+"""A PettingZoo environment: some are played from outside, and the rest answer remembered prices."""
+
+import math
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+from pettingzoo import ParallelEnv
+
+from market_sim._types import Floats
+from market_sim.clearing.simulation import clear, with_known_impact
+from market_sim.errors import InputError, unknown
+from market_sim.loads.charges import Chargeable
+from market_sim.loads.playable import Playable, Players
+from market_sim.loads.system import Habits, Learner
+from market_sim.results.result import Outcome
+from market_sim.results.settings import LearningSettings
+from market_sim.scenarios.market import Market
+from market_sim.studies.routine import Routine
+
+ByAgent = dict[str, Any]
+
+
+class MarketEnv(ParallelEnv):
+    """Actions lie between 0 and 1, and `scale[agent]` is what 1 stands for. An agent observes the
+    last LMPs at its system's buses, and its reward is its payoff in $."""
+
+    def __init__(
+        self,
+        market: Market,
+        players: Iterable[str] | None,
+        most_mw: float | None,
+        settings: dict[str, Any],
+    ) -> None:
+        self.metadata, self.render_mode = {"name": "market_sim_v0", "render_modes": []}, None
+        self._settings = checked = LearningSettings.of(**settings)
+        self._dispersion = checked.dispersion if "dispersion" in settings else None
+        if most_mw is not None and not 0 < most_mw < math.inf:
+            raise InputError(f"most_mw should be a positive number, not {most_mw}")
+        self._market = window = with_known_impact(market.as_one("the environment"))
+        self._roles, self._rng = _roles(window, players), np.random.default_rng(checked.seed)
+        self.possible_agents: list[str] = list(self._roles)
+        self.agents: list[str] = []
+        self.scale: dict[str, float] = {}
+        self.action_spaces, self.observation_spaces = {}, {}
+        for agent, (name, member) in self._roles.items():
+            nodes = window.layout.buses_of(name)
+            size, self.scale[agent] = len(nodes), 3 * float(window.grid.usual_price[nodes].max())
+            if member is not None:
+                _, _, size, most = window.having(Playable)[name].seats()[member]
+                self.scale[agent] = most if math.isfinite(most) else most_mw or self._ample[name]
+            self.action_spaces[agent] = Box(0.0, 1.0, (size,), np.float64)
+            self.observation_spaces[agent] = Box(-np.inf, np.inf, nodes.shape, np.float64)
+
+    def action_space(self, agent: str) -> Box:
+        return self.action_spaces[agent]
+
+    def observation_space(self, agent: str) -> Box:
+        return self.observation_spaces[agent]
+
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[ByAgent, ByAgent]:
+        if seed is not None:
+            self._rng = np.random.default_rng(seed)
+        market, settings = self._market, self._settings
+        habits = Habits(self._dispersion, settings.memory, market.period_hours, self._rng)
+        stand_ins = {name: self._stand_in(name, habits) for name, _ in self._roles.values()}
+        self._routine = Routine(market, habits, settings.value_of_lost_load, stand_ins)
+        self.agents = list(self.possible_agents)
+        return self._observed(self._routine.remembered), {agent: {} for agent in self.agents}
+
+    def step(
+        self, actions: Mapping[str, Any]
+    ) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
+        if not self.agents:
+            raise InputError("no day is left to play; call reset")
+        self._wishes = {agent: self._wish(agent, actions.get(agent)) for agent in self.agents}
+        outcome, agents = self._routine.play(), self.agents
+        over = self._routine.days >= self._settings.days
+        self.agents = [] if over else agents
+        shed = self._market.period_hours * float(np.abs(outcome.dispatch.shed).sum())
+        infos = {
+            agent: {"system_load_mw": outcome.responses[name].load_mw, "shed_mwh": shed}
+            for agent, (name, _) in self._roles.items()
+        }
+        observed = self._observed(outcome.dispatch.lmp)
+        return (
+            observed,
+            self._rewards(outcome),
+            dict.fromkeys(agents, False),
+            dict.fromkeys(agents, over),
+            infos,
+        )
+
+    @cached_property
+    def _ample(self) -> dict[str, float]:
+        """By system, twice the most that it draws in a period if everyone takes prices."""
+        found = clear(self._market.taking_prices(), check="certificate")
+        if not found.converged:
+            raise InputError(f"{self._market.name}: give most_mw; no equilibrium shows a scale")
+        periods = self._market.grid.periods
+        return {
+            name: 2 * float(own.load_mw.reshape(periods, -1).sum(axis=1).max()) or 1.0
+            for name, own in found.solved().responses.items()
+        }
+
+    def _wish(self, agent: str, action: Any) -> Floats:
+        shares, shape = np.asarray(action, dtype=float), self.action_spaces[agent].shape
+        if shares.size != shape[0] or not np.isfinite(shares).all():
+            raise InputError(f"the action of {agent} should be {shape[0]} finite numbers")
+        return self.scale[agent] * np.clip(shares.ravel(), 0.0, 1.0)
+
+    def _stand_in(self, name: str, habits: Habits) -> Learner:
+        system = self._market.loads[name]
+        if not isinstance(system, Playable):
+            told = system.learner(habits)
+            return lambda price: told(self._wishes[name])
+        agents = {str(member): agent for agent, (own, member) in self._roles.items() if own == name}
+        players = Players(system, list(agents))
+        return lambda price: players.answer(
+            {own: self._wishes[agent] for own, agent in agents.items()}, price
+        )
+
+    def _observed(self, lmp: Floats) -> ByAgent:
+        return {
+            agent: lmp[self._market.layout.buses_of(name)]
+            for agent, (name, _) in self._roles.items()
+        }
+
+    def _rewards(self, outcome: Outcome) -> dict[str, float]:
+        market, payoffs = self._market, dict[str, float]()
+        for name in {name for name, _ in self._roles.values()}:
+            system, response = market.loads[name], outcome.responses[name]
+            price = outcome.dispatch.lmp[market.layout.buses_of(name)]
+            if isinstance(system, Playable):
+                payoffs |= {
+                    f"{name}.{own}": gain for own, gain in system.payoffs(response, price).items()
+                }
+            else:
+                charges = system.charges_paid(response) if isinstance(system, Chargeable) else 0.0
+                payoffs[name] = -float(
+                    np.nan_to_num(response.disutility) + charges + price @ response.load_mw
+                )
+        return {agent: market.period_hours * payoffs[agent] for agent in self._roles}
+
+
+def _roles(market: Market, players: Iterable[str] | None) -> dict[str, tuple[str, str | None]]:
+    """Each agent's system, and its member unless it plays the whole."""
+    known: dict[str, tuple[str, str | None]] = {}
+    for name, system in market.loads.items():
+        if isinstance(system, Playable):
+            known |= {f"{name}.{member}": (name, member) for member in system.seats()}
+        else:
+            known[name] = name, None
+    wanted = list(market.having(Playable) if players is None else players)
+    for player in (own for own in wanted if own not in known and own not in market.loads):
+        raise InputError(f"{market.name}: {unknown('player', player, known)}")
+    if not wanted:
+        raise InputError(f"{market.name}: has no company or parked fleet; name the players")
+    return {agent: role for agent, role in known.items() if agent in wanted or role[0] in wanted}
