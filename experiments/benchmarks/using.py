@@ -13,11 +13,17 @@ from experiments.benchmarks.timing import family_megabytes, row
 
 _COMMAND = [sys.executable, "-m", "market_sim"]
 _QUIET = "--disable-background-networking --disable-component-update --disable-sync --no-first-run"
+_SHOWS = [
+    ("eleven-zones", "damped", "Round"),
+    ("solar-day", "proximal", "Round"),
+    ("solar-day", "learners", "Day"),
+    ("eleven-zones", "learners", "Day"),
+]
 # From the click until the new round's picture is decoded and a frame has been painted.
-_TIMED_STEP = """async (round) => {
+_TIMED_STEP = """async (words) => {
   const began = performance.now(), frame = () => new Promise(requestAnimationFrame);
   [...document.querySelectorAll("button")].find((each) => /step/i.test(each.innerText)).click();
-  while (!document.querySelector("#verdict")?.innerText.includes(`Round ${round}.`)) await frame();
+  while (!document.querySelector("#verdict")?.innerText.includes(words)) await frame();
   await document.querySelector("#classroom img").decode();
   await frame();
   return (performance.now() - began) / 1000;
@@ -54,9 +60,13 @@ def page() -> None:
                 tab = browser.new_page(viewport={"width": 1500, "height": 950})
                 tab.goto(address)
                 tab.wait_for_selector("#verdict")
-                tab.wait_for_timeout(3000)
-                times = [tab.evaluate(_TIMED_STEP, number) for number in range(1, 16)]
+                row("A step on the live page", "median s", "slowest s")
+                for scenario, rule, turn in _SHOWS:
+                    for label, option in (("Scenario", scenario), ("Rule", rule)):
+                        tab.locator(".v-select", has_text=label).click()
+                        tab.get_by_role("option", name=option, exact=True).click()
+                        tab.wait_for_timeout(8000)
+                    times = [tab.evaluate(_TIMED_STEP, f"{turn} {own}.") for own in range(1, 13)]
+                    row(f"{scenario}, {rule}", statistics.median(times), max(times))
         finally:
             server.terminate()
-    row("A step on the live page", "median s", "slowest s")
-    row("eleven-zones", statistics.median(times), max(times))

@@ -1,1 +1,1 @@
-"""The live classroom page, on Mesa's SolaraViz. Internal."""
+"""The live classroom page, on Solara. Internal."""

@@ -10,14 +10,22 @@ import webbrowser
 from contextlib import suppress
 from importlib.util import find_spec
 
-from market_sim.app.classroom import Catalogue
+from market_sim.app.choices import Catalogue
 from market_sim.errors import InputError
 from market_sim.scenarios import builtin
 from market_sim.scenarios.kinds import Kinds
 from market_sim.scenarios.market import Market
 
 _HOST = "127.0.0.1"
-_EXAMPLES = ("eleven-zones", "cobweb", "price-step", "two-routes", "two-companies")
+_EXAMPLES = (
+    "eleven-zones",
+    "cobweb",
+    "price-step",
+    "two-routes",
+    "two-companies",
+    "solar-day",
+    "rebound",
+)
 _OFFLINE = {
     "SOLARA_APP": "market_sim.app.page",
     "SOLARA_MODE": "production",
@@ -30,7 +38,7 @@ _OFFLINE = {
 
 def serve(market: Market, kinds: Kinds, port: int, open_browser: bool) -> None:
     """Serve until interrupted. Port 0 takes any free one."""
-    if not all(map(find_spec, ("solara", "altair", "uvicorn"))):
+    if not all(map(find_spec, ("solara", "uvicorn"))):
         raise InputError('the live page needs the app extra: pip install ".[app]"')
     try:
         listener = socket.create_server((_HOST, port))
@@ -40,7 +48,6 @@ def serve(market: Market, kinds: Kinds, port: int, open_browser: bool) -> None:
         ) from None
 
     os.environ.update(_OFFLINE)  # Solara reads these as it is imported
-    warnings.filterwarnings("ignore", r".*mesa.visualization")  # Solara's lint of Mesa's own code
     warnings.filterwarnings("ignore", "Cookies with samesite")  # only matters inside a frame
     import uvicorn
     from solara.server.starlette import app

@@ -48,6 +48,15 @@ def test_report_of_a_day(page):
     expect(page.locator(".price")).to_have_text(["20.00", "45.00"])
 
 
+def test_report_of_a_window_plays_its_rounds(page):
+    assert cli("run", "solar-day", "--out", "run").status == 0
+    page.goto(Path("run/report.html").resolve().as_uri())
+    last = page.locator("#rounds figure > svg").first.inner_html()
+    page.locator("#rounds input").fill("2")
+    expect(page.locator("#rounds output")).to_contain_text("Round 2 of")
+    assert page.locator("#rounds figure > svg").first.inner_html() != last
+
+
 @pytest.fixture
 def live_page():
     pytest.importorskip("solara")
@@ -96,7 +105,7 @@ def test_live_page(live_page, page):
     expect(verdict).to_contain_text("Round 0.")
     step_and_compare(damped, 1)
 
-    slide("job_kwh", "ArrowRight")
+    slide("energy_kwh", "ArrowRight")
     expect(verdict).to_contain_text("Round 0.")
     for number in (1, 2):
         step_and_compare(
@@ -105,7 +114,7 @@ def test_live_page(live_page, page):
 
     select("Rule", "undamped")
     expect(verdict).to_contain_text("Round 0.")
-    press("▶")
+    press("Play")
     expect(verdict).to_contain_text("Not converged: cycling with period 2")
 
     select("Scenario", "eleven-zones")
@@ -113,3 +122,24 @@ def test_live_page(live_page, page):
     step_and_compare(ms.clear(ms.load("eleven-zones"), "undamped"), 1)
     slide("line_percent", "Home")
     expect(verdict).to_contain_text(re.compile(r"Infeasible\. .* MW cannot be served"))
+
+    select("Scenario", "rebound")
+    expect(page.get_by_text("cars: vehicles scaled by 1")).to_be_visible()
+    press("Step")
+    expect(verdict).to_contain_text("Round 1.")
+    first = ms.dispatch(ms.load("rebound")).lmp.iloc[::2, 0]
+    expect(shown).to_have_text(["LMP, $/MWh", *(f"{price:.2f}" for price in first)])
+
+    select("Rule", "learners")
+    expect(verdict).to_contain_text("Day 0.")
+    select("Scenario", "eleven-zones")
+    expect(verdict).to_contain_text("Day 0. Synthetic. Cheap power")
+    slide("memory", "Home")
+    expect(page.get_by_text("Memory: 0", exact=True)).to_be_visible()
+    page.wait_for_timeout(1500)  # the slider's rest
+    press("Step")
+    expect(verdict).to_contain_text("Day 1.")
+    press("Step")
+    away = ms.learn(ms.load("eleven-zones"), days=60, memory=0).history["price_distance"][2]
+    expect(verdict).to_contain_text(f"Day 2. Prices are up to {away:.1%}")
+    assert not re.search("Threads|Render Interval", page.inner_text("body"))

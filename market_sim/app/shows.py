@@ -1,0 +1,146 @@
+"""What the page shows of a choice. Each is played in advance, so that its axes hold still."""
+
+import io
+import threading
+from collections.abc import Callable
+from functools import lru_cache, partial
+from typing import NamedTuple
+
+from PIL import Image
+
+from market_sim._types import Floats
+from market_sim.app.choices import LEARNERS, Choice
+from market_sim.clearing.simulation import clear
+from market_sim.errors import InputError, SolverError
+from market_sim.formats.numerals import dollars, number
+from market_sim.results.day import LONG
+from market_sim.results.wording import check_lines
+from market_sim.scenarios.market import Market
+from market_sim.studies.day import clear_day
+from market_sim.studies.learning import learn
+from market_sim.viz import style
+from market_sim.viz.animation import Stage
+from market_sim.viz.day_rounds import day_frames, rounds_of
+from market_sim.viz.learning import learning_stage
+from market_sim.viz.reference import liveliest
+
+_MOST_ROUNDS, _DAYS, _MOST_COLUMNS, _DPI = 200, 60, 12, 100
+_drawing = threading.Lock()  # matplotlib's text layout is not safe across threads
+
+
+class Verdict(NamedTuple):
+    tone: str  # good, bad, or neither
+    headline: str
+    words: str
+
+
+class Show(NamedTuple):
+    """Turns are counted from 1. With none to play, `ending` says why."""
+
+    ending: Verdict
+    turns: int = 0
+    turn: str = "Round"
+    opening: str = ""
+    progress: Callable[[int], str] = str
+    draw: Callable[[int], Image.Image] | None = None
+    table: Callable[[int], list[list[str]]] | None = None
+    checks: tuple[str, ...] = ()
+
+    def verdict(self, turn: int) -> Verdict:
+        if turn >= self.turns:
+            return self.ending
+        words = self.progress(turn) if turn else f"{self.opening} Press Step, or Play."
+        return Verdict("", f"{self.turn} {turn}.", words)
+
+    def picture(self, turn: int) -> bytes:
+        buffer = io.BytesIO()
+        if self.draw:
+            with _drawing:
+                self.draw(turn).save(buffer, "PNG", compress_level=1)
+        return buffer.getvalue()
+
+
+@lru_cache(maxsize=16)
+def show_of(choice: Choice) -> Show:
+    try:
+        market = choice.market()
+        if len(market.hours) > LONG:
+            raise InputError(f"The page shows up to {LONG} periods; set grid.duration.")
+        make = _learners if choice.update == LEARNERS else _day if market.hours else _hour
+        show = make(market, choice)._replace(opening=market.description)
+    except (InputError, SolverError) as error:
+        return Show(Verdict("bad", "", str(error)))
+    show.picture(1)  # draws the scales now, so that the first step is as quick as any
+    return show
+
+
+def _hour(market: Market, choice: Choice) -> Show:
+    found = clear(market, choice.update, step=choice.step, max_rounds=_MOST_ROUNDS)
+    ending, record = _ending(style.is_sound(found), found.headline, found.message), found.record
+    if found.status == "infeasible" or not found.rounds:
+        return Show(ending)
+    buses = sorted(liveliest(found, _MOST_COLUMNS))
+    names = [market.buses[bus] for bus in buses]
+    return Show(
+        ending,
+        found.rounds,
+        progress=lambda turn: (
+            f"Residual {record['residual'][turn - 1]:.1e}. "
+            f"Generation cost {dollars(record['generation_cost'][turn - 1])}."
+        ),
+        draw=partial(Stage(found, _DPI).frame, found),
+        table=partial(_table, names, record["lmp"][:, buses], record.by_bus("load")[:, buses]),
+        checks=tuple(check_lines(found)),
+    )
+
+
+def _day(market: Market, choice: Choice) -> Show:
+    found = clear_day(market, choice.update, step=choice.step, max_rounds=_MOST_ROUNDS)
+    worst, rounds = found.worst, rounds_of(found)
+    headline = worst.headline if len(found.windows) == 1 else found.headline
+    ending = _ending(found.converged and found.passed, headline, found.message)
+    if found.status == "infeasible" or rounds is None:
+        return Show(ending)
+    return Show(
+        ending,
+        len(rounds.residual),
+        progress=lambda turn: f"Residual {rounds.residual[turn - 1]:.1e}.",
+        draw=day_frames(found, rounds, _DPI),
+        table=partial(_by_period, market, rounds.price, rounds.load),
+    )
+
+
+def _learners(market: Market, choice: Choice) -> Show:
+    found = learn(market, days=_DAYS, dispersion=choice.dispersion, memory=choice.memory)
+    stage, distance = learning_stage(found, _DPI), found.daily_distance
+
+    def progress(day: int) -> str:
+        shed = found.days.shed_mwh[day - 1]
+        away = f"Prices are up to {distance[day - 1]:.1%} from the equilibrium's. "
+        return away * found.has_target + f"{shed:,.0f} MWh were shed or spilled." * bool(shed)
+
+    return Show(
+        Verdict("", f"Day {_DAYS}, the last.", " ".join(found.summary)),
+        _DAYS,
+        "Day",
+        progress=progress,
+        draw=lambda day: stage.frame(day, f"{style.text(market.name, 50)}, learners. Day {day}."),
+    )
+
+
+def _ending(sound: bool, headline: str, message: str) -> Verdict:
+    return Verdict("good" if sound else "bad", f"{headline}.", message)
+
+
+def _by_period(market: Market, price: Floats, load: Floats, turn: int) -> list[list[str]]:
+    shown = slice(None, None, -(-len(market.hours) // _MOST_COLUMNS))
+    names = [label.rpartition(" ")[2] for label in market.hours[shown]]
+    return _table(names, price[:, shown], load[:, shown], turn)
+
+
+def _table(names: list[str], price: Floats, load: Floats, turn: int) -> list[list[str]]:
+    return [
+        ["", *names],
+        ["LMP, $/MWh", *(number(own, 2) for own in price[turn - 1])],
+        ["Flexible MW", *(number(own, 1) for own in load[turn - 1])],
+    ]
