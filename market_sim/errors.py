@@ -29,7 +29,11 @@ def unknown(what: str, name: object, known: Iterable[str]) -> str:
     complaint = f'unknown {what} "{shown}"'
     if nearest := get_close_matches(shown.lower(), by_lower_case, n=1):
         return f'{complaint}; did you mean "{by_lower_case[nearest[0]]}"?'
-    return f"{complaint}; expected one of {listing(names, 12)}" if names else complaint
+    return (
+        f"{complaint}; expected one of {listing(names, 12)}"
+        if names
+        else f"{complaint}; there is none"
+    )
 
 
 def listing(names: Iterable[str], most: int = 5) -> str:

@@ -84,10 +84,11 @@ def test_spillover():
 def test_rebound(capsys):
     names = names_of(6)
     names["show"]("undamped", nights=30, participation=0.2)
-    names["market"] = ms.load("rebound", {"loads.cars.fleets[0].charger_kw": 3})
-    names["show"]("undamped", nights=4)
-    rebound, *others = (line.split()[-2] for line in capsys.readouterr().out.splitlines())
-    assert others == ["1,120"] * 3
+    for kw in (4, 4.5):
+        names["market"] = ms.load("rebound", {"loads.cars.fleets[0].charger_kw": kw})
+        names["show"]("undamped", nights=4)
+    rebound, *others, stronger = (line.split()[-2] for line in capsys.readouterr().out.splitlines())
+    assert others == ["1,120"] * 3 and stronger > "1,120"
     quotes(6, f"peak of {rebound} MW", f"${names['day'].lmp.loc['03:00', 'Town']:.0f}/MWh")
 
 

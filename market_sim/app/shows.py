@@ -65,7 +65,7 @@ def show_of(choice: Choice) -> Show:
     try:
         market = choice.market()
         if len(market.hours) > LONG:
-            raise InputError(f"The page shows up to {LONG} periods; set grid.duration.")
+            raise InputError(f"The page shows up to {LONG} periods, and this has more.")
         make = _learners if choice.update == LEARNERS else _day if market.hours else _hour
         show = make(market, choice)._replace(opening=market.description)
     except (InputError, SolverError) as error:

@@ -128,7 +128,11 @@ def emissions(arguments: Namespace) -> Answer:
 def learn(arguments: Namespace) -> Answer:
     from market_sim.studies.learning import learn
 
-    return _study(learn, arguments, **_given(arguments, ("days", "dispersion", "memory", "seed")))
+    return _study(
+        learn,
+        arguments,
+        **_given(arguments, ("days", "dispersion", "memory", "seed", "value_of_lost_load")),
+    )
 
 
 def assign(arguments: Namespace) -> Answer:

@@ -98,6 +98,7 @@ def build_parser() -> ArgumentParser:
         ("days", int, "N", "how many to play (default 200)"),
         ("dispersion", float, "D", "of drivers' choices, in $ (default 1)"),
         ("memory", float, "M", "the share of a memory that a day leaves (default 0.8)"),
+        ("value-of-lost-load", float, "P", "in $/MWh (default 10000)"),
         ("seed", int, "S", "of the random draws (default 0)"),
     ):
         learn.add_argument(f"--{flag}", type=kind, metavar=letter, help=words)

@@ -97,10 +97,10 @@ class Headroom(Answer):
         room = self.rooms[bus]["flexible"]
         if not room.binds:
             return ""
-        when = f", most of all at {room.when[0]}" if room.when else ""
+        when = f", most of all in period {room.when[0]}" if room.when else ""
         cut = (
-            f" It is curtailed in {room.curtailed_hours:,g} hours,"
-            f" for up to {room.longest_hours:,g} at a stretch."
+            f" It is curtailed for {room.curtailed_hours:,g} h in all,"
+            f" and up to {room.longest_hours:,g} h at a stretch."
         )
         return f"What binds is {listing(room.binds, 3)}{when}." + cut * bool(self.curtail)
 

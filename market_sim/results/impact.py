@@ -31,6 +31,7 @@ class Case:
     stationary_bill: Floats  # by bus
     mean_lmp: Floats
     loads: dict[str, dict[str, float]]
+    prices_unique: bool = True
 
     @property
     def status(self) -> str:
@@ -85,11 +86,16 @@ class Impact(Answer):
             generation = found.generation_cost - blind.generation_cost
             others = found.others(name) - blind.others(name)
             said.append(
-                f"Against one flat price of ${self.flat_price:,.2f}/MWh, its flexibility makes "
+                f"Against one flat price of {dollars(self.flat_price)}/MWh, its flexibility makes "
                 f"generation costs {_change(generation)}, "
                 f"and the other loads' costs {_change(others)}."
             )
-        return [*said, *failures]
+        doubts = [
+            f"{_WORDS[key]}, a limit is exactly reached, so prices and bills are not unique."
+            for key, case in self.cases.items()
+            if not case.prices_unique
+        ]
+        return [*said, *doubts, *failures]
 
     def frames(self) -> dict[str, Frame]:
         cases, buses = self.cases, {"bus": self.market.buses}
@@ -144,6 +150,7 @@ class Impact(Answer):
                     for key in ("stationary_bill", "mean_lmp")
                 },
                 "loads": case.loads,
+                "prices_unique": case.prices_unique,
             }
 
         return {

@@ -108,6 +108,8 @@ class Learning(Answer):
         count, spread = len(self._later.lmp), self.price_spread
         bus, shedding = max(spread, key=spread.__getitem__), int((self.days.shed_mwh > 0).sum())
         swing = f"The standard deviation of prices is up to ${spread[bus]:,.2f}/MWh, at bus {bus}."
+        if spread[bus] < 0.005:
+            swing = "Prices hardly change from day to day."
         later = f"Over the last {count:,} of {self.settings.days:,} days"
         price, load = self.distance.values()
         near = f"{later}, mean prices are up to {price:.1%} from the equilibrium's"

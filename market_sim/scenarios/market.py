@@ -23,7 +23,6 @@ from market_sim.solvers import sparse
 
 Ability = TypeVar("Ability", bound=LoadSystem)
 
-_MOST_REPEATED = 288
 _LEAST_SIZE = 1e-6  # of a bus's usual load; rounding in the dispatch hides anything finer
 
 
@@ -134,11 +133,10 @@ class Market:
         """All periods as one window, for a study that repeats them."""
         if self.day is None:
             return self
-        most = len(self.day.windows[0]) if self.ties_periods else _MOST_REPEATED
-        if len(self.hours) > most:
+        if len(self.day.windows) > 1:
             raise InputError(
                 f"{self.name}: has {len(self.hours):,} periods, but {purpose} repeats one window "
-                f"of at most {most:,}; choose one with grid.start and grid.duration"
+                f"of {len(self.day.windows[0]):,}; give it fewer, or a longer grid.window"
             )
         return replace(self.window(range(len(self.hours))), name=self.name)
 

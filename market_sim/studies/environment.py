@@ -11,7 +11,7 @@ from pettingzoo import ParallelEnv
 
 from market_sim._types import Floats
 from market_sim.clearing.simulation import clear, with_known_impact
-from market_sim.errors import InputError, unknown
+from market_sim.errors import InputError, listing, unknown
 from market_sim.loads.charges import Chargeable
 from market_sim.loads.playable import Playable, Players
 from market_sim.loads.system import Habits, Learner
@@ -109,8 +109,11 @@ class MarketEnv(ParallelEnv):
 
     def _wish(self, agent: str, action: Any) -> Floats:
         shares, shape = np.asarray(action, dtype=float), self.action_spaces[agent].shape
-        if shares.size != shape[0] or not np.isfinite(shares).all():
-            raise InputError(f"the action of {agent} should be {shape[0]} finite numbers")
+        fits = shares.ndim < 2 or len(shares) == self._market.grid.periods
+        if shares.size != shape[0] or not fits or not np.isfinite(shares).all():
+            raise InputError(
+                f"the action of {agent} should be {shape[0]} finite numbers, period by period"
+            )
         return self.scale[agent] * np.clip(shares.ravel(), 0.0, 1.0)
 
     def _stand_in(self, name: str, habits: Habits) -> Learner:
@@ -159,5 +162,5 @@ def _roles(market: Market, players: Iterable[str] | None) -> dict[str, tuple[str
     for player in (own for own in wanted if own not in known and own not in market.loads):
         raise InputError(f"{market.name}: {unknown('player', player, known)}")
     if not wanted:
-        raise InputError(f"{market.name}: has no company or parked fleet; name the players")
+        raise InputError(f"{market.name}: nobody plays; choose players from {listing(known)}")
     return {agent: role for agent, role in known.items() if agent in wanted or role[0] in wanted}

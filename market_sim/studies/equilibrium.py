@@ -9,14 +9,17 @@ from market_sim.results.day import Day
 from market_sim.results.findings import Standing
 from market_sim.results.result import Result
 from market_sim.scenarios.market import Market
+from market_sim.studies.central import dispatch
 from market_sim.studies.day import clear_day
 from market_sim.studies.horizon import as_cleared
 
 
 class Equilibrium:
-    def __init__(self, market: Market, settings: dict[str, Any]) -> None:
+    def __init__(self, market: Market, settings: dict[str, Any], bare: bool = False) -> None:
+        """A `bare` market is dispatched, which prices a kink at the next MW."""
         self.market = market
-        self._found: Day | Result = (clear_day if market.hours else clear)(market, **settings)  # type: ignore[operator]
+        loop: Any = clear_day if market.hours else clear
+        self._found: Day | Result = dispatch(market) if bare else loop(market, **settings)
         found = self._found
         self.course = found.course if isinstance(found, Day) else Course.of(market, [found])
         failed_check = found.converged and not found.check.passed

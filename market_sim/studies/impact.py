@@ -14,6 +14,8 @@ from market_sim.scenarios.market import Market
 from market_sim.studies.blind import blind_responses
 from market_sim.studies.equilibrium import Equilibrium
 
+_NUDGE, _JUMP = 1e-7, 1e-3  # of a bus's usual load, and of its price
+
 
 def impact(market: Market, of: str, **settings: Any) -> Impact:
     """What the system `of` costs everyone else, and what its flexibility saves.
@@ -24,7 +26,7 @@ def impact(market: Market, of: str, **settings: Any) -> Impact:
     if of not in market.loads:
         raise InputError(f"{market.name}: {unknown('load system', of, market.loads)}")
     others = market.without(of)
-    alone, flat = Equilibrium(others, settings), math.nan
+    alone, flat = Equilibrium(others, settings, not others.loads), math.nan
     if alone.standing.status == "converged":
         energy = market.lengths[:, None] * (market.stationary_load + alone.course.flexible(others))
         weights = np.abs(energy) if energy.any() else np.ones(energy.shape)
@@ -60,11 +62,7 @@ def _price_blind(market: Market, name: str, price: float, settings: dict[str, An
     held[:, market.layout.buses_of(name)] = np.concatenate(
         [own.load_mw for own in responses]
     ).reshape(len(held), -1)
-    if others.day:
-        others = replace(others, day=replace(others.day, load=others.day.load + held))
-    else:
-        others = replace(others, grid=replace(others.grid, load=others.grid.load + held[0]))
-    found = Equilibrium(others, settings)
+    found = Equilibrium(_with_more(others, held), settings, not others.loads)
     case = _case(market, found)
     if case.status == "converged":
         disutility = market.period_hours * sum(own.disutility for own in responses)
@@ -94,7 +92,29 @@ def _case(market: Market, found: Equilibrium) -> Case:
         loads={
             name: _costs(payment, course.disutility[name]) for name, payment in payments.items()
         },
+        prices_unique=_has_unique_prices(found),
     )
+
+
+def _has_unique_prices(found: Equilibrium) -> bool:
+    """As the central check found; with no flexible load, unless they jump when load is nudged."""
+    market, course = found.market, found.course
+    if market.loads:
+        notes = (note for ending in course.endings for note in ending.check.notes)
+        return not any(note.startswith("Not unique: prices") for note in notes)
+    for share in (-_NUDGE, _NUDGE):
+        nudge = share * market.grid.usual_power * market.priced
+        nudged = Equilibrium(_with_more(market, nudge + 0 * market.stationary_load), {}, bare=True)
+        levels = market.grid.price_levels(course.lmp)
+        if not (np.abs(nudged.course.lmp - course.lmp) <= _JUMP * levels)[:, market.priced].all():
+            return False
+    return True
+
+
+def _with_more(market: Market, load: Floats) -> Market:
+    if market.day:
+        return replace(market, day=replace(market.day, load=market.day.load + load))
+    return replace(market, grid=replace(market.grid, load=market.grid.load + load[0]))
 
 
 def _paid(market: Market, found: Equilibrium, load: Floats) -> Floats:

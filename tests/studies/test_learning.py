@@ -130,7 +130,7 @@ def test_pettingzoo_accepts_the_environment(scenario, players):
         return ms.parallel_env(ms.load(scenario), players, days=6, dispersion=1)
 
     checks.parallel_api_test(make(), num_cycles=10)
-    checks.parallel_seed_test(make, num_cycles=10)
+    checks.parallel_seed_test(make)
 
 
 def test_a_player_gets_its_payoff_and_the_others_answer_it():

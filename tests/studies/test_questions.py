@@ -248,3 +248,15 @@ def test_a_run_that_fails_answers_nothing():
     for command in (("impact", "--of", "ev"), ("headroom",), ("emissions",)):
         ran = cli(*command, write("m.toml", example("eleven-zones")), "--max-rounds", 2, "--json")
         assert (ran.status, ran.json["status"]) == (3, "not_converged")
+
+
+def test_prices_that_are_not_unique_are_said_to_be():
+    jobs = {**TWO_SITES, "companies": [{"workload": 20, "value": [0, 100]}]}
+    found = ms.impact(ms.load(two_buses(load=(0, 130), jobs=jobs)), "jobs")
+    assert (found.without.prices_unique, found.price_blind.prices_unique) == (True, False)
+    assert "price-blind, a limit is exactly reached" in " ".join(found.summary)
+
+
+def test_with_no_other_load_the_flat_price_is_the_first_offer():
+    market = ms.load(ROOT / "agents/cournot.toml", {"grid.generators[0].max": 200})
+    assert ms.impact(market, "compute").flat_price == pytest.approx(20)
