@@ -72,7 +72,7 @@ def find_shortfall(market: Market, held: Mapping[str, Response] | None = None) -
     flows = np.r_[np.abs(dispatch.shadow_price(grid)), worth[variables["transfer"]]]
     stores = np.max(
         [
-            worth[variables[name]] * (getattr(dispatch, name) > 0)
+            worth[variables[name]] * (getattr(dispatch, name) != 0)
             for name in ("charge", "discharge")
         ],
         axis=0,

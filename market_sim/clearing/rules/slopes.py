@@ -12,7 +12,7 @@ from market_sim.scenarios.market import Layout
 # that are a large part of the market move prices more.
 _OPENING, _BY_SHARE, _WIDEST_OPENING = 0.5, 6.0, 2.0
 _RANGE = 1e5  # either way from there; beyond it, rounding swamps a price or a load
-_STEEP = 30.0
+_STEEP, _CREEP = 30.0, 1e-4
 _STEEPEST = 1e9  # for the grid's usual load; the dispatch cannot resolve more
 _MEMORY = 0.3  # the weight that earlier moves keep each round
 _POOLING = 0.5  # the weight of the system's mean move beside an entry's own
@@ -68,7 +68,9 @@ class Slopes:
         schedule, price, load, bid = map(pooled, self._moves * [slope, 1 / slope, slope, 1 / slope])
         wanted = (price + bid) / (schedule + load)
         # Under a steep slope a load can only creep, and soaring prices must not steepen it more.
-        wanted = np.where(slope * size > _STEEP * level, np.minimum(wanted, bid / load), wanted)
+        creeping = self._by_system(np.abs(probe.load - last.load)) > _CREEP * size
+        most = np.where(creeping, np.minimum(bid / load, 1.0), bid / load)
+        wanted = np.where(slope * size > _STEEP * level, np.minimum(wanted, most), wanted)
         change = np.clip(_FOLLOW / 2 * np.log(wanted), -self._widest, self._widest)
         change[np.abs(change) < _LEAST_CHANGE] = 0.0
         self._widest[change * self._heading < 0] *= _CALMING  # swings must come to rest
