@@ -172,6 +172,13 @@ class TestFormat1:
         assert table["seconds"][:2].equals(earlier["seconds"])
 
 
+@pytest.mark.parametrize("name", ["hour", "day", "welfare", "long"])
+def test_saved_runs_of_format_2_open(name):
+    folder = shutil.copytree(ROOT / "tests/formats/2" / name, name)
+    assert holds(ms.load_run(folder).to_dict(), json.loads(Path(folder, "result.json").read_text()))
+    assert cli("report", folder).status == 0
+
+
 def test_summary_explains_a_negative_cost_only_where_there_is_one():
     assert "is a benefit" in cli("run", "two-companies").out
     assert "is a benefit" not in cli("run", "two-routes").out
