@@ -5,12 +5,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import scipy.sparse as sp
 
+from market_sim._reductions import largest
 from market_sim._types import Floats, Ints
 from market_sim.grid.network import Grid
 from market_sim.grid.program import dispatch_program, network_part, places
 from market_sim.solvers import Program, ReducedSolver, Solution, Solver, reduced_solver, sparse
 from market_sim.solvers.reduced import ROUGH
 
+_RESCALE = 1e4
 _LARGE, _SHARP = 1000, 1e-8  # on so many buses, one dispatch this sharp is not worth polishing
 
 
@@ -179,7 +181,8 @@ class ScheduleDispatcher:
             scale=power[sums.indices[sums.indptr[:-1]]],
         )
         self._groups = np.zeros(groups)
-        self._solver = solver_for(grid, program)
+        self._program, self._solver = program, solver_for(grid, program)
+        self._dearer = 1.0  # than usual: the prices for which the solver is scaled
 
     def __call__(
         self,
@@ -198,4 +201,13 @@ class ScheduleDispatcher:
             upper=np.concatenate([own.upper, upper]),
         )
         solution = self._solver.solve(ROUGH * rough, nearby)
-        return Dispatch.read(self._grid, solution), solution.x[own.size :][: self._count]
+        dispatch = Dispatch.read(self._grid, solution)
+        self._rescale(dispatch)
+        return dispatch, solution.x[own.size :][: self._count]
+
+    def _rescale(self, dispatch: Dispatch) -> None:
+        """Prices far above the offers would otherwise leave their rounding in the flows."""
+        dearer = max(largest(dispatch.lmp / self._grid.usual_price) / _RESCALE, 1.0)
+        if not self._dearer / _RESCALE < dearer < self._dearer * _RESCALE:
+            program = replace(self._program, dual_scale=dearer * self._program.dual_scale)
+            self._solver, self._dearer = solver_for(self._grid, program, dispatch), dearer
