@@ -77,7 +77,7 @@ def solve_together(
         return _newton(host, guests, solve)
     rows = np.unique(np.concatenate([guest.rows for guest in guests if not guest.model.exact]))
     signs, rows = np.repeat([1.0, -1.0], len(rows)), np.tile(rows, 2)
-    for dearer in 100.0 ** np.arange(1, 6):
+    for dearer in 100.0 ** np.arange(1, 9):
         penalty = dearer * host.dual_scale[rows]
         x, dual = _newton(
             host.with_columns(rows, signs, cost=penalty, scale=power[rows]), guests, solve
