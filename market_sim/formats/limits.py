@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from market_sim.errors import InputError
 
 FILE_BYTES = 256 * 2**20
@@ -33,11 +35,7 @@ def check_delimited(data: bytes, label: str, delimiters: bytes) -> None:
     """Counts in the bytes, before any text or cell is made of them."""
     if len(data) > TABLE_ROWS:
         check_table(label, rows=(lines := _lines(data)))
-        check_table(
-            label,
-            cells=lines
-            + max(data.count(mark) for mark in delimiters if mark in data or mark == delimiters[0]),
-        )
+        check_table(label, cells=lines + max(count(data, bytes([mark])) for mark in delimiters))
 
 
 def check_spaced(data: bytes, label: str, row_mark: bytes) -> None:
@@ -48,8 +46,17 @@ def check_spaced(data: bytes, label: str, row_mark: bytes) -> None:
         check_table(label, cells=sum(words))
 
 
+def count(data: bytes, byte: bytes) -> int:
+    """Several times faster than `bytes.count`."""
+    if byte not in data:
+        return 0
+    codes, step = np.frombuffer(data, np.uint8), CHUNK // 16
+    pieces = (codes[first : first + step] for first in range(0, len(data), step))
+    return sum(int(np.count_nonzero(piece == ord(byte))) for piece in pieces)
+
+
 def _lines(data: bytes) -> int:
-    return max(data.count(b"\n"), data.count(b"\r"))
+    return max(count(data, b"\n"), count(data, b"\r"))
 
 
 def _chunks(data: bytes) -> Iterator[bytes]:

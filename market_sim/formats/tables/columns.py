@@ -1,6 +1,7 @@
 """A table as columns of distinct cells, so that a long one costs only what is new in it."""
 
-from collections.abc import Callable
+from array import array
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -20,7 +21,7 @@ class Column(NamedTuple):
 
     name: str
     codes: Ints
-    values: list[Any]
+    values: Sequence[Any]
     floats: bool = False  # whether all values are known to be
 
     def where(self, test: Callable[[Any], object]) -> Bools:
@@ -64,14 +65,14 @@ class Block:
             name = as_id(name) or str(name or "")
             if own.dtype == float:
                 edges[:] = parse_all(edges.tolist(), ".")
-                whole = [*edges[:cut], *own.tolist(), *edges[cut:]]
-                floats = set(map(type, edges)) == {float}
+                whole: Sequence[Any]
+                if floats := set(map(type, edges)) == {float}:  # no object for each of them
+                    whole = array("d", np.r_[[*edges[:cut]], own, [*edges[cut:]]].tobytes())
+                else:
+                    whole = [*edges[:cut], *own.tolist(), *edges[cut:]]
                 columns.append(Column(name, np.arange(len(whole)), whole, floats))
                 continue
-            codes, found = pd.factorize(np.concatenate([edges[:cut], own, edges[cut:]]))
-            values = [v.strip(INVISIBLE) or None if type(v) is str else v for v in found.tolist()]
-            values += [None] * bool((codes < 0).any())
-            columns.append(Column(name, codes % (len(values) or 1), values))
+            columns.append(Column(name, *_coded(edges, own, cut)))
         lines = np.r_[lines[:cut], first + np.arange(count), lines[cut:]]
         block = cls(
             columns, Table({}, len(lines), sheet.label, at_lines(sheet.label, lines, sheet.unit))
@@ -94,3 +95,17 @@ class Block:
             blank = np.logical_and.reduce([own.where(lambda cell: cell is None) for own in others])
             aside &= blank | (first.where(is_comment) & (not literal))
         return self.rows(np.flatnonzero(~aside)) if aside.any() else self
+
+
+def _coded(edges: np.ndarray, middle: np.ndarray, cut: int) -> tuple[Ints, list[Any]]:
+    """Codes and trimmed values, in order of appearance, with `middle` put in at row `cut`."""
+    # pandas' reader makes one object for many equal cells, and addresses hash faster than text.
+    inner, addresses = pd.factorize(np.frombuffer(middle.tobytes(), np.intp))
+    rows = np.empty(len(addresses), dtype=np.intp)
+    rows[inner] = np.arange(len(inner))
+    texts = middle[rows]
+    codes, found = pd.factorize(np.concatenate([edges[:cut], texts, edges[cut:]]))
+    values = [v.strip(INVISIBLE) or None if type(v) is str else v for v in found.tolist()]
+    values += [None] * bool((codes < 0).any())
+    above, within, below = np.split(codes % (len(values) or 1), [cut, cut + len(texts)])
+    return np.concatenate([above, within[inner], below]), values

@@ -46,12 +46,13 @@ class Delimited:
         text, top, bottom = self._text, 0, len(self._text)
         for _ in range(_EDGE):
             top, bottom = text.find("\n", top) + 1, text.rfind("\n", 0, max(bottom - 1, 0)) + 1
-        if bottom - top < _LONG or (lines := text.count("\n", top, bottom)) < _EDGE:
+        body = text[top:bottom].encode()
+        if bottom - top < _LONG or (lines := limits.count(body, b"\n")) < _EDGE:
             return self.sheet(), None
         rows = list(self._rows(self._delimiter, text[:top]))
         early = [cells for _, cells in rows[TITLE_ROWS:]]
-        body = text[top:bottom].encode()
-        plain = self._delimiter == "," and decimal != "," and not _DECIMAL_COMMA.search(body)
+        quoted_commas = b'"' in body and _DECIMAL_COMMA.search(body)
+        plain = self._delimiter == "," and decimal != "," and not quoted_commas
         floats = [
             index
             for index, cells in enumerate(zip(*early) if plain else ())

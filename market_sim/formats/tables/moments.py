@@ -1,6 +1,7 @@
 """Cells as dates and times of day, however they are spelt."""
 
 import re
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
@@ -22,6 +23,7 @@ _STAMP = re.compile(
     re.ASCII,
 )
 _COMPACT = re.compile(r"(\d{8})[ _]?(\d\d(?:\d\d){0,2})", re.ASCII)
+_ANY_DIGIT = str.maketrans("123456789", "0" * 9)
 _WEEKDAY = re.compile(r"^(?:MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*\W*")
 _DATES = (
     "%Y-%m-%d",
@@ -52,9 +54,8 @@ class Moments(NamedTuple):
     is_range: bool = False
 
 
-def read_moments(cells: list[Any], day_first: bool | None) -> Moments:
-    parts = [_parts(_text(cell)) for cell in cells]
-    dates, times, offsets, untils = (np.array(part, dtype=object) for part in zip(*parts))
+def read_moments(cells: Sequence[Any], day_first: bool | None) -> Moments:
+    dates, times, offsets, untils = _parts(cells)
     code, distinct = pd.factorize(dates)
     date, doubtful = _dates(list(distinct), day_first)
     date = date[code]
@@ -101,12 +102,20 @@ def _text(cell: Any) -> str:
     return " ".join(str(cell or "")[:80].upper().split())
 
 
-def _parts(text: str) -> tuple[str, ...]:
-    if found := _STAMP.fullmatch(text):
-        return found.groups("")
-    if found := _COMPACT.fullmatch(text):
-        return found[1], found[2], "", ""
-    return text, "", "", ""
+def _parts(cells: Sequence[Any]) -> np.ndarray:
+    """Rows of dates, times, offsets and ends. Stamps that differ only in digits are cut alike."""
+    texts = np.array([_text(cell) for cell in cells], dtype=object)
+    shapes = "\n".join(texts).translate(_ANY_DIGIT).split("\n")
+    code, distinct = pd.factorize(np.array(shapes, dtype=object))
+    alike = np.split(np.argsort(code, kind="stable"), np.cumsum(np.bincount(code))[:-1])
+    parts = np.full((4, len(texts)), "", dtype=object)
+    for shape, rows in zip(distinct, alike):
+        found = _STAMP.fullmatch(shape) or _COMPACT.fullmatch(shape)
+        spans = map(found.span, range(1, found.re.groups + 1)) if found else [(0, len(shape))]
+        for part, (start, stop) in zip(parts, spans):
+            if stop > start:
+                part[rows] = [text[start:stop] for text in texts[rows].tolist()]
+    return parts
 
 
 def _dates(texts: list[str], day_first: bool | None) -> tuple[Floats, bool]:

@@ -1,6 +1,7 @@
 """Numbers as spreadsheets write them, with the decimal mark decided once for a whole file."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -25,7 +26,7 @@ def parse(text: str, mark: str) -> float | None:
     return float(text) if _SPECIAL.fullmatch(text) and text.isascii() else None
 
 
-def parse_all(cells: list[Any], mark: str) -> list[Any]:
+def parse_all(cells: Sequence[Any], mark: str) -> list[Any]:
     """Numbers in place of the text that is one."""
     with suppress(TypeError, ValueError):
         if mark == "." and not _NOT_PLAIN.search("".join(cells)):

@@ -116,6 +116,13 @@ def check_in_step(
         raise InputError(f"{series.label}: {cause}")
 
 
+def _factorized(values: np.ndarray) -> tuple[Ints, np.ndarray]:
+    """As pandas does it, but a run of equal values is hashed once."""
+    starts = np.flatnonzero(np.r_[True, values[1:] != values[:-1]])
+    codes, found = pd.factorize(values[starts])
+    return np.repeat(codes, np.diff(starts, append=len(values))), found
+
+
 class _Reading:
     """`dot_is_usual` is None for rows in a scenario, where text is never taken for a number."""
 
@@ -199,10 +206,12 @@ class _Reading:
 
         stamps = self._stamps
         moment = (stamps.wall - stamps.offset)[kept] if stamps else self._label_codes()[kept]
-        when, moments = pd.factorize(moment)
+        when, moments = _factorized(moment)
         repeat = np.zeros(len(kept), dtype=np.intp)
-        if pd.Index(pair := when * len(members) + member).has_duplicates:
-            repeat = pd.Series(pair).groupby(pair, sort=False).cumcount().to_numpy()
+        limits.check_table(table.label, cells=len(moments) * len(members))
+        pair = when * len(members) + member
+        if (again := np.bincount(pair)[pair] > 1).any():
+            repeat[again] = pd.Series(pair[again]).groupby(pair[again], sort=False).cumcount()
             if stamps is None or stamps.dated:
                 twice = np.flatnonzero(repeat).tolist()
                 allowed = [
@@ -210,7 +219,7 @@ class _Reading:
                 ]
                 wrong = [row for row, fine in zip(twice, allowed) if not fine or repeat[row] > 1]
                 table.fault(wrong, by.name, "is listed twice for this time")
-        period, periods = pd.factorize(when + len(moments) * repeat)
+        period, periods = _factorized(when + len(moments) * repeat)
         limits.check_table(table.label, cells=len(periods) * len(members))
         first = np.empty(len(periods), dtype=np.intp)
         first[period[::-1]] = np.arange(len(period))[::-1]

@@ -117,7 +117,7 @@ class Sheet:
 
 
 def is_comment(cell: object) -> bool:
-    return isinstance(cell, str) and bool(_COMMENT.match(cell))
+    return isinstance(cell, str) and "#" in cell and bool(_COMMENT.match(cell))
 
 
 def trimmed(cells: list[Any]) -> list[Any]:

@@ -85,8 +85,8 @@ def find_stamps(
         for time in times
     ]
     candidates = [*joined, *read, *days]
-    if not candidates:
-        return None, timely
+    if len(candidates) < 2:
+        return next(iter(candidates), None), timely
     counts = [len(pd.unique(each.wall)) for each in candidates]
 
     def merit(each: Stamps, count: int) -> tuple[bool, ...]:
@@ -199,4 +199,6 @@ def row_labels(stamps: Stamps | None, timely: list[Column], rows: np.ndarray) ->
         cells = map(column.values.__getitem__, column.codes[rows].tolist())
         return [c if type(c) is str else "" if c is None else as_id(c) or str(c) for c in cells]
 
+    if len(own) == 1:
+        return texts(own[0])
     return [" ".join(filter(None, row)) for row in zip(*map(texts, own))]

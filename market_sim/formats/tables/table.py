@@ -3,7 +3,6 @@
 import math
 import re
 import unicodedata
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -53,11 +52,11 @@ def distinct(names: Iterable[str]) -> tuple[str, ...]:
     """Number the repeats among `names`, such as parallel lines."""
     if len(set(names := tuple(names))) == len(names):
         return names
-    seen: Counter[str] = Counter()
+    seen: dict[str, int] = {}
     labels = []
     for name in names:
-        seen[name] += 1
-        labels.append(name if seen[name] == 1 else f"{name} #{seen[name]}")
+        seen[name] = times = seen.get(name, 0) + 1
+        labels.append(name if times == 1 else f"{name} #{times}")
     return tuple(labels)
 
 
