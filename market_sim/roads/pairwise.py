@@ -32,6 +32,7 @@ def pairwise(
     else:
         routes = start.routes
     gain = 0.0 if (demand.sink == LISTED).all() else _SWEEP_GAIN
+    last_gap, share = np.inf, 1.0
     while True:
         flow = link_flow(routes, links)
         cost = costs.cost(flow)
@@ -39,7 +40,10 @@ def pairwise(
         gap = relative_gap(flow, cost, float(found.cost @ demand.volume))
         yield Iterate(flow, gap, routes)
         routes = extend(demand, routes, found)
-        enough = max(gain * gap, target / 2) * float(flow @ cost)
+        # A sweep sees less than the true gap where the first pair that it visits evens out two
+        # roads for the rest, and a later pair undoes that. So a stalled gap asks for more.
+        last_gap, share = gap, share / 10 if gap > last_gap / 2 else 1.0
+        enough = share * max(gain * gap, target / 2) * float(flow @ cost)
         _equilibrate(_choices(routes, links), routes.flow, costs, flow.copy(), enough)
 
 
