@@ -23,6 +23,7 @@ from market_sim.results.history import Round
 from market_sim.results.settings import Settings
 
 _FAR, _LARGE = 0.05, 10_000
+_FASTEST_FALL = 10.0  # in a round, of the residual that sets how exact the answers are
 _LEAP = 100.0  # a habit that multiplies the dearest price so far by this is likelier wrong
 
 
@@ -67,7 +68,8 @@ class ProximalRule:
         # The grid is optimal for `schedule`, and the loads for prices off by slope * imbalance.
         level, size = self._levels(dispatch.lmp), exchange.sizes(load)
         mismatch = largest((load - schedule) * np.maximum(1 / size, slope / level))
-        self._residual = min(self._residual, mismatch)
+        # A rough answer that stood still looks settled, and must not make the next ones dear.
+        self._residual = min(max(mismatch, self._residual / _FASTEST_FALL), 1.0)
 
         probe = Probe(schedule, price, load, price + slope * (load - schedule))
         if self._restarts.due(mismatch) or not self._sized:
