@@ -53,6 +53,11 @@ class Operator(mesa.Agent):
             return False
         return True
 
+    def release(self) -> None:
+        """Free the solvers now. A Mesa model is a cycle, which Python collects only late."""
+        for solver in ("_for_fixed_loads", "_for_schedules"):
+            vars(self).pop(solver, None)
+
     @cached_property
     def _for_fixed_loads(self) -> FixedLoadDispatcher:
         return FixedLoadDispatcher(self.grid, self._value_of_lost_load)

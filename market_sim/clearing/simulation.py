@@ -75,7 +75,9 @@ def _play(simulation: "Simulation", progress: bool) -> Result:
                 bar.update()
     while simulation.running:
         simulation.step()
-    return simulation.result()
+    result = simulation.result()
+    simulation.exchange.operator.release()
+    return result
 
 
 class Simulation(MarketModel):

@@ -12,6 +12,7 @@ from helpers import example
 import market_sim as ms
 from market_sim.checks.certificate import certify, system_scales
 from market_sim.checks.comparison import compare_with_central
+from market_sim.solvers.solver import Solver
 
 
 # On the last one PIQP runs away, and its answer must not be believed.
@@ -260,3 +261,21 @@ class TestHours:
         (tmp_path / "day.csv").write_text("hour,Cty,Dam\n0,100,5\n")
         with pytest.raises(ms.InputError, match='unknown bus "Cty"; did you mean "City"'):
             ms.load(self.scenario("day.csv"))
+
+
+@pytest.mark.parametrize("update", ["proximal", "damped"])
+def test_a_finished_run_leaves_no_solver_to_the_garbage_collector(update):
+    """Thousands of windows would pile them up."""
+
+    def solvers():
+        return sum(type(thing) is Solver for thing in gc.get_objects())
+
+    market = ms.load("eleven-zones")
+    gc.collect()
+    gc.disable()
+    try:
+        before = solvers()
+        ms.clear(market, update)
+        assert solvers() == before
+    finally:
+        gc.enable()
