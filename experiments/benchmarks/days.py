@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 import market_sim as ms
-from experiments.benchmarks.timing import family_megabytes, median_seconds, row
+from experiments.benchmarks.timing import family_megabytes, median_seconds, megabytes_together, row
 from experiments.data import reference_file
 
 
@@ -65,8 +65,8 @@ def years() -> None:
             with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
                 largest = together = 0
                 while process.poll() is None:
-                    peaks = family_megabytes(process.pid)
-                    largest, together = max([largest, *peaks]), max(together, sum(peaks))
+                    largest = max([largest, *family_megabytes(process.pid)])
+                    together = max(together, megabytes_together(process.pid))
                     sleep(0.2)
             size = sum(path.stat().st_size for path in Path(scratch).rglob("*")) / 1e6
             row(days, process.returncode, perf_counter() - began, largest, together, size)

@@ -27,10 +27,23 @@ def peak_megabytes(process: int) -> int:
 def family_megabytes(parent: int) -> list[int]:
     """The peaks of a process and of its children."""
     try:
-        children = [path.read_text() for path in Path(f"/proc/{parent}/task").glob("*/children")]
-        return list(map(peak_megabytes, [parent, *map(int, " ".join(children).split())]))
+        return list(map(peak_megabytes, _family(parent)))
     except OSError:  # one has just ended
         return []
+
+
+def megabytes_together(parent: int) -> int:
+    """What a process and its children hold now, with the pages that they share counted once."""
+    try:
+        maps = "".join(Path(f"/proc/{own}/smaps_rollup").read_text() for own in _family(parent))
+    except OSError:
+        return 0
+    return sum(map(int, re.findall(r"^Pss:\s*(\d+)", maps, re.MULTILINE))) // 1024
+
+
+def _family(parent: int) -> list[int]:
+    children = [path.read_text() for path in Path(f"/proc/{parent}/task").glob("*/children")]
+    return [parent, *map(int, " ".join(children).split())]
 
 
 def row(*cells: object) -> None:
