@@ -188,6 +188,15 @@ def test_a_long_file_reads_as_a_short_one():
         market(text.replace(";5000,5", ";?"))
 
 
+def test_ids_that_look_like_numbers_stay_text_in_a_long_file():
+    stamps = pd.date_range("2024-05-13", periods=10_000, freq="5min")
+    rows = [f"{stamp},{zone},{mw}" for stamp in stamps for zone, mw in (("007", 1), ("7", 2))]
+    write("hours.csv", "\n".join(["time,zone,load", *rows]))
+    grid = {"buses": [{"id": "7"}, {"id": "007"}], "generators": [{"bus": "7"}, {"bus": "007"}]}
+    found = ms.load({"grid": grid | {"hours": "hours.csv"}})
+    assert found.day.load.tolist() == [[2, 1]] * len(stamps)
+
+
 def test_money_and_emissions_are_over_the_real_span():
     found = market("time,S\n00:00,8\n00:15,8\n00:30,8\n")
     day = ms.clear_day(found)
