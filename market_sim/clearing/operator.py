@@ -56,7 +56,7 @@ class Operator(mesa.Agent):
     def release(self) -> None:
         """Free the solvers now. A Mesa model is a cycle, which Python collects only late."""
         for solver in ("_for_fixed_loads", "_for_schedules"):
-            vars(self).pop(solver, None)
+            self.__dict__.pop(solver, None)
 
     @cached_property
     def _for_fixed_loads(self) -> FixedLoadDispatcher:
