@@ -7,8 +7,9 @@ import numpy as np
 from market_sim._types import Floats
 from market_sim.errors import InputError, listing, warn
 from market_sim.formats import limits
+from market_sim.formats.tables.names import Names
 from market_sim.formats.tables.reader import Reader
-from market_sim.formats.tables.series import Names, check_in_step, read_series
+from market_sim.formats.tables.series import check_in_step, read_series
 from market_sim.formats.tables.table import Table
 from market_sim.grid.keys import GridKeys
 from market_sim.grid.network import Grid

@@ -20,7 +20,8 @@ def read_profile(given: Any, reader: Reader, periods: Periods) -> Floats:
             )
         return reader.rows_of_numbers("profile", given).numbers("", sign="non-negative")
 
-    from market_sim.formats.tables.series import Names, check_in_step, read_series  # with pandas
+    from market_sim.formats.tables.names import Names
+    from market_sim.formats.tables.series import check_in_step, read_series  # with pandas
 
     column = given.get("column") if isinstance(given, dict) else None
     names = (

@@ -13,36 +13,14 @@ from market_sim.errors import InputError, listing, unknown, warn
 from market_sim.formats import limits
 from market_sim.formats.tables import numbers
 from market_sim.formats.tables.columns import Block, Column
+from market_sim.formats.tables.long_form import long_columns, pivoted
 from market_sim.formats.tables.moments import DAY, HOUR
+from market_sim.formats.tables.names import ASIDE_WORD, NAME_WORD, NO_VALUE, VALUE_WORD, Names
 from market_sim.formats.tables.reader import Reader, counts_rows
 from market_sim.formats.tables.spacing import clocks_change
 from market_sim.formats.tables.stamps import LABELS, TIME_WORD, Stamps, find_stamps, row_labels
-from market_sim.formats.tables.table import TOTALS, Columns, Table, as_id, distinct, heading
+from market_sim.formats.tables.table import TOTALS, Columns, Table, distinct, heading
 from market_sim.formats.tables.timeline import Timeline, timeline
-
-_VALUE_WORD = re.compile(r"(?<![a-z])(?:load|demand|mwh?|value|power|availability)(?![a-z])")
-_NAME_WORD = re.compile(r"name|zone|area|region|bus|node|unit|generator|^id$")
-_ASIDE_WORD = re.compile(r"zone|^tz$|dst|flag")
-_NO_VALUE = {None, "-", "N/A", "n/a", "n/e", "NA", "#N/A"}
-
-
-class Names:
-    """What columns may be headed by: an id exactly, or an id or other name in any letter case."""
-
-    def __init__(self, what: str, ids: Sequence[str], *aliases: Sequence[str]) -> None:
-        self.what, self.ids = what, ids
-        self.exact = {name: index for index, name in enumerate(ids)}
-        self.loose: dict[str, set[int]] = {}
-        for names in (ids, *aliases):
-            for index, name in enumerate(names):
-                self.loose.setdefault(heading(name), set()).add(index)
-
-    def find(self, cell: object) -> set[int]:
-        if (name := as_id(cell)) in self.exact:
-            return {self.exact[name]}
-        loose = heading(cell)
-        bare = re.sub(r"_?[(\[]mw[)\]]$|_mw$", "", loose)
-        return set() if loose in LABELS else self.loose.get(loose) or self.loose.get(bare, set())
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +42,7 @@ def read_series(
 
     def score(row: list[Any]) -> int:
         words = {heading(cell) for cell in row if cell is not None}
-        usual = (TIME_WORD, _VALUE_WORD, _NAME_WORD)
+        usual = (TIME_WORD, VALUE_WORD, NAME_WORD)
         return sum(
             word in names.loose or any(each.search(word) for each in usual) for word in words
         )
@@ -114,13 +92,6 @@ def check_in_step(
     for row in np.flatnonzero(differs)[:1]:
         cause = f'its period {row + 1} is "{own.labels[row]}", not "{labels[row]}"'
         raise InputError(f"{series.label}: {cause}")
-
-
-def _factorized(values: np.ndarray) -> tuple[Ints, np.ndarray]:
-    """As pandas does it, but a run of equal values is hashed once."""
-    starts = np.flatnonzero(np.r_[True, values[1:] != values[:-1]])
-    codes, found = pd.factorize(values[starts])
-    return np.repeat(codes, np.diff(starts, append=len(values))), found
 
 
 class _Reading:
@@ -188,7 +159,8 @@ class _Reading:
         return self._series(kept, {0: table.numbers(column.name, sign="non-negative")}, False)
 
     def long(self) -> Series:
-        names, by, amount = self._names, *self._long_columns()
+        names, label = self._names, self._table.label
+        by, amount = long_columns(self._others, names, self._options, label, bool(self._timely))
         found = [names.find(cell) for cell in by.values]
         self._table.forbid(
             by.where(lambda cell: len(names.find(cell)) > 1),
@@ -197,102 +169,17 @@ class _Reading:
         )
         self._table.forbid(by.where(lambda cell: cell is None), by.name, "is missing")
         if strangers := dict.fromkeys(str(cell) for cell, own in zip(by.values, found) if not own):
-            warn(f"{self._table.label}: left out, as no {names.what}: {listing(strangers, 12)}")
+            warn(f"{label}: left out, as no {names.what}: {listing(strangers, 12)}")
         member = np.array([min(own, default=-1) for own in found])[by.codes]
         kept = self._not_skipped([amount])
         kept = kept[member[kept] >= 0]
         table = self._checked(self._numbers([amount], [amount]), kept).require_rows()
-        amounts, (member, members) = table.numbers(amount.name), pd.factorize(member[kept])
+        amounts = table.numbers(amount.name)
 
         stamps = self._stamps
         moment = (stamps.wall - stamps.offset)[kept] if stamps else self._label_codes()[kept]
-        when, moments = _factorized(moment)
-        repeat = np.zeros(len(kept), dtype=np.intp)
-        limits.check_table(table.label, cells=len(moments) * len(members))
-        pair = when * len(members) + member
-        if (again := np.bincount(pair)[pair] > 1).any():
-            repeat[again] = pd.Series(pair[again]).groupby(pair[again], sort=False).cumcount()
-            if stamps is None or stamps.dated:
-                twice = np.flatnonzero(repeat).tolist()
-                allowed = [
-                    stamps and clocks_change(int(at // DAY)) for at in moment[twice[:10_000]]
-                ]
-                wrong = [row for row, fine in zip(twice, allowed) if not fine or repeat[row] > 1]
-                table.fault(wrong, by.name, "is listed twice for this time")
-        period, periods = _factorized(when + len(moments) * repeat)
-        limits.check_table(table.label, cells=len(periods) * len(members))
-        first = np.empty(len(periods), dtype=np.intp)
-        first[period[::-1]] = np.arange(len(period))[::-1]
-        pivot = np.full((len(members), len(periods)), np.nan)
-        pivot[member, period] = amounts
-        lacking = np.isnan(pivot)
-        absent = {
-            first[at]: listing(names.ids[own] for own in members[lacking[:, at]])
-            for at in np.flatnonzero(lacking.any(axis=0))[:20]
-        }
-        table.fault(absent, "", lambda row: f"this time has no row for {absent[row]}")
-        order = np.arange(len(first))
-        if stamps and stamps.dated:  # the hour that is repeated runs through before it runs again
-            order = np.lexsort((moment[first], repeat[first], moment[first] // HOUR))
-        return self._series(kept[first[order]], dict(zip(members.tolist(), pivot[:, order])), True)
-
-    def _long_columns(self) -> tuple[Column, Column]:
-        names, label = self._names, self._table.label
-
-        def chosen(option: str, candidates: list[Column]) -> Column:
-            headings = {heading(column.name): column for column in self._others}
-            if (named := self._options.get(option)) is not None:
-                if heading(named) not in headings:
-                    raise InputError(f"{label}: {option}: {unknown('column', named, headings)}")
-                return headings[heading(named)]
-            if len(candidates) > 1:
-                choice = f'{{ file = "...", {option} = "{candidates[0].name}" }}'
-                several = listing(f'"{column.name}"' for column in candidates)
-                raise InputError(f"{label}: the {option} could be in {several}; choose: {choice}")
-            if not candidates:
-                stranger = "".join(
-                    f": {unknown(names.what, c.name, names.ids)}" for c in self._others[:1]
-                )
-                raise InputError(f"{label}: has no column for any {names.what}{stranger}")
-            return candidates[0]
-
-        def is_numeric(column: Column) -> bool:
-            early = [
-                cell
-                for cell in column.values[:20]
-                if cell not in _NO_VALUE or not isinstance(cell, str)
-            ]
-            return any(
-                type(cell) in (int, float)
-                or any(numbers.parse(str(cell), mark) is not None for mark in ".,")
-                for cell in early
-            )
-
-        def is_amount(column: Column) -> bool:
-            name = heading(column.name)
-            return (
-                is_numeric(column)
-                and bool(_VALUE_WORD.search(name))
-                and not _NAME_WORD.search(name)
-            )
-
-        def merit(column: Column) -> tuple[int, bool]:
-            found = [names.find(cell) for cell in column.values[: 10 * len(names.ids) + 1000]]
-            return len(set().union(*found)), not is_numeric(column)
-
-        merits = [(merit(column), column) for column in self._others if not is_amount(column)]
-        best = max((own for own, _ in merits), default=(0, False))
-        tied = [column for own, column in merits if own == best and best[0] and self._timely]
-        early = [column._replace(codes=column.codes[:999]).cells() for column in tied]
-        agree = len({tuple(frozenset(names.find(cell)) for cell in cells) for cells in early}) < 2
-        by = chosen("names", tied[:1] if agree else tied)
-        numeric = [column for column in self._others if column is not by and is_numeric(column)]
-        varying = [
-            c
-            for c in numeric
-            if len(c.values) > len(by.values) and c.name and not _ASIDE_WORD.search(heading(c.name))
-        ]
-        return by, chosen("values", list(filter(is_amount, numeric)) or varying or numeric)
+        first, values = pivoted(table, by.name, names, stamps, moment, member[kept], amounts)
+        return self._series(kept[first], values, True)
 
     def _label_codes(self) -> Floats:
         codes = np.zeros(self._table.size)
@@ -319,7 +206,7 @@ class _Reading:
         stamps, skipped = self._stamps, np.zeros(self._table.size, dtype=bool)
         if stamps and stamps.dated and not any(column.floats for column in columns):
             blank = [
-                c.where(lambda cell: not isinstance(cell, list | dict) and cell in _NO_VALUE)
+                c.where(lambda cell: not isinstance(cell, list | dict) and cell in NO_VALUE)
                 for c in columns
             ]
             empty = np.flatnonzero(np.logical_and.reduce(blank))
@@ -372,8 +259,8 @@ class _Reading:
         )
         if not name and counts_rows(column.cells()):
             return
-        if np.isnan(amounts).all() or _ASIDE_WORD.fullmatch(name) or re.search("dst|flag", name):
-            if not _ASIDE_WORD.search(name):
+        if np.isnan(amounts).all() or ASIDE_WORD.fullmatch(name) or re.search("dst|flag", name):
+            if not ASIDE_WORD.search(name):
                 warn(f'{label}: the column "{column.name}" holds no numbers, and is left out')
             return
         called_total = any(word in TOTALS for word in name.split("_"))
