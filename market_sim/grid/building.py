@@ -10,6 +10,7 @@ from market_sim.formats.matpower import read_case
 from market_sim.formats.tables.joins import coordinates, set_by_ends
 from market_sim.formats.tables.reader import Reader
 from market_sim.formats.tables.table import Columns, Table, distinct
+from market_sim.grid.carbon import with_carbon_costs, without_rate_series
 from market_sim.grid.device_tables import build_links, build_storage, links_of
 from market_sim.grid.generators import build_generators
 from market_sim.grid.keys import GridKeys
@@ -61,7 +62,8 @@ def build_grid(keys: GridKeys, reader: Reader) -> tuple[Grid, Periods | None]:
         if keys.availability is not None:
             raise reader.error("availability", "needs the periods of grid.hours")
         return grid, None
-    return grid, _adjusted(periods, keys, reader, grid)
+    periods = without_rate_series(periods, grid, emissions.ids("id"))
+    return grid, _adjusted(with_carbon_costs(periods, grid), keys, reader, grid)
 
 
 def _source(keys: GridKeys, reader: Reader) -> GridSource:
@@ -98,9 +100,6 @@ def _source(keys: GridKeys, reader: Reader) -> GridSource:
 
 def _adjusted(periods: Periods, keys: GridKeys, reader: Reader, grid: Grid) -> Periods:
     varying = dict(periods.varying)
-    if costs := varying.get(("offers", "linear")):
-        carbon = keys.carbon_price * grid.generators.emission[costs.members]
-        varying["offers", "linear"] = costs._replace(values=costs.values + carbon)
     for key in [key for key in varying if key[0] == "lines"]:
         if keys.limits:
             raise reader.error("limits", "cannot be set for a network whose limits are series")

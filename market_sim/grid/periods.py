@@ -31,6 +31,7 @@ class Periods:
     varying: Mapping[tuple[str, str], Varying] = field(default_factory=dict)
     weights: Floats | None = None  # in multiples of `hours`, where they are not all 1
     window_hours: float = 24.0
+    emission_hours: Floats | None = None  # for how long each counts in emissions, if not its length
 
     @cached_property
     def clock(self) -> Floats:
@@ -49,6 +50,18 @@ class Periods:
             if np.abs(elapsed - self.hours * np.arange(count)).max() <= 1 + 1e-6:
                 firsts = np.unique((elapsed + 1e-6) // self.window_hours, return_index=True)[1]
         return list(map(range, firsts.tolist(), [*firsts[1:].tolist(), count]))
+
+    @cached_property
+    def lengths(self) -> Floats:
+        """The hours for which each period counts in costs."""
+        return self.hours * (np.ones(len(self.labels)) if self.weights is None else self.weights)
+
+    def by_period(self, part: str, name: str, usual: Floats) -> Floats:
+        """A field of a part of the grid, by period and member. `usual` holds where none varies."""
+        values = np.tile(usual, (len(self.labels), 1))
+        if changes := self.varying.get((part, name)):
+            values[:, changes.members] = changes.values
+        return values
 
     def weight(self, period: int) -> float:
         return 1.0 if self.weights is None else float(self.weights[period])

@@ -75,9 +75,9 @@ class _Network:
             Export(export.label, {"snapshots": self._snapshots}, {}, []), "snapshots", 1
         )
         both = weights.static("weightings", 1.0)
-        self._weights, self._elapsed = (
+        self._weights, self._elapsed, self._emission_hours = (
             weights.static(name, 1.0) if name in weights.attributes else both
-            for name in ("objective", "stores")
+            for name in ("objective", "stores", "generators")
         )
         odd = ~np.isfinite(self._weights * self._elapsed) | (
             np.minimum(self._weights, self._elapsed) <= 0
@@ -142,7 +142,7 @@ class _Network:
         lower, upper = self._range(own, "p", 0.0)
         rates = dict(zip(carriers.names, carriers.static("co2_emissions", 0.0)))
         fuel = np.array([rates.get(carrier, 0.0) for carrier in own.text("carrier")])
-        efficiency = own.by_snapshot("efficiency", 1.0).mean(axis=0)
+        efficiency = own.by_snapshot("efficiency", 1.0)
         ramps = {
             f"ramp_{way}": np.where(
                 np.isinf(share := own.by_snapshot(f"ramp_limit_{way}", np.inf)),
@@ -160,7 +160,9 @@ class _Network:
             max=self._first("offers", "upper", upper),
             linear=self._first("offers", "linear", self._finite(own, "marginal_cost", 0.0)),
             quadratic=self._first("offers", "quadratic", quadratic),
-            emission=fuel / np.where(efficiency > 0, efficiency, 1.0),
+            emission=self._first(
+                "generators", "emission", fuel / np.where(efficiency > 0, efficiency, 1.0)
+            ),
             **{
                 way: self._first("generators", way, each) / self._weights[0]
                 for way, each in ramps.items()
@@ -314,6 +316,7 @@ class _Network:
             self._varying,
             weights,
             np.inf,
+            self._emission_hours if (self._emission_hours != self._weights).any() else None,
         )
 
 

@@ -323,7 +323,7 @@ class Result:
             "revenue": revenue,
             "cost": cost,
             "profit": revenue - cost,
-            "emissions_t": hours * units.emission * output,
+            "emissions_t": self.market.tonnes_per_mw.ravel() * output,
         }
 
     def _frame(self, index: str, labels: Iterable[str], names: Iterable[str]) -> "pd.DataFrame":

@@ -57,6 +57,7 @@ class Market:
     day: Periods | None = None
     period_hours: float = 1.0
     span: range | None = None  # of a window: its periods in the market that it was cut from
+    own_emission_hours: Floats | None = None  # of a window: its periods' `emission_hours`
 
     @property
     def buses(self) -> tuple[str, ...]:
@@ -127,6 +128,7 @@ class Market:
             day=None,
             period_hours=self.period_hours * (day.weight(span[0]) if alone else 1.0),
             span=span,
+            own_emission_hours=self.emission_hours[span.start : span.stop],
         )
 
     def as_one(self, purpose: str) -> "Market":
@@ -161,8 +163,27 @@ class Market:
     @cached_property
     def lengths(self) -> Floats:
         """Of each period, in hours."""
-        weights = self.day.weights if self.day else None
-        return self.period_hours * (np.ones(len(self.hours) or 1) if weights is None else weights)
+        return self.day.lengths if self.day else np.array([self.period_hours])
+
+    @cached_property
+    def emission_hours(self) -> Floats:
+        """For how long each period counts in emissions. PyPSA may weight them apart from costs."""
+        own = self.day.emission_hours if self.day else self.own_emission_hours
+        return self.lengths if own is None else own
+
+    @cached_property
+    def tonnes_per_mw(self) -> Floats:
+        """By period and generator, what one MW of output emits in the whole period."""
+        rates = self.grid.generators.emission
+        if self.day:
+            by_period = self.day.by_period("generators", "emission", rates)
+        else:
+            by_period = rates.reshape(self.grid.periods, -1)
+        return by_period * self.emission_hours[:, None]
+
+    def emitted(self, output: Floats) -> Floats:
+        """Tonnes by period, of an output by period and generator."""
+        return (self.tonnes_per_mw * output).sum(axis=1)
 
     def nodes_of(self, name: str) -> list[str]:
         """A system's buses; in a window, those of each period."""

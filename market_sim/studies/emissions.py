@@ -31,7 +31,7 @@ def emissions(market: Market, **settings: Any) -> Emissions:
     if not found.standing.sound:
         return Emissions(market, found.standing)
     course, shape = found.course, (2, *found.course.lmp.shape)
-    emitted = market.lengths * (course.output @ market.grid.generators.emission)
+    emitted = market.emitted(course.output)
     loads = {"stationary load": market.stationary_load, **course.load}
     drawn = np.array([np.maximum(own, 0.0).sum(axis=1) for own in loads.values()])
     shares = drawn / np.maximum(drawn.sum(axis=0), 1e-300) @ emitted
@@ -41,7 +41,7 @@ def emissions(market: Market, **settings: Any) -> Emissions:
     for rows, window in tqdm(
         found.windows(), "Emissions", len(course.endings), False, disable=hidden
     ):
-        weights = market.lengths[rows]
+        weights = market.emission_hours[rows]
         for mode, slopes in enumerate(_slopes(window, weights)):
             values[mode, rows] = slopes.values.reshape(len(weights), -1) / weights[:, None]
             causes[mode, rows] = (slopes.infeasible + 2 * slopes.open).reshape(len(weights), -1)
