@@ -1,10 +1,11 @@
 """Agent-based simulation of electricity markets whose loads can move.
 
 The names in `__all__` and in `market_sim.viz.__all__` are the public interface; every other module
-is internal. They are imported on first use, so that the command line starts at once.
+is internal. They are imported on first use, so that the command line starts at once. Functions
+are handed out with the checks of `market_sim.arguments` around them.
 """
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from market_sim._lazy import finder
 
@@ -98,7 +99,16 @@ __all__ = [
 ]
 
 
-__getattr__ = finder(__name__, _HOMES)
+def _with_checks(public: Any) -> Any:
+    """Of the classes, only `Simulation` is called as a function is; the others hold data."""
+    if isinstance(public, type) and public.__name__ != "Simulation":
+        return public
+    from market_sim.arguments.checking import with_checks
+
+    return with_checks(public, __name__)
+
+
+__getattr__ = finder(__name__, _HOMES, _with_checks)
 
 
 def __dir__() -> list[str]:

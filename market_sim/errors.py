@@ -21,6 +21,23 @@ def warn(message: str) -> None:
     warnings.warn(message, InputWarning, stacklevel=3)
 
 
+def wrong_argument(
+    function: str, argument: str, takes: str, got: str, advice: str = ""
+) -> InputError:
+    complaint = f"{function}: {argument} should be {takes}, not {got}"
+    return InputError(f"{complaint}; {advice}" if advice else complaint)
+
+
+def described(value: object) -> str:
+    """Any value in a few words: a small one as Python shows it, and a large one by its type."""
+    if isinstance(value, str):
+        return f"the text {value[:60]!r}"
+    shown = repr(value)
+    if len(shown) <= 60 and "\n" not in shown and " at 0x" not in shown:
+        return shown
+    return f"an object of type {type(value).__name__}"
+
+
 def unknown(what: str, name: object, known: Iterable[str]) -> str:
     """Word a complaint about an unknown name, with the nearest known one."""
     names = list(known)

@@ -4,7 +4,7 @@ Every `plot_` function takes optional matplotlib axes, and returns the figure. A
 belongs to no window: save it with `savefig`, or let a notebook show it.
 """
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from market_sim._lazy import finder
 
@@ -65,7 +65,14 @@ __all__ = [
     "write_report",
 ]
 
-__getattr__ = finder(__name__, _HOMES)
+
+def _with_checks(public: Any) -> Any:
+    from market_sim.arguments.checking import with_checks
+
+    return with_checks(public, __name__)
+
+
+__getattr__ = finder(__name__, _HOMES, _with_checks)
 
 
 def __dir__() -> list[str]:

@@ -59,7 +59,7 @@ def panels(
     else:
         axes = [given] if isinstance(given, Axes) else list(given)
     if len(axes) != count:
-        raise InputError(f"this figure needs {count} axes, not {len(axes)}")
+        raise InputError(f"axes: this figure needs {count} axes, not {len(axes)}")
     for ax in axes:
         dress(ax)
     return axes

@@ -1,0 +1,128 @@
+"""Kinds of argument that are markets, results, values by bus, or places to draw."""
+
+from collections.abc import Mapping
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from market_sim.arguments import plain
+from market_sim.arguments.plain import Kind, Refused
+from market_sim.results.answer import Answer
+from market_sim.results.day import Day
+from market_sim.results.result import Result
+from market_sim.results.welfare import Welfare
+from market_sim.scenarios.loading import load
+from market_sim.scenarios.market import Market
+
+_SCENARIO_PATH = plain.path("a scenario's name or path, or its keys as a dict")
+BUS = plain.identifier("a bus's id")
+
+
+def _scenario(value: Any) -> Any:
+    if isinstance(value, Market):
+        raise Refused(value, "it is loaded already")
+    return value if isinstance(value, Mapping) else _SCENARIO_PATH.convert(value)
+
+
+def _market(value: Any) -> Market:
+    if isinstance(value, Market):
+        return value
+    if isinstance(value, Welfare):
+        return value.equilibrium.market
+    if isinstance(value, Result | Day):
+        _require_equilibrium_of_its_market(value)
+    if isinstance(value, Result | Day | Answer):
+        return value.market
+    return load(_scenario(value))
+
+
+def _require_equilibrium_of_its_market(run: Result | Day) -> None:
+    """A study clears the market anew, and would then answer for another outcome than this one."""
+    first = run.windows[0] if isinstance(run, Day) else run
+    if first.method == "central welfare":
+        raise Refused(run, "a welfare optimum is not its market's equilibrium; pass its .market")
+    if run.market.span is not None:
+        raise Refused(run, "it is part of a day; pass the day, or its .market for this part alone")
+
+
+def outcome(takes: str, *types: type) -> Kind:
+    """Something that was computed. Nothing is computed in its place, which could take hours."""
+
+    def convert(value: Any) -> Any:
+        if not isinstance(value, types):
+            raise Refused(value, _advice(value, types))
+        return value
+
+    return Kind(takes, convert)
+
+
+def _advice(value: object, wanted: tuple[type, ...]) -> str:
+    if isinstance(value, Day) and Result in wanted:
+        return "one period is day.results[n], and plot_day shows them all"
+    if isinstance(value, Result) and Day in wanted:
+        return "a day's market has grid.hours, and plot_prices shows one period"
+    if isinstance(value, Welfare) and (Result in wanted or Day in wanted):
+        return "choose its .equilibrium or its .optimum"
+    if isinstance(value, str | PathLike) and (Result in wanted or Day in wanted):
+        return "clear a scenario first, or open a saved run with load_run"
+    return ""
+
+
+RESULT = outcome("the result of one period, from clear", Result)
+
+
+def _results(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {name: RESULT.convert(result) for name, result in value.items()}
+    return plain.one_or_more(RESULT, "").convert(value)
+
+
+def _by_bus(value: Any) -> Any:
+    if isinstance(value, type) or not hasattr(value, "items"):
+        numbers = _numbers(value, most_dimensions=1)
+        if not np.isfinite(numbers).all():
+            raise Refused(value)
+        return numbers
+    return {BUS.convert(bus): float(_numbers(own, most_dimensions=0)) for bus, own in value.items()}
+
+
+def _numbers(value: Any, most_dimensions: int) -> np.ndarray:
+    try:
+        numbers = np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        raise Refused(value) from None
+    if numbers.ndim > most_dimensions:
+        raise Refused(value)
+    return numbers
+
+
+def _several_axes(value: Any) -> list[Any]:
+    from matplotlib.axes import Axes
+
+    if isinstance(value, np.ndarray):
+        value = value.ravel()
+    return plain.one_or_more(outcome("", Axes), "").convert(value)
+
+
+def _one_axes(value: Any) -> Any:
+    axes = _several_axes(value)
+    if len(axes) != 1:
+        raise Refused(value)
+    return axes[0]
+
+
+def _scheduler(value: Any) -> Any:
+    """Dask takes a cluster in place of its address."""
+    if not isinstance(value, str) and not hasattr(value, "scheduler_address"):
+        raise Refused(value)
+    return value
+
+
+SCENARIO = Kind(_SCENARIO_PATH.takes, _scenario)
+MARKET = Kind("a market, a scenario's name, path or keys, or a result for its market", _market)
+RESULTS = Kind("results from clear, in a list or in a dict by name", _results)
+BY_BUS = Kind("a finite number, or one for each bus in a list, a dict or a series", _by_bus)
+ONE_AXES = Kind("one matplotlib Axes", _one_axes)
+SEVERAL_AXES = Kind("a list or an array of matplotlib Axes", _several_axes)
+SCHEDULER = Kind("the address of a Dask scheduler", _scheduler)

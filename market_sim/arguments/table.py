@@ -1,0 +1,89 @@
+"""What each argument of a public function takes. A name means the same in every function, unless
+`IN_ONE_FUNCTION` says otherwise."""
+
+import math
+
+from market_sim.arguments import kinds, plain
+from market_sim.arguments.kinds import outcome
+from market_sim.arguments.plain import FLAG, Kind, one_or_more, optional
+from market_sim.clearing.rules import RULES
+from market_sim.results.answer import Answer
+from market_sim.results.day import Day
+from market_sim.results.learning import Learning
+from market_sim.results.result import Result
+from market_sim.results.welfare import Welfare
+
+_FILE, _FOLDER = plain.path("the path of a file"), plain.path("the path of a folder")
+_SYSTEM = plain.identifier("the name of a load system")
+_AMOUNT = plain.number("a number from 0 up", lambda value: 0 <= value < math.inf)
+_RESULT_OR_DAY = outcome("a result from clear, or a day from clear_day", Result, Day)
+
+BY_NAME: dict[str, Kind] = {
+    # Markets
+    "market": kinds.MARKET,
+    "scenario": kinds.SCENARIO,
+    "overrides": optional(plain.by_name("a dict of values by dotted key")),
+    "kinds": optional(plain.by_name("a dict of classes or functions by kind", callable)),
+    # What was computed
+    "result": kinds.RESULT,
+    "results": kinds.RESULTS,
+    "start": optional(kinds.RESULT),
+    "day": outcome("the result of many periods, from clear_day", Day),
+    "welfare": outcome("what welfare returns", Welfare),
+    "found": outcome("what learn returns", Learning),
+    "answer": outcome("what impact, headroom or emissions returns", Answer),
+    "run": outcome(
+        "a result, a day, a welfare result or a study's answer", Result, Day, Welfare, Answer
+    ),
+    # Ids
+    "name": _SYSTEM,
+    "of": _SYSTEM,
+    "bus": optional(kinds.BUS),
+    "buses": optional(one_or_more(kinds.BUS, "a bus's id, or a list of them")),
+    "players": optional(one_or_more(_SYSTEM, 'a player, as "system.member", or a list of them')),
+    # Choices
+    "update": plain.text(f"the name of a rule ({', '.join(RULES)})"),
+    "objective": plain.text('"equilibrium" or "welfare"'),
+    "method": plain.text('the name of a method of assignment, such as "pairwise"'),
+    # Numbers
+    "prices": kinds.BY_BUS,
+    "load_mw": kinds.BY_BUS,
+    "curtail": plain.number("a share from 0 to below 1, such as 0.005", lambda own: 0 <= own < 1),
+    "most_mw": optional(plain.number("a positive number", lambda value: 0 < value < math.inf)),
+    "gap": _AMOUNT,
+    "toll_weight": optional(_AMOUNT),
+    "distance_weight": optional(_AMOUNT),
+    "max_iterations": plain.whole_number(least=0),
+    "jobs": optional(plain.whole_number(least=1)),
+    # Files and places
+    "path": _FILE,
+    "network": _FILE,
+    "trips": _FILE,
+    "experiment": _FILE,
+    "plugins": one_or_more(_FILE, "the path of a Python file, or a list of them"),
+    "folder": _FOLDER,
+    "out": _FOLDER,
+    "resume": optional(_FOLDER),
+    "scheduler": optional(kinds.SCHEDULER),
+    "ax": optional(kinds.ONE_AXES),
+    "axes": optional(kinds.SEVERAL_AXES),
+    # Flags
+    "overwrite": FLAG,
+    "progress": FLAG,
+    "social": FLAG,
+    "trajectories": FLAG,
+}
+
+IN_ONE_FUNCTION: dict[tuple[str, str], Kind] = {
+    ("settle", "result"): _RESULT_OR_DAY,
+    ("write_animation", "result"): _RESULT_OR_DAY,
+    ("plot_allocation", "name"): optional(_SYSTEM),
+    ("plot_roads", "name"): optional(_SYSTEM),
+}
+
+# The loop checks its own settings. Without flexible loads these run none, and would miss a slip.
+MAY_SKIP_THE_LOOP = ("headroom",)
+
+
+def kind_of(function: str, argument: str) -> Kind | None:
+    return IN_ONE_FUNCTION.get((function, argument)) or BY_NAME.get(argument)
