@@ -22,12 +22,15 @@ class _CompileNotice(event.Listener):
     """Explains the pause. Numba raises this event only when its cache misses."""
 
     told = False
+    cache_works = True
 
     def on_start(self, started: Any) -> None:
         if not self.told and started.data["dispatcher"].__module__.startswith("market_sim"):
             self.told = True
             when = "this happens once"
-            if not _kernel_cache.is_writable():
+            if not self.cache_works:
+                when = f"they cannot be kept with numba {numba.__version__}"
+            elif not _kernel_cache.is_writable():
                 when = "to keep them, set MARKET_SIM_CACHE to a folder that you can write to"
             print(f"Compiling market-sim's kernels; {when}.", file=sys.stderr)
 
@@ -42,8 +45,17 @@ def kernel(function: Function) -> Function:
     """Compile `function` on first use and cache it on disk."""
     compiled = numba.njit(nogil=True, error_model="numpy")(function)
     if _kernel_cache.folder() is not None and not numba.config.DISABLE_JIT:
-        compiled._cache = _kernel_cache.KernelCache(function)
+        _CompileNotice.cache_works &= _attach_cache(compiled, function)
     return cast(Function, compiled)
+
+
+def _attach_cache(compiled: Any, function: Callable[..., Any]) -> bool:
+    try:
+        from market_sim import _numba_cache
+
+        return _numba_cache.attach(compiled, function)
+    except Exception:  # it leans on private names of numba, which may change in any way
+        return False
 
 
 def inlined(function: Function) -> Function:

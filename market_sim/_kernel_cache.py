@@ -3,16 +3,12 @@
 import hashlib
 import os
 import re
-from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import numba
 import platformdirs
-from numba.core import caching
-from numba.core.runtime import rtsys
 
 _PACKAGE = Path(__file__).parent
 _KERNEL = re.compile(rb"^@(?:kernel|inlined)\b", re.MULTILINE)
@@ -53,52 +49,3 @@ def is_writable() -> bool:
     with suppress(OSError):
         path.mkdir(parents=True, exist_ok=True)
     return os.access(path, os.W_OK)
-
-
-class _Locator:
-    """Numba's interface to a cache's place. The folder's name stands for the source."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
-
-    @classmethod
-    def from_function(cls, function: Callable[..., Any], path: str) -> "_Locator":
-        return cls(function)
-
-    def get_cache_path(self) -> str:
-        return str(folder())
-
-    def ensure_cache_path(self) -> None:
-        Path(self.get_cache_path()).mkdir(parents=True, exist_ok=True)
-
-    def get_source_stamp(self) -> int:
-        return 0
-
-    def get_disambiguator(self) -> str:
-        return self._function.__module__
-
-
-class _Implementation(caching.CompileResultCacheImpl):
-    _locator_classes = (_Locator,)
-
-
-class KernelCache(caching.FunctionCache):
-    """A cache that cannot be read or written costs a compilation, and nothing else."""
-
-    _impl_class = _Implementation
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            # Numba would first import all that it can compile, which a loaded kernel does not need.
-            rtsys.initialize(context)
-            found = self._load_overload(signature, context)
-        except Exception:  # a damaged pickle can raise nearly anything
-            with suppress(OSError):
-                self.flush()
-            return None
-        # Two processes that compile different signatures at once may pick the same file name.
-        return found if found and found.signature.args == tuple(signature) else None
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(OSError):
-            super().save_overload(signature, compiled)

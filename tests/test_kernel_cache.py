@@ -71,3 +71,23 @@ def test_a_cache_that_cannot_be_made_is_named(package):
     Path("home").write_text("a file, not a folder")
     cost, notice = run_kernel()
     assert (cost, "set MARKET_SIM_CACHE" in notice) == (3, True)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "del caching.CompileResultCacheImpl",
+        "del caching.Cache._load_overload",
+        "caching.Cache.__init__ = lambda self, function, another: None",
+        "caching.Cache.cache_path = 'a place of its own'",
+    ],
+)
+def test_kernels_compile_without_a_cache_if_numbas_private_names_change(package, change):
+    cost, notice = run_kernel(f"from numba.core import caching\n{change}\n")
+    assert (cost, "cannot be kept with numba" in notice) == (3, True)
+    assert not list(Path().rglob("*.nbc"))
+
+
+def test_kernels_run_if_numba_saves_in_another_way(package):
+    change = "from numba.core import caching\ndel caching.Cache._save_overload\n"
+    assert run_kernel(change)[0] == 3
