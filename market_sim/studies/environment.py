@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,16 +13,30 @@ from pettingzoo import ParallelEnv
 
 from market_sim._types import Floats
 from market_sim.clearing.simulation import clear, with_known_impact
-from market_sim.errors import InputError, listing, unknown
+from market_sim.errors import InputError, SolverError, described, listing, unknown, wrong_argument
 from market_sim.loads.charges import Chargeable
 from market_sim.loads.playable import Playable, Players
-from market_sim.loads.system import Habits, Learner
+from market_sim.loads.system import Habits, Learner, LoadSystem
 from market_sim.results.result import Outcome
 from market_sim.results.settings import LearningSettings
+from market_sim.scenarios.kinds import BUILT_IN
 from market_sim.scenarios.market import Market
 from market_sim.studies.routine import Routine
 
 ByAgent = dict[str, Any]
+
+_SAME_PRICES = 1e-6  # of the usual price; another machine may round otherwise
+
+
+@dataclass
+class _Episode:
+    """Enough to play the days so far again. A copy of the environment does that, since solvers
+    cannot be copied, and ones that began afresh might break ties another way."""
+
+    rng: np.random.Generator  # as it was before the first day
+    own_systems: dict[str, LoadSystem] | None  # users' agents then; None if they cannot be copied
+    remembered: Floats  # prices, after the last day
+    wishes: list[dict[str, Floats]] = field(default_factory=list)
 
 
 class MarketEnv(ParallelEnv):
@@ -43,6 +59,8 @@ class MarketEnv(ParallelEnv):
         self._roles, self._rng = _roles(window, players), np.random.default_rng(checked.seed)
         self.possible_agents: list[str] = list(self._roles)
         self.agents: list[str] = []
+        self._routine: Routine | None = None
+        self._episode: _Episode | None = None
         self.scale: dict[str, float] = {}
         self.action_spaces, self.observation_spaces = {}, {}
         for agent, (name, member) in self._roles.items():
@@ -65,21 +83,25 @@ class MarketEnv(ParallelEnv):
     ) -> tuple[ByAgent, ByAgent]:
         if seed is not None:
             self._rng = np.random.default_rng(seed)
-        market, settings = self._market, self._settings
-        habits = Habits(self._dispersion, settings.memory, market.period_hours, self._rng)
-        stand_ins = {name: self._stand_in(name, habits) for name, _ in self._roles.values()}
-        self._routine = Routine(market, habits, settings.value_of_lost_load, stand_ins)
+        rng, own_systems = deepcopy(self._rng), _copies_of_own_systems(self._market)
+        self._routine = self._new_routine()
+        self._episode = _Episode(rng, own_systems, self._routine.remembered)
         self.agents = list(self.possible_agents)
         return self._observed(self._routine.remembered), {agent: {} for agent in self.agents}
 
     def step(
         self, actions: Mapping[str, Any]
     ) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
-        if not self.agents:
+        if not self.agents or self._episode is None:
             raise InputError("no day is left to play; call reset")
+        if not hasattr(actions, "get"):
+            raise wrong_argument("step", "actions", "a dict by agent", described(actions))
+        self._routine = routine = self._routine or self._replayed(self._episode)
         self._wishes = {agent: self._wish(agent, actions.get(agent)) for agent in self.agents}
-        outcome, agents = self._routine.play(), self.agents
-        over = self._routine.days >= self._settings.days
+        outcome, agents = routine.play(), self.agents
+        self._episode.wishes.append(self._wishes)
+        self._episode.remembered = routine.remembered
+        over = routine.days >= self._settings.days
         self.agents = [] if over else agents
         shed = self._market.period_hours * float(np.abs(outcome.dispatch.shed).sum())
         infos = {
@@ -95,6 +117,31 @@ class MarketEnv(ParallelEnv):
             infos,
         )
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_routine": None}
+
+    def _new_routine(self) -> Routine:
+        market, settings = self._market, self._settings
+        habits = Habits(self._dispersion, settings.memory, market.period_hours, self._rng)
+        stand_ins = {name: self._stand_in(name, habits) for name, _ in self._roles.values()}
+        return Routine(market, habits, settings.value_of_lost_load, stand_ins)
+
+    def _replayed(self, episode: _Episode) -> Routine:
+        own_systems = deepcopy(episode.own_systems or {})
+        self._market = replace(self._market, loads={**self._market.loads, **own_systems})
+        self._rng = deepcopy(episode.rng)
+        routine = self._new_routine()
+        for wishes in episode.wishes:
+            self._wishes = wishes
+            routine.play()
+        error = np.abs(routine.remembered - episode.remembered) / self._market.grid.usual_price
+        if episode.own_systems is None or error.max() > _SAME_PRICES:
+            raise SolverError(
+                f"{self._market.name}: this copy cannot go on, since its days came out otherwise "
+                "when played again; call reset, or give your agents a random generator of their own"
+            )
+        return routine
+
     @cached_property
     def _ample(self) -> dict[str, float]:
         """By system, twice the most that it draws in a period if everyone takes prices."""
@@ -108,11 +155,16 @@ class MarketEnv(ParallelEnv):
         }
 
     def _wish(self, agent: str, action: Any) -> Floats:
-        shares, shape = np.asarray(action, dtype=float), self.action_spaces[agent].shape
+        shape = self.action_spaces[agent].shape
+        try:
+            shares = np.asarray(action, dtype=float)
+        except (TypeError, ValueError):
+            shares = np.array(np.nan)
         fits = shares.ndim < 2 or len(shares) == self._market.grid.periods
         if shares.size != shape[0] or not fits or not np.isfinite(shares).all():
             raise InputError(
-                f"the action of {agent} should be {shape[0]} finite numbers, period by period"
+                f"the action of {agent} should be {shape[0]} finite numbers, period by period, "
+                f"not {described(action)}"
             )
         return self.scale[agent] * np.clip(shares.ravel(), 0.0, 1.0)
 
@@ -148,6 +200,14 @@ class MarketEnv(ParallelEnv):
                     np.nan_to_num(response.disutility) + charges + price @ response.load_mw
                 )
         return {agent: market.period_hours * payoffs[agent] for agent in self._roles}
+
+
+def _copies_of_own_systems(market: Market) -> dict[str, LoadSystem] | None:
+    """Users' agents may remember. One that cannot be copied may still be played against."""
+    try:
+        return deepcopy({k: own for k, own in market.loads.items() if own.kind not in BUILT_IN})
+    except Exception:
+        return None
 
 
 def _roles(market: Market, players: Iterable[str] | None) -> dict[str, tuple[str, str | None]]:

@@ -20,6 +20,9 @@ def parallel_env(
 ) -> "MarketEnv":
     """A PettingZoo parallel environment in which each step is a day.
 
+    It can be pickled and copied at any time. A copy made in mid-episode plays the days so far again
+    before its first step, and then goes on as the original does.
+
     Args:
         players: `system.member`, or a system for all its members; by default every company and
             parked fleet. Any other system is played whole, by the prices that it is told.
