@@ -2,6 +2,7 @@
 
 import atexit
 import contextlib
+import errno
 import gc
 import io
 import json
@@ -16,6 +17,7 @@ from market_sim.cli.parser import build_parser
 from market_sim.errors import InputError, InputWarning, SolverError
 
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
+_CLOSED_PIPE = (errno.EPIPE, errno.EINVAL)  # the second is what Windows reports
 _ESCAPES = {code: f"\\x{code:02x}" for code in (*range(32), *range(127, 160)) if code != 10}
 
 
@@ -67,7 +69,7 @@ def _show(text: str, status: int) -> int:
     """A reader that has had enough, as `head` does, changes no verdict."""
     if error := _say(text, sys.stdout):
         _say(f"error: standard output cannot be written: {error.strerror}", sys.stderr)
-    return commands.BAD_INPUT if error and not isinstance(error, BrokenPipeError) else status
+    return commands.BAD_INPUT if error and error.errno not in _CLOSED_PIPE else status
 
 
 def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:

@@ -58,9 +58,11 @@ def _verified(path: Path, download: Download) -> bytes:
 
 
 def check(data: bytes, label: str, download: Download) -> bytes:
-    if hashlib.sha256(data).hexdigest() != download.sha256:
-        raise InputError(f"{label}: its checksum is not that of {HOST}/{download.path}")
-    return data
+    """Git on Windows changes the line ends of a checkout; they are changed back."""
+    for candidate in (data, data.replace(b"\r\n", b"\n")):
+        if hashlib.sha256(candidate).hexdigest() == download.sha256:
+            return candidate
+    raise InputError(f"{label}: its checksum is not that of {HOST}/{download.path}")
 
 
 def _missing(problem: str, folder: Path, downloads: Sequence[Download]) -> InputError:

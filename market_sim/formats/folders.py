@@ -9,12 +9,14 @@ import os
 import shutil
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path, PurePosixPath
 
 from market_sim.errors import InputError, listing
-from market_sim.formats.output import new_file, reported, write_json
+from market_sim.formats.output import flush_to_disk, new_file, reported, when_free, write_json
 
 _WORK = ".market-sim"
+_KEPT = "and the new run, which is kept, takes its place when the folder is next opened"
 
 
 @contextmanager
@@ -32,17 +34,41 @@ def locked(folder: Path, doing: str, patience: float = 0.0) -> Iterator[Path]:
             held = FileLock(work / "lock").acquire(timeout=patience)
         except Timeout:
             raise InputError(f"{folder}: another {doing} is writing there; wait for it") from None
-    with held:
-        try:
-            with reported(folder):
-                _finish(folder)
-            yield work
-        finally:
-            if not (work / "plan.json").exists():
-                shutil.rmtree(work, ignore_errors=True)
-            for path in made:
-                with suppress(OSError):  # unless something was written
-                    path.rmdir()
+    lock_stayed = False
+    try:
+        with held:
+            try:
+                with reported(folder):
+                    _finish(folder)
+                yield work
+            finally:
+                if not (work / "plan.json").exists():
+                    lock_stayed = not _delete_while_locked(work)
+    finally:
+        if lock_stayed:
+            with suppress(OSError):  # a rival holds it by now
+                (work / "lock").unlink(missing_ok=True)
+                work.rmdir()
+        for path in made:
+            with suppress(OSError):  # unless something was written
+                path.rmdir()
+
+
+def _delete_while_locked(work: Path) -> bool:
+    """False if the lock's own file stays: Windows deletes none that is open."""
+    for path in list(work.glob("*")):
+        if path.is_dir():
+            shutil.rmtree(path, ignore_errors=True)
+        elif path.name != "lock":
+            with suppress(OSError):
+                path.unlink()
+    try:
+        (work / "lock").unlink(missing_ok=True)
+    except OSError:
+        return False
+    with suppress(OSError):  # a rival has begun
+        work.rmdir()
+    return True
 
 
 def recover(folder: Path) -> None:
@@ -68,8 +94,7 @@ def replacing(folder: Path, replaceable: Callable[[], Collection[str]]) -> Itera
         names = files_in(stage)
         refuse_clashes(folder, names, ours)
         for name in names:
-            with (stage / name).open("rb") as file:
-                os.fsync(file.fileno())
+            flush_to_disk(stage / name)
         with new_file(work / "plan.json") as scratch:
             write_json(scratch, {"new": names, "old": sorted(set(ours) - set(names))})
         _finish(folder)
@@ -81,9 +106,14 @@ def files_in(folder: Path) -> list[str]:
 
 
 def refuse_clashes(folder: Path, names: Iterable[str], ours: Collection[str]) -> None:
+    def is_ours(name: str) -> bool:
+        """Where the file system ignores case, an earlier run's file has many names."""
+        twins = (folder / own for own in _case_twins(name, ours))
+        return name in ours or any(_is_same_file(twin, folder / name) for twin in twins)
+
     def is_theirs(name: str) -> bool:
         path = folder / name
-        taken = os.path.lexists(path) and (name not in ours or path.is_dir())
+        taken = os.path.lexists(path) and (not is_ours(name) or path.is_dir())
         return taken or not _is_within(folder, name)
 
     if theirs := list(filter(is_theirs, names)):
@@ -93,13 +123,25 @@ def refuse_clashes(folder: Path, names: Iterable[str], ours: Collection[str]) ->
         )
 
 
+def _case_twins(name: str, others: Iterable[str]) -> list[str]:
+    return [other for other in others if other.casefold() == name.casefold()]
+
+
+def _is_same_file(one: Path, other: Path) -> bool:
+    return os.path.lexists(one) and os.path.samestat(one.lstat(), other.lstat())
+
+
 def _is_within(folder: Path, name: str) -> bool:
     """Names come from files, and so may lead anywhere."""
     path = PurePosixPath(name)
-    if path.is_absolute() or ".." in path.parts or "\\" in name or not path.parts:
+    leaves_on_windows = "\\" in name or ":" in name
+    if path.is_absolute() or ".." in path.parts or leaves_on_windows or not path.parts:
         return False
     parents = [folder / parent for parent in path.parents[:-1]]
-    return not any(own.is_symlink() or own.is_file() for own in parents)
+    if any(own.is_symlink() or own.is_file() for own in parents):
+        return False
+    # A junction of Windows leads elsewhere too, and is no symbolic link.
+    return (folder / name).parent.resolve().is_relative_to(folder.resolve())
 
 
 def _finish(folder: Path) -> None:
@@ -112,14 +154,21 @@ def _finish(folder: Path) -> None:
         except (ValueError, LookupError, TypeError):
             raise InputError(f"{work}: is damaged; delete it") from None
         for name in new:
-            if (work / "new" / name).exists():
+            if (staged := work / "new" / name).exists():
+                # Afterwards, such a twin's name might lead to the new file.
+                for twin in _case_twins(name, old):
+                    _delete(folder / twin)
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)
-                (work / "new" / name).replace(folder / name)
-        for path in (folder / name for name in old):
-            if not path.is_dir():
-                path.unlink(missing_ok=True)
+                when_free(folder / name, partial(staged.replace, folder / name), _KEPT)
+        for path in (folder / name for name in old if not _case_twins(name, new)):
+            _delete(path)
             if path.parent != folder:
                 with suppress(OSError):  # it still holds something
                     path.parent.rmdir()
-        (work / "plan.json").unlink()
+        _delete(work / "plan.json")
     shutil.rmtree(work / "new", ignore_errors=True)
+
+
+def _delete(path: Path) -> None:
+    if not path.is_dir():
+        when_free(path, partial(path.unlink, missing_ok=True), _KEPT)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from market_sim.formats.numerals import money, number
-from market_sim.formats.output import write_csv
+from market_sim.formats.output import unused_stem, write_csv
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -101,10 +101,7 @@ def write_tables(
     """One CSV file for each, under a name that any file system takes."""
     used = set(taken)
     for name, table in tables.items():
-        stem = re.sub(r"[^\w-]+", "-", name).strip("-")[-60:].lower()
-        while stem in used:
-            stem += "_"
-        used.add(stem)
+        stem = unused_stem(re.sub(r"[^\w-]+", "-", name).strip("-")[-60:].lower(), used)
         levels = [str(level) for level in table.index.names]
         rows = table.itertuples(name=None)
         flat = rows if len(levels) == 1 else ((*labels, *cells) for labels, *cells in rows)

@@ -1,12 +1,16 @@
 """Writing results: a file whole or not at all, and never over an earlier one unasked."""
 
 import csv
+import errno
 import json
 import os
+import re
 import shutil
+import stat
+import time
 import uuid
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +18,9 @@ from market_sim.errors import InputError
 
 SCRATCH = ".market-sim-"
 _FORMULA_SIGNS = ("=", "+", "-", "@", "\t", "\r", "'")
+_WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)[0-9¹²³]", re.IGNORECASE)
+_CANNOT_SYNC = (errno.EINVAL, errno.ENOTSUP)  # what some network drives answer
+_PAUSES = (0.02, 0.1, 0.3, 0.6)  # seconds
 
 
 @contextmanager
@@ -31,12 +38,45 @@ def new_file(path: Path, overwrite: bool = True) -> Iterator[Path]:
         try:
             target.parent.mkdir(parents=True, exist_ok=True)
             yield scratch
+            flush_to_disk(scratch)
             if target.exists():
                 shutil.copymode(target, scratch)
-            scratch.replace(target)
+            when_free(path, lambda: scratch.replace(target))
         finally:
-            if os.path.lexists(scratch):
+            with suppress(OSError):  # it is gone, if all went well
+                scratch.chmod(stat.S_IRUSR | stat.S_IWUSR)  # Windows deletes no read-only file
+            with suppress(OSError):
                 scratch.unlink()
+
+
+def flush_to_disk(path: Path) -> None:
+    with path.open("r+b") as file:  # Windows flushes only a file that is open for writing
+        try:
+            os.fsync(file.fileno())
+        except OSError as error:
+            if error.errno not in _CANNOT_SYNC:
+                raise
+
+
+def when_free(path: Path, change: Callable[[], object], then: str = "and try again") -> None:
+    """Replace or delete a file. Windows refuses while any program has it open: a virus scanner
+    for a moment, which is waited for, or a spreadsheet until the user closes it."""
+    for pause in (0.0, *_PAUSES):
+        time.sleep(pause)
+        with suppress(PermissionError):
+            change()
+            return
+    cause = "it is read-only, or open in another program"
+    raise InputError(f"{path}: cannot be replaced: {cause}; free it, {then}")
+
+
+def unused_stem(stem: str, used: set[str]) -> str:
+    """A file's name, lengthened until it is no device of Windows and differs from those `used` by
+    more than case, which Windows and macOS ignore. It is added to them."""
+    while stem.casefold() in used or _WINDOWS_DEVICE.fullmatch(stem):
+        stem += "_"
+    used.add(stem.casefold())
+    return stem
 
 
 def write_json(path: Path, data: Any) -> None:

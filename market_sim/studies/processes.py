@@ -2,9 +2,11 @@
 
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import loky
@@ -21,13 +23,23 @@ def process_pool(jobs: int, prepare: Callable[[Any], None], given: Any) -> loky.
 
 def _start(parent: int, prepare: Callable[[Any], None], given: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
-    os.dup2(2, 1)  # standard output is for the answer alone, whatever a plugin prints
+    with suppress(OSError):  # a program without a console has neither stream
+        os.dup2(2, 1)  # standard output is for the answer alone, whatever a plugin prints
 
     def follow_parent() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+        _wait_for_end_of(parent)
         os._exit(1)
 
-    if os.name == "posix":
-        threading.Thread(target=follow_parent, daemon=True).start()
+    threading.Thread(target=follow_parent, daemon=True).start()
     prepare(given)
+
+
+def _wait_for_end_of(parent: int) -> None:
+    if sys.platform == "win32":  # where an orphan keeps the id of its dead parent
+        import _winapi
+
+        handle = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent)
+        _winapi.WaitForSingleObject(handle, _winapi.INFINITE)
+    else:
+        while os.getppid() == parent:
+            time.sleep(0.5)

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from market_sim.errors import InputError, unknown
 from market_sim.formats.keys import Section, validate
-from market_sim.formats.output import new_file
+from market_sim.formats.output import new_file, unused_stem
 from market_sim.sweeps.plan import Plan, is_setting
 from market_sim.sweeps.rows import FINDINGS, OF_LEARNING
 from market_sim.sweeps.store import Store
@@ -42,9 +42,10 @@ def check_figure(given: Any, plan: Plan, label: str, heading: str) -> FigureKeys
 
 
 def write_figures(store: Store, plan: Plan, asked: Sequence[FigureKeys]) -> list[Path]:
-    paths = []
+    paths, used = [], set[str]()
     for name, figure in _figures(store, plan, asked):
-        paths.append(store.folder / f"{re.sub(r'[^A-Za-z0-9_-]+', '-', name)[:150]}.png")
+        stem = unused_stem(re.sub(r"[^A-Za-z0-9_-]+", "-", name)[:150], used)
+        paths.append(store.folder / f"{stem}.png")
         with new_file(paths[-1]) as scratch:
             figure.savefig(scratch)
     return paths

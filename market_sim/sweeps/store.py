@@ -6,7 +6,7 @@ import sqlite3
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -80,7 +80,8 @@ def open_store(folder: Path, plan: Plan | None = None) -> Iterator[Store]:
     path = folder / DATABASE
     try:
         for leftover in folder.glob(f"{SCRATCH}*") if plan else ():
-            leftover.unlink()
+            with suppress(OSError):  # another program has it open, and it does no harm
+                leftover.unlink()
         if plan is not None and not os.path.lexists(path):
             _create(folder, plan)
         if not os.path.lexists(path):
