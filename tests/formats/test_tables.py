@@ -1,6 +1,7 @@
 """Tables as people save them."""
 
 import csv
+import datetime as dt
 import io
 import zipfile
 from contextlib import suppress
@@ -265,3 +266,59 @@ def test_any_text_gives_a_table_or_an_input_error(edits):
     with suppress(ms.InputError):
         write("any.csv", text)
         assert "a" in ms.load({"grid": {"buses": "any.csv", "generators": [{"bus": "a"}]}}).buses
+
+
+def generators(given):
+    return ms.load({"grid": {"buses": [{"id": "a"}], "generators": given}}).grid.generators
+
+
+@pytest.mark.parametrize("stray", ["remarks", "Year", "fuel", "Owner", "lat", "source", "max note"])
+def test_a_column_that_is_no_near_miss_is_left_out(stray):
+    write("g.csv", f'bus,{stray},max\na,"1,234",7\n')  # its cells say nothing of the decimal mark
+    with pytest.warns(ms.InputWarning, match="line 1: left out, as no known column.*also have"):
+        assert generators("g.csv").offers.upper.tolist() == [7]
+
+
+@pytest.mark.parametrize("miss", ["mx", "mxa", "Pmax", "p_max", "max (MW)", "maximum"])
+def test_a_near_miss_is_refused(miss):
+    with pytest.raises(ms.InputError, match='did you mean "max"'):
+        generators(write("g.csv", f"bus,{miss}\na,7\n").name)
+
+
+def test_stray_keys_in_a_scenarios_own_rows():
+    with pytest.warns(ms.InputWarning, match='generators: left out, as no known key: "remarks"'):
+        assert generators([{"bus": "a", "max": 7, "remarks": "old"}]).offers.upper.tolist() == [7]
+    with pytest.raises(ms.InputError, match=r'generators\[1\]: unknown key "mx"'):
+        generators([{"bus": "a", "max": 7}, {"bus": "a", "mx": 7}])
+
+
+def parked(fleets):
+    grid = {"buses": [{"id": "a"}], "generators": [{"bus": "a"}], "hours": [{"a": 1}] * 24}
+    fleets = ms.load({"grid": grid, "loads": {"cars": {"kind": "parked", "fleets": fleets}}})
+    return fleets.loads["cars"].fleets
+
+
+@pytest.mark.parametrize(
+    ("arrive", "leave"),
+    [
+        ("18:30", "24:00"),
+        ("6:30 pm", 24),
+        ("18:30:00", "24:00:00"),
+        (dt.time(18, 30), dt.timedelta(days=1)),
+    ],
+)
+def test_clock_hours(arrive, leave):
+    row = {"bus": "a", "vehicles": 1, "energy_kwh": 1, "charger_kw": 1}
+    row |= {"arrive": arrive, "leave": leave}
+    ways = [write("f.xlsx", as_xlsx(rows_of([row]))).name]
+    if isinstance(arrive, str):
+        ways += [[row], write("f.csv", as_csv(rows_of([row]))).name]
+    for way in ways:
+        assert (parked(way).arrive.tolist(), parked(way).leave.tolist()) == ([18.5], [24])
+
+
+@pytest.mark.parametrize("arrive", ["18:75", "25:00", "2024-01-05 18:00", "evening"])
+def test_what_is_no_clock_hour(arrive):
+    write("f.csv", f"bus,vehicles,energy_kwh,charger_kw,arrive,leave\na,1,1,1,{arrive},7\n")
+    with pytest.raises(ms.InputError, match="line 2, arrive: should be a"):
+        parked("f.csv")

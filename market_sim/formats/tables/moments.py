@@ -93,6 +93,13 @@ def from_numbers(numbers: Floats) -> Moments | None:
     return Moments(seconds // DAY * DAY, seconds % DAY, none, understood)
 
 
+def time_of_day(cell: Any) -> float | None:
+    """The seconds after midnight, if the cell holds a time of day and nothing else."""
+    text = _text(cell)
+    seconds = _time(text) if re.fullmatch(_TIME, text, re.ASCII) else np.nan
+    return None if np.isnan(seconds) else seconds
+
+
 def _text(cell: Any) -> str:
     if type(cell) is not str:
         if cell == datetime(1900, 1, 1):  # how a workbook holds 24:00

@@ -1,7 +1,7 @@
 """Turns what a scenario gives for a table, rows or a file name, into a `Table`."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import PurePath
 from typing import Any
@@ -13,6 +13,7 @@ from market_sim.formats.files import Files
 from market_sim.formats.tables import numbers
 from market_sim.formats.tables.delimited import Bulk, Delimited
 from market_sim.formats.tables.sheets import Row, Score, Sheet, trimmed
+from market_sim.formats.tables.strays import refuse_near_miss, warn_left_out
 from market_sim.formats.tables.table import Columns, Table, as_id, at_lines, heading
 from market_sim.formats.tables.workbook import read_xlsx
 
@@ -62,11 +63,15 @@ class Reader:
         (number, header), *rows = sheet.from_header(score).rows
         place = sheet.place(number)
         names = [heading(cell) for cell in header]
-        _check_keys(filter(None, names), columns, lambda _: place, "column")
+        strays = [name for name in names if name and name not in columns.known]
+        unused = [name for name in columns.known if name not in names]
+        for name in strays:
+            refuse_near_miss(place, "column", name, unused)
         for name in columns.required:
             if name not in names:
                 raise InputError(f'{place}: the header has no column "{name}"')
-        table = self.tabulate(sheet, given, names, rows, _TEXT)
+        warn_left_out(place, "column", strays, unused)
+        table = self.tabulate(sheet, given, names, rows, _TEXT, strays)
         for row, name in enumerate(table.cells.get("id", ())):
             table.refuse_totals(row, "id", name)
         return table
@@ -125,13 +130,21 @@ class Reader:
         return replace(sheet, literal=literal), bulk
 
     def tabulate(
-        self, sheet: Sheet, given: Any, names: list[str], rows: list[Row], text: set[str]
+        self,
+        sheet: Sheet,
+        given: Any,
+        names: list[str],
+        rows: list[Row],
+        text: set[str],
+        left_out: Collection[str] = (),
     ) -> Table:
         """Sort rows into named columns, and read as numbers all but the `text` ones."""
         place = at_lines(sheet.label, [number for number, _ in rows], sheet.unit)
         sheet.check_widths(rows, len(names))
         columns: dict[str, list[Any]] = {}
         for index, name in enumerate(names):
+            if name in left_out:
+                continue
             column = [cells[index] if index < len(cells) else None for _, cells in rows]
             if name in columns:
                 raise InputError(f'{sheet.label}: the header has the column "{name}" twice')
@@ -153,8 +166,13 @@ class Reader:
                 example = ", ".join(f"{name} = ..." for name in columns.required)
                 raise InputError(f"{place(index, '')}: should be a row, {{ {example} }}")
         first_row = {name: index for index, row in reversed([*enumerate(rows)]) for name in row}
-        _check_keys(first_row, columns, lambda name: place(first_row[name], ""), "key")
-        cells = {name: [row.get(name) for row in rows] for name in first_row}
+        strays = [name for name in first_row if name not in columns.known]
+        for name in strays:  # one row may misspell a key that the others have
+            refuse_near_miss(place(first_row[name], ""), "key", name, columns.known)
+        unused = [name for name in columns.known if name not in first_row]
+        warn_left_out(self.place(key), "key", strays, unused)
+        kept = [name for name in first_row if name in columns.known]
+        cells = {name: [row.get(name) for row in rows] for name in kept}
         return Table(cells, len(rows), self.place(key), place)
 
     def _inline_place(self, key: str) -> Callable[[int, str], str]:
@@ -165,14 +183,6 @@ def header_score(known: Iterable[str]) -> Score:
     """Counts the known headings in a row."""
     headings = set(known)
     return lambda row: len(headings.intersection(map(heading, row)))
-
-
-def _check_keys(
-    names: Iterable[str], columns: Columns, place: Callable[[str], str], what: str
-) -> None:
-    for name in names:
-        if name not in columns.known:
-            raise InputError(f"{place(name)}: {unknown(what, name, columns.known)}")
 
 
 def _is_number(cell: object) -> bool:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from market_sim.formats.keys import Amount, Rows, Section, validate
+from market_sim.formats.tables.clock_hours import with_clock_hours
 from market_sim.formats.tables.reader import Reader
 from market_sim.formats.tables.table import Columns, distinct
 from market_sim.grid.network import Grid
@@ -22,6 +23,7 @@ class _Keys(Section):
 def build(given: dict[str, Any], reader: Reader, grid: Grid, periods: Periods) -> ParkedSystem:
     keys = validate(_Keys, given, reader.scenario, reader.heading)
     table = reader.table("fleets", keys.fleets, Columns(("bus", *_AMOUNTS), ("id",))).require_rows()
+    table = with_clock_hours(table, "arrive", "leave")
     with table.faults_together():
         names, (buses, bus) = (
             table.unique_ids("id", distinct(table.ids("bus"))),
