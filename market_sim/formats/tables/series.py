@@ -18,8 +18,9 @@ from market_sim.formats.tables.moments import DAY, HOUR
 from market_sim.formats.tables.names import ASIDE_WORD, NAME_WORD, NO_VALUE, VALUE_WORD, Names
 from market_sim.formats.tables.reader import Reader, counts_rows
 from market_sim.formats.tables.spacing import clocks_change
-from market_sim.formats.tables.stamps import LABELS, TIME_WORD, Stamps, find_stamps, row_labels
+from market_sim.formats.tables.stamps import LABELS, TIME_WORD, Stamps, row_labels
 from market_sim.formats.tables.table import TOTALS, Columns, Table, distinct, heading
+from market_sim.formats.tables.time_columns import find_stamps
 from market_sim.formats.tables.timeline import Timeline, timeline
 
 
