@@ -29,7 +29,8 @@ class Files:
     """The files that a scenario names: read from beside it, or handed over as bytes.
 
     A saved run of format 1 is read `literal`ly, as it was when its results were computed: with no
-    regard to comments, footnotes, merged cells, time stamps or a trips file's tags.
+    regard to comments, footnotes, merged cells, time stamps or a trips file's tags. One of format 2
+    has its tables over time read `as_format_2`, with the periods that it had then.
     """
 
     def __init__(
@@ -38,9 +39,10 @@ class Files:
         contents: Mapping[str, bytes] | None = None,
         literal: bool = False,
         toml: str = "",
+        as_format_2: bool = False,
     ) -> None:
         self.toml = toml  # the scenario's own text, if it has one
-        self.literal = literal
+        self.literal, self.as_format_2 = literal, as_format_2
         self._folder, self._known = folder, dict(contents or {})
         self.used: dict[str, bytes] = {}
 

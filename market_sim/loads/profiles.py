@@ -20,8 +20,9 @@ def read_profile(given: Any, reader: Reader, periods: Periods) -> Floats:
             )
         return reader.rows_of_numbers("profile", given).numbers("", sign="non-negative")
 
+    from market_sim.formats.tables.in_step import read_in_step  # pandas is slow to import
     from market_sim.formats.tables.names import Names
-    from market_sim.formats.tables.series import check_in_step, read_series  # with pandas
+    from market_sim.grid.hours import timeline_of
 
     column = given.get("column") if isinstance(given, dict) else None
     names = (
@@ -29,6 +30,4 @@ def read_profile(given: Any, reader: Reader, periods: Periods) -> Floats:
         if column
         else Names("column", ["profile"], [reader.heading.removeprefix("loads.")])
     )
-    series = read_series(reader, "profile", given, names, periods.hours, alone=True)
-    check_in_step(series, periods.labels, periods.begins, periods.dated)
-    return series.values[0]
+    return read_in_step(reader, "profile", given, names, timeline_of(periods), alone=True).values[0]

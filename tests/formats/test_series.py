@@ -156,7 +156,7 @@ def test_gaps_are_named():
         "time", "2024-05-13 00:00", "2024-05-13 00:15", "2024-05-13 00:30", "2024-05-13 01:30"
     )
     with pytest.warns(ms.InputWarning, match=r"line 5 \(2024-05-13 01:30\) comes 1 h after"):
-        assert market(text).period_hours == 1
+        assert market(text).period_hours == 0.25
     with pytest.warns(ms.InputWarning, match="each row counts as 15 min"):
         assert market(text, keys={"period_hours": 0.25}).period_hours == 0.25
 

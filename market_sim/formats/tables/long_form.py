@@ -12,9 +12,9 @@ from market_sim.formats import limits
 from market_sim.formats.tables import numbers
 from market_sim.formats.tables.columns import Column
 from market_sim.formats.tables.moments import DAY, HOUR
-from market_sim.formats.tables.names import ASIDE_WORD, NAME_WORD, NO_VALUE, VALUE_WORD, Names
+from market_sim.formats.tables.names import ASIDE_WORD, NAME_WORD, VALUE_WORD, Names, is_no_value
 from market_sim.formats.tables.spacing import clocks_change
-from market_sim.formats.tables.stamps import Stamps
+from market_sim.formats.tables.stamps import SETTLE_LENGTH, Stamps
 from market_sim.formats.tables.table import Table, heading
 
 
@@ -34,27 +34,17 @@ def long_columns(
             several = listing(f'"{column.name}"' for column in candidates)
             raise InputError(f"{label}: the {option} could be in {several}; choose: {choice}")
         if not candidates:
-            stranger = "".join(f": {unknown(names.what, c.name, names.ids)}" for c in others[:1])
-            raise InputError(f"{label}: has no column for any {names.what}{stranger}")
+            lack = _no_values(others) if option == "values" else _no_names(others, names, has_time)
+            raise InputError(f"{label}: {lack}")
         return candidates[0]
-
-    def is_numeric(column: Column) -> bool:
-        early = [
-            cell for cell in column.values[:20] if cell not in NO_VALUE or not isinstance(cell, str)
-        ]
-        return any(
-            type(cell) in (int, float)
-            or any(numbers.parse(str(cell), mark) is not None for mark in ".,")
-            for cell in early
-        )
 
     def is_amount(column: Column) -> bool:
         name = heading(column.name)
-        return is_numeric(column) and bool(VALUE_WORD.search(name)) and not NAME_WORD.search(name)
+        return _is_numeric(column) and bool(VALUE_WORD.search(name)) and not NAME_WORD.search(name)
 
     def merit(column: Column) -> tuple[int, bool]:
         found = [names.find(cell) for cell in column.values[: 10 * len(names.ids) + 1000]]
-        return len(set().union(*found)), not is_numeric(column)
+        return len(set().union(*found)), not _is_numeric(column)
 
     merits = [(merit(column), column) for column in others if not is_amount(column)]
     best = max((own for own, _ in merits), default=(0, False))
@@ -62,13 +52,47 @@ def long_columns(
     early = [column._replace(codes=column.codes[:999]).cells() for column in tied]
     agree = len({tuple(frozenset(names.find(cell)) for cell in cells) for cells in early}) < 2
     by = chosen("names", tied[:1] if agree else tied)
-    numeric = [column for column in others if column is not by and is_numeric(column)]
+    numeric = [column for column in others if column is not by and _is_numeric(column)]
     varying = [
         c
         for c in numeric
         if len(c.values) > len(by.values) and c.name and not ASIDE_WORD.search(heading(c.name))
     ]
     return by, chosen("values", list(filter(is_amount, numeric)) or varying or numeric)
+
+
+def _is_numeric(column: Column) -> bool:
+    early = [cell for cell in column.values[:20] if not is_no_value(cell)]
+    return any(
+        type(cell) in (int, float)
+        or any(numbers.parse(str(cell), mark) is not None for mark in ".,")
+        for cell in early
+    )
+
+
+def _no_values(others: list[Column]) -> str:
+    empty = [f'"{column.name}"' for column in others if all(map(is_no_value, column.values))]
+    if empty:
+        return f"no row has a value under {listing(empty)}"
+    return "has a column of names, but none of numbers"
+
+
+def _no_names(others: list[Column], names: Names, has_time: bool) -> str:
+    """Why the table is neither wide nor long."""
+    for column in others:
+        if _is_numeric(column):
+            continue
+        if not has_time and any(map(names.find, column.values[:1000])):
+            return f'has {names.what} names under "{column.name}", but no column of times'
+        if NAME_WORD.search(heading(column.name)):
+            stranger = unknown(names.what, column.values[0] or "", names.ids)
+            return f'the column "{column.name}" names no {names.what}: {stranger}'
+    lack = f"has no column for any {names.what}"
+    if not others:
+        return lack
+    first = next(filter(_is_numeric, others), others[0]).name
+    choice = f'{{ file = "...", columns = {{ "{names.ids[0]}" = "{first}" }} }}'
+    return f"{lack}, unless one is picked as in {choice}: {unknown(names.what, first, names.ids)}"
 
 
 def pivoted(
@@ -92,7 +116,10 @@ def pivoted(
             twice = np.flatnonzero(repeat).tolist()
             allowed = [stamps and clocks_change(int(at // DAY)) for at in moment[twice[:10_000]]]
             wrong = [row for row, fine in zip(twice, allowed) if not fine or repeat[row] > 1]
-            table.fault(wrong, by, "is listed twice for this time")
+            cause = "is listed twice for this time"
+            if stamps and not (stamps.wall % DAY).any():
+                cause += f", a date alone; if a column counts its periods, {SETTLE_LENGTH}"
+            table.fault(wrong, by, cause)
     period, periods = _factorized(when + len(moments) * repeat)
     limits.check_table(table.label, cells=len(periods) * len(members))
     first = np.empty(len(periods), dtype=np.intp)

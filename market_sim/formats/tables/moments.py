@@ -93,6 +93,27 @@ def from_numbers(numbers: Floats) -> Moments | None:
     return Moments(seconds // DAY * DAY, seconds % DAY, none, understood)
 
 
+def from_epoch(numbers: Floats) -> Moments | None:
+    """Seconds since 1970, or their thousandths, millionths or billionths."""
+    for per_second in (1, 1e3, 1e6, 1e9):
+        seconds = np.round(numbers / per_second)
+        if seconds.min() > 6e8 and seconds.max() < 5e9:  # the years 1989 to 2128
+            none, understood = np.full(len(numbers), np.nan), np.ones(len(numbers), dtype=bool)
+            return Moments(seconds // DAY * DAY, seconds % DAY, none, understood)
+    return None
+
+
+def range_length(cell: Any) -> float | None:
+    """The seconds from the first time of day to the second, as in "00:00 - 00:15"."""
+    text = _text(cell)
+    ends = re.findall(r"(?<![\d:])\d\d?:\d\d(?::\d\d)?(?: ?[AP]M)?", text)
+    could_be_offset = re.search(r"\d[-/.]\d.*\d ?[-+]\d\d:\d\d$", text)
+    if len(ends) != 2 or could_be_offset or "+" in text:
+        return None
+    length = (_time(ends[1]) - _time(ends[0])) % DAY
+    return length if length > 0 and length % 300 == 0 else None
+
+
 def time_of_day(cell: Any) -> float | None:
     """The seconds after midnight, if the cell holds a time of day and nothing else."""
     text = _text(cell)

@@ -1,15 +1,22 @@
 """What the headings and cells of a table over time may name."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from market_sim.formats.tables.stamps import LABELS
 from market_sim.formats.tables.table import as_id, heading
 
-VALUE_WORD = re.compile(r"(?<![a-z])(?:load|demand|mwh?|value|power|availability)(?![a-z])")
+VALUE_WORD = re.compile(
+    r"(?<![a-z])(?:load|(?:total)?demand|mwh?|value|power|availability)(?![a-z])"
+)
 NAME_WORD = re.compile(r"name|zone|area|region|bus|node|unit|generator|^id$")
 ASIDE_WORD = re.compile(r"zone|^tz$|dst|flag")
-NO_VALUE = {None, "-", "N/A", "n/a", "n/e", "NA", "#N/A"}
+_NO_VALUE = {"-", "--", "\u2013", "n/a", "n/e", "na", "nan", "nd", "null", "#n/a"}
+
+
+def is_no_value(cell: object) -> bool:
+    """Whether a cell is blank, or holds one of the marks that operators put for a blank."""
+    return cell is None or (isinstance(cell, str) and cell.lower() in _NO_VALUE)
 
 
 class Names:
@@ -17,15 +24,25 @@ class Names:
 
     def __init__(self, what: str, ids: Sequence[str], *aliases: Sequence[str]) -> None:
         self.what, self.ids = what, ids
-        self.exact = {name: index for index, name in enumerate(ids)}
+        self.spellings = [pair for names in (ids, *aliases) for pair in enumerate(names)]
+        self.picked: Mapping[int, str] = {}
+        self.exact = {name: {index} for index, name in enumerate(ids)}
         self.loose: dict[str, set[int]] = {}
-        for names in (ids, *aliases):
-            for index, name in enumerate(names):
-                self.loose.setdefault(heading(name), set()).add(index)
+        for index, name in self.spellings:
+            self.loose.setdefault(heading(name), set()).add(index)
+
+    def picking(self, picked: Mapping[int, str]) -> "Names":
+        """Only these, each under what the file calls it. Several may share a column."""
+        names = Names(self.what, self.ids)
+        names.picked, names.exact, names.loose = picked, {}, {}
+        for index, name in picked.items():
+            names.exact.setdefault(name, set()).add(index)
+            names.loose.setdefault(heading(name), set()).add(index)
+        return names
 
     def find(self, cell: object) -> set[int]:
         if (name := as_id(cell)) in self.exact:
-            return {self.exact[name]}
+            return self.exact[name]
         loose = heading(cell)
         bare = re.sub(r"_?[(\[]mw[)\]]$|_mw$", "", loose)
         return set() if loose in LABELS else self.loose.get(loose) or self.loose.get(bare, set())

@@ -32,6 +32,7 @@ _TEXT = {
     "carrier",
 }
 _OPTIONS: dict[str, type] = dict.fromkeys(("file", "sheet", "encoding", "decimal"), str)
+_KINDS = {str: "text", bool: "true or false", dict: 'a table, such as { North = "COLUMN" }'}
 
 
 @dataclass(frozen=True)
@@ -108,7 +109,7 @@ class Reader:
             if option == "decimal" and value not in (".", ","):
                 raise self.error(f"{key}.{option}", 'should be "." or ","')
             if not isinstance(value, known[option]):
-                wanted = "text" if known[option] is str else "true or false"
+                wanted = _KINDS[known[option]]
                 raise self.error(f"{key}.{option}", f"should be {wanted}")
         return options
 
@@ -118,7 +119,8 @@ class Reader:
         literal, bulk = self.files.literal, None
         suffix = PurePath(options["file"]).suffix.lower()
         data, label = self.file(key, options["file"])
-        if suffix in (".xls", ".ods", ".numbers", ".tntp", ".m"):
+        is_text = suffix == ".xls" and b"\t" in data[:200] and b"\0" not in data[:200]  # as RTE's
+        if not is_text and suffix in (".xls", ".ods", ".numbers", ".tntp", ".m"):
             raise self.error(key, f"{label}: this table must be CSV or xlsx, not {suffix}")
         if suffix in (".xlsx", ".xlsm") or data.startswith(b"PK\x03\x04"):
             sheet = read_xlsx(data, label, options.get("sheet"), key, literal)

@@ -1,27 +1,32 @@
 """Tables with a row for each period: wide, with a column for each name, or long, to be pivoted."""
 
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from market_sim._types import Floats, Ints
+from market_sim._types import Bools, Floats, Ints
 from market_sim.errors import InputError, listing, unknown, warn
-from market_sim.formats import limits
-from market_sim.formats.tables import numbers
+from market_sim.formats.files import Files
+from market_sim.formats.tables import across, numbers
 from market_sim.formats.tables.columns import Block, Column
+from market_sim.formats.tables.empty_rows import (
+    empty_rows,
+    needless_rows,
+    without_empty_end,
+    without_footer,
+)
 from market_sim.formats.tables.long_form import long_columns, pivoted
-from market_sim.formats.tables.moments import DAY, HOUR
-from market_sim.formats.tables.names import ASIDE_WORD, NAME_WORD, NO_VALUE, VALUE_WORD, Names
-from market_sim.formats.tables.reader import Reader, counts_rows
-from market_sim.formats.tables.spacing import clocks_change
+from market_sim.formats.tables.names import NAME_WORD, VALUE_WORD, Names
+from market_sim.formats.tables.reader import Reader
 from market_sim.formats.tables.stamps import LABELS, TIME_WORD, Stamps, row_labels
-from market_sim.formats.tables.table import TOTALS, Columns, Table, distinct, heading
+from market_sim.formats.tables.table import Columns, Table, as_id, distinct, heading
 from market_sim.formats.tables.time_columns import find_stamps
 from market_sim.formats.tables.timeline import Timeline, timeline
+from market_sim.formats.tables.unread_times import refuse_unread_times
+from market_sim.formats.tables.wide_form import account_for, owners, refuse_absent_picks
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +34,7 @@ class Series:
     time: Timeline
     values: dict[int, Floats]  # by position among the names
     label: str
+    headings: list[str]  # of the columns that hold the values
 
 
 def read_series(
@@ -48,51 +54,45 @@ def read_series(
             word in names.loose or any(each.search(word) for each in usual) for word in words
         )
 
-    options: Mapping[str, Any] = {}
     if isinstance(given, list):
         known = tuple({name: 0 for row in given if isinstance(row, dict) for name in row})
-        block, dot_is_usual = (
-            Block.inline(reader.inline(key, given, Columns(("hour",), known))),
-            None,
-        )
-    else:
-        options = reader.options(
-            key,
-            given,
-            day_first=bool,
-            **({"column": str} if alone else {"names": str, "values": str}),
-        )
-        sheet, bulk = reader.sheet(key, options, score, in_bulk=True)
-        block, dot_is_usual = Block.of(sheet.from_header(score), bulk), sheet.dot_is_usual
+        block = Block.inline(reader.inline(key, given, Columns(("hour",), known)).require_rows())
+        reading = _Reading(block, names, {}, period_hours, None, reader.files, alone)
+        return reading.series()
+
+    more = {"column": str} if alone else {"names": str, "values": str, "columns": dict}
+    options = reader.options(key, given, day_first=bool, **more)
+    every_name = names
+    if "columns" in options:
+        names = names.picking(_picks(options["columns"], names, reader, f"{key}.columns"))
+    sheet, bulk = reader.sheet(key, options, score, in_bulk=True)
+    as_saved = reader.files.literal or reader.files.as_format_2
+    block = Block.of(sheet.from_header(score if as_saved else across.favouring(score, sheet)), bulk)
     block.table.require_rows()
-    reading = _Reading(block, names, options, period_hours, dot_is_usual, reader.files.literal)
-    if alone:
-        return reading.one()
-    return reading.wide() if reading.own else reading.long()
+    for column in block.columns if names.picked else ():
+        if every_name.find(column.name) - names.picked.keys() and not names.find(column.name):
+            warn(f'{sheet.label}: "{column.name}" is left out, as `columns` does not pick it')
+    if not as_saved and (turned := across.turned_down(block, names, alone)):
+        block, options = turned.block, {**options, **turned.options}
+        names = turned.names
+    reading = _Reading(block, names, options, period_hours, sheet.dot_is_usual, reader.files, alone)
+    return reading.series()
 
 
-def check_in_step(
-    series: Series, labels: Sequence[str], begins: Floats | None, dated: bool
-) -> None:
-    """A table needs a row for each period, and its times, if it has any, must be theirs."""
-    own = series.time
-    if len(own.labels) != len(labels):
-        cause = f"has {len(own.labels):,} rows; it needs {len(labels):,}, one for each period"
-        raise InputError(f"{series.label}: {cause}")
-    if own.begins is not None and begins is not None:
-        apart = own.begins - begins
-        differs = (apart if own.dated and dated else apart % DAY) != 0
-    else:
-        differs = (
-            np.not_equal(own.labels, labels)
-            & own.labelled
-            & (own.begins is None)
-            & (begins is None)
-        )
-        differs &= tuple(labels) != tuple(map(str, range(len(labels))))
-    for row in np.flatnonzero(differs)[:1]:
-        cause = f'its period {row + 1} is "{own.labels[row]}", not "{labels[row]}"'
-        raise InputError(f"{series.label}: {cause}")
+def _picks(given: Mapping[str, Any], names: Names, reader: Reader, key: str) -> dict[int, str]:
+    """The option `columns`: what the file calls each name, by its position among the names."""
+    picks = {}
+    for name, column in given.items():
+        if len(found := names.find(name)) != 1:
+            raise reader.error(key, unknown(names.what, name, names.ids))
+        if min(found) in picks:
+            raise reader.error(key, f'gives the {names.what} "{names.ids[min(found)]}" two columns')
+        if (text := as_id(column)) is None:
+            raise reader.error(f"{key}.{name}", "should be a column's heading")
+        picks[min(found)] = text
+    if not picks:
+        raise reader.error(key, f'should pick a column, as in {{ "{names.ids[0]}" = "COLUMN" }}')
+    return picks
 
 
 class _Reading:
@@ -105,62 +105,72 @@ class _Reading:
         options: Mapping[str, Any],
         period_hours: float | None,
         dot_is_usual: bool | None,
-        literal: bool,
+        files: Files,
+        alone: bool,
     ) -> None:
         self._names, self._options, self._dot_is_usual = names, options, dot_is_usual
-        self._period_hours, self._literal = period_hours, literal
-        block = self._without_footer(block)
+        self._period_hours, self._alone = period_hours, alone
+        self._as_saved = files.literal or files.as_format_2
+
+        def is_own(column: Column) -> bool:
+            return bool(names.find(column.name)) and "names" not in options
+
+        if not files.literal and dot_is_usual is not None:
+            block = without_footer(block)
+        if not self._as_saved and any(map(is_own, block.columns)):
+            block = without_empty_end(block, list(filter(is_own, block.columns)))
         self._table = block.table
-        columns = [
-            column
-            for column in block.columns
-            if any(v is not None for v in column.values) or column.name
-        ]
-        self.own = [
-            column for column in columns if names.find(column.name) and "names" not in options
-        ]
-        others = [column for column in columns if all(column is not own for own in self.own)]
-        for column in others[:1] if self.own else ():
+        columns = [c for c in block.columns if c.name or any(v is not None for v in c.values)]
+        self._own = list(filter(is_own, columns))
+        others = self._not_own = [column for column in columns if not is_own(column)]
+        for column in others[:1] if self._own else ():
             self._table.refuse_totals(self._table.size - 1, "", column.values[column.codes[-1]])
         self._stamps: Stamps | None = None
         self._timely = [column for column in others if heading(column.name) in LABELS]
-        if not literal:
-            found = find_stamps(others, self._table, options.get("day_first"), period_hours)
-            self._stamps, self._timely = found
+        if not files.literal:
+            self._stamps, self._timely = find_stamps(
+                others, self._table, options.get("day_first"), period_hours, files.as_format_2
+            )
         self._others = [c for c in others if all(c is not timely for timely in self._timely)]
 
-    def wide(self) -> Series:
-        names, label = self._names, self._table.label
-        kept = self._not_skipped(self.own)
-        parsed = self._numbers([*self.own, *self._others], self.own)
-        values: dict[int, Floats] = {}
-        table = self._checked(parsed[: len(self.own)], kept)
-        with table.faults_together():
-            for column in self.own:
-                if len(found := names.find(column.name)) > 1 or found & values.keys():
-                    raise InputError(
-                        f'{label}: the column "{column.name}" is not one {names.what}\'s alone'
-                    )
-                values[min(found)] = table.numbers(column.name)
-        for column in parsed[len(self.own) :]:
-            self._account_for(column.rows(kept), list(values.values()))
-        return self._series(kept, values, False)
+    def series(self) -> Series:
+        if self._alone:
+            return self._one()
+        return self._wide() if self._own else self._long()
 
-    def one(self) -> Series:
+    def _wide(self) -> Series:
+        names, label = self._names, self._table.label
+        owned = owners(self._own, names, label)
+        refuse_absent_picks(names, owned, [c.name for c in (*self._own, *self._others)], label)
+        kept = self._periods(self._own)
+        others = [] if names.picked else self._others
+        parsed = self._numbers([*self._own, *others], self._own)
+        table = self._checked(parsed[: len(self._own)], kept)
+        with table.faults_together():
+            values = {index: table.numbers(column.name) for index, column in owned.items()}
+        series = self._series(kept, values, self._own, False)
+        account_for([c.rows(kept) for c in parsed[len(self._own) :]], values, names, label)
+        return series
+
+    def _one(self) -> Series:
         """The named column; without that option, the only one besides the time."""
         known = [column for column in self._others if column.name]
-        if not self.own and ("column" in self._options or len(known) != 1):
+        if not self._own and ("column" in self._options or len(known) != 1):
             complaint = unknown("column", self._names.ids[0], [column.name for column in known])
             raise InputError(
                 f'{self._table.label}: {complaint}; name it: {{ file = "...", column = "..." }}'
             )
-        column = (self.own or known)[0]
-        kept = self._not_skipped([column])
+        column = (self._own or known)[0]
+        kept = self._periods([column])
         table = self._checked(self._numbers([column], [column]), kept)
-        return self._series(kept, {0: table.numbers(column.name, sign="non-negative")}, False)
+        return self._series(
+            kept, {0: table.numbers(column.name, sign="non-negative")}, [column], False
+        )
 
-    def long(self) -> Series:
+    def _long(self) -> Series:
         names, label = self._names, self._table.label
+        if names.picked and not any(any(map(names.find, c.values[:5000])) for c in self._others):
+            refuse_absent_picks(names, {}, [column.name for column in self._others], label)
         by, amount = long_columns(self._others, names, self._options, label, bool(self._timely))
         found = [names.find(cell) for cell in by.values]
         self._table.forbid(
@@ -169,18 +179,20 @@ class _Reading:
             f"is not one {names.what}'s alone",
         )
         self._table.forbid(by.where(lambda cell: cell is None), by.name, "is missing")
-        if strangers := dict.fromkeys(str(cell) for cell, own in zip(by.values, found) if not own):
+        present = dict.fromkeys(set[int]().union(*found))
+        refuse_absent_picks(names, present, list(map(str, by.values)), label)
+        strangers = dict.fromkeys(str(cell) for cell, own in zip(by.values, found) if not own)
+        if strangers and not names.picked:
             warn(f"{label}: left out, as no {names.what}: {listing(strangers, 12)}")
         member = np.array([min(own, default=-1) for own in found])[by.codes]
-        kept = self._not_skipped([amount])
-        kept = kept[member[kept] >= 0]
+        kept = self._periods([amount], member >= 0)
         table = self._checked(self._numbers([amount], [amount]), kept).require_rows()
         amounts = table.numbers(amount.name)
 
         stamps = self._stamps
         moment = (stamps.wall - stamps.offset)[kept] if stamps else self._label_codes()[kept]
         first, values = pivoted(table, by.name, names, stamps, moment, member[kept], amounts)
-        return self._series(kept[first], values, True)
+        return self._series(kept[first], values, [amount], True)
 
     def _label_codes(self) -> Floats:
         codes = np.zeros(self._table.size)
@@ -189,33 +201,12 @@ class _Reading:
             codes = pd.factorize(codes * len(own) + own[column.codes])[0].astype(float)
         return codes
 
-    def _without_footer(self, block: Block) -> Block:
-        """Last rows with one cell of words, such as "Preliminary"."""
-        if len(block.columns) < 2 or self._literal or self._dot_is_usual is None:
-            return block
-        (first, *others), size = block.columns, block.table.size
-        while size > 1:
-            text = first.values[first.codes[size - 1]]
-            alone = all(own.values[own.codes[size - 1]] is None for own in others)
-            if not (alone and isinstance(text, str) and not text[0].isdigit()):
-                break
-            size -= 1
-        return block if size == block.table.size else block.rows(np.arange(size))
-
-    def _not_skipped(self, columns: list[Column]) -> Ints:
-        """All rows but the empty ones of an hour that the clocks skip."""
-        stamps, skipped = self._stamps, np.zeros(self._table.size, dtype=bool)
-        if stamps and stamps.dated and not any(column.floats for column in columns):
-            blank = [
-                c.where(lambda cell: not isinstance(cell, list | dict) and cell in NO_VALUE)
-                for c in columns
-            ]
-            empty = np.flatnonzero(np.logical_and.reduce(blank))
-            begins = stamps.wall[empty] - stamps.ending
-            for day in filter(clocks_change, np.unique(begins // DAY).astype(int).tolist()):
-                night = (begins // DAY == day) & (begins % DAY < 4 * HOUR)
-                skipped[empty[night]] = night.any() and np.ptp(begins[night]) < HOUR
-        return np.flatnonzero(~skipped)
+    def _periods(self, columns: list[Column], wanted: Bools | None = None) -> Ints:
+        """The `wanted` rows, less those in which these columns are empty with good reason."""
+        wanted = np.ones(self._table.size, dtype=bool) if wanted is None else wanted
+        empty = empty_rows(columns, self._table)
+        needless = needless_rows(empty, wanted, self._stamps, self._table, self._as_saved)
+        return np.flatnonzero(wanted & ~needless)
 
     def _numbers(self, columns: list[Column], telling: list[Column]) -> list[Column]:
         """With numbers for text, under the decimal mark that the `telling` columns prove."""
@@ -248,39 +239,17 @@ class _Reading:
         rows = Block([], self._table).rows(kept).table
         return replace(rows, cells={column.name: cells(column) for column in columns})
 
-    def _account_for(self, column: Column, known: list[Floats]) -> None:
-        """A column that is no one's may hold row numbers, words, or the total of the others."""
-        names, label, name = self._names, self._table.label, heading(column.name)
-        amounts = np.array(
-            [
-                c if type(c) in (int, float) and abs(c) < limits.MAGNITUDE else np.nan
-                for c in column.values
-            ],
-            dtype=float,
-        )
-        if not name and counts_rows(column.cells()):
-            return
-        if np.isnan(amounts).all() or ASIDE_WORD.fullmatch(name) or re.search("dst|flag", name):
-            if not ASIDE_WORD.search(name):
-                warn(f'{label}: the column "{column.name}" holds no numbers, and is left out')
-            return
-        called_total = any(word in TOTALS for word in name.split("_"))
-        rounding = 0.5 * len(known) * (not (amounts % 1).any()) * called_total
-        adds_up = np.allclose(amounts[column.codes], sum(known), rtol=1e-3, atol=rounding)
-        if called_total and not adds_up:
-            warn(
-                f'{label}: "{column.name}" is left out as a total, though the others differ from it'
-            )
-        elif not (adds_up and (called_total or len(known) > 1)):
-            complaint = (
-                unknown(names.what, column.name, names.ids) if name else "a column has no heading"
-            )
-            raise InputError(f"{label}: {complaint} (nor is the column the others' total)")
-
-    def _series(self, rows: Ints, values: dict[int, Floats], in_order: bool) -> Series:
-        self._table.require_rows()
+    def _series(
+        self, rows: Ints, values: dict[int, Floats], sources: list[Column], in_order: bool
+    ) -> Series:
         places = Block([], self._table).rows(rows).table.require_rows()
+        if not (self._stamps or self._period_hours or self._as_saved):
+            others = [c for c in self._not_own if all(c is not source for source in sources)]
+            refuse_unread_times(others, rows, places)
         labels = distinct(row_labels(self._stamps, self._timely, rows))
-        time, order = timeline(labels, self._stamps, rows, places, self._period_hours, in_order)
+        time, order = timeline(
+            labels, self._stamps, rows, places, self._period_hours, in_order, self._as_saved
+        )
         time = replace(time, labelled=bool(self._timely))
-        return Series(time, {key: own[order] for key, own in values.items()}, places.label)
+        in_time = {key: own[order] for key, own in values.items()}
+        return Series(time, in_time, places.label, [column.name for column in sources])

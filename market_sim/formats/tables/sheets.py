@@ -22,6 +22,8 @@ _OUR_UNIT = re.compile(
     r"|min(?:utes)?|veh\w*(?:/h)?|jobs(?:/h)?|h|hours"
 )
 _OTHER_UNIT = re.compile(rf"[kgt]?wh?|%|s|sec|(?:{_MONEY}|ct|kg|g|lbs?)/[kmg]wh?")
+# Some operators begin each row with a letter: comment, data, header, information or trailer.
+_RECORD_MARKS = {"C", "D", "H", "I", "T"}
 _NO_UNIT = {"", "-", "\u2013", "unit", "units", "text", "id", "name"}
 
 
@@ -62,6 +64,8 @@ class Sheet:
         header = trimmed(header)
         if not self.literal:
             rows = [row for row in rows if not self._is_aside(row, len(header))]
+            if header[:1] in (["H"], ["I"]):
+                rows = _data_records(rows)
             if rows and self._holds_units(rows[0], header):
                 del rows[0]
             while rows and self._is_footnote(rows, len(header)):
@@ -114,6 +118,12 @@ class Sheet:
             return False
         warn(f'{self.place(number)}: "{text[:60]}" is taken for a footnote, and left out')
         return True
+
+
+def _data_records(rows: list[Row]) -> list[Row]:
+    marks = {cells[0] for _, cells in rows}
+    is_marked = "D" in marks and marks <= _RECORD_MARKS
+    return [row for row in rows if row[1][0] == "D"] if is_marked else rows
 
 
 def is_comment(cell: object) -> bool:

@@ -10,6 +10,8 @@ import numpy as np
 from market_sim._types import Floats, Ints
 from market_sim.formats.tables.moments import DAY, HOUR
 
+LONGEST_PERIOD = 6 * HOUR  # rows that are further apart may be samples, and not periods
+
 # One for each calendar of clock changes in wide use.
 _ZONES = (
     *("America/New_York", "America/Mexico_City", "America/Santiago", "America/Sao_Paulo"),

@@ -12,8 +12,10 @@ from market_sim.formats.tables.table import as_id, heading
 LABELS = ("hour", "time", "time_stamp", "timestamp", "date", "datetime", "period")
 TIME_WORD = re.compile(
     r"time|date|stamp|snapshot|hour(?!ly)|period|interval|^(?:year|month|day|minute|mtu|h[reb])\b"
-    r"|_hr$|_dt$|^opr_"
+    r"|_hr$|_dt$|^opr_|^h[re]_(?:end|beg)|epoch|unix|datum|zeit|fecha"
+    r"|^(?:yr|mo|dy|min|minutes|seconds|ts|[st]p|isp|ptu|block|quarter|h?ora|heures?|stunde)$"
 )
+SETTLE_LENGTH = "set grid.period_hours to the hours that each row stands for"
 ENDING = re.compile(r"(?<![a-z])(?:end|ending|he)(?![a-z])|(?:hour|interval)end|end(?:time|ing)")
 BEGINNING = re.compile(r"begin|start|^hb$")
 
@@ -28,6 +30,7 @@ class Stamps:
     ending: bool  # each names the period before it
     dated: bool
     doubtful: bool = False  # whether day and month could be exchanged
+    length: float | None = None  # of a period, where the stamps state it and not only their spacing
 
 
 def row_labels(stamps: Stamps | None, timely: list[Column], rows: np.ndarray) -> list[str]:

@@ -9,94 +9,174 @@ import pandas as pd
 
 from market_sim._types import Floats
 from market_sim.errors import warn
+from market_sim.formats.tables import format_2
+from market_sim.formats.tables.cadence import FEW_HOURS
 from market_sim.formats.tables.columns import Column
-from market_sim.formats.tables.moments import DAY, HOUR, Moments, from_numbers, read_moments
+from market_sim.formats.tables.counts import Count, from_counts
+from market_sim.formats.tables.moments import (
+    DAY,
+    HOUR,
+    Moments,
+    from_epoch,
+    from_numbers,
+    range_length,
+    read_moments,
+)
+from market_sim.formats.tables.spacing import LONGEST_PERIOD
 from market_sim.formats.tables.stamps import BEGINNING, ENDING, TIME_WORD, Stamps
 from market_sim.formats.tables.table import Table, heading
 
 _PARTS = {
-    "year": r"year",
-    "month": r"month",
-    "day": r"day",
-    "minute": r"minute",
-    "hour": r".*hour.*|h[reb]|.*_hr|.*period.*|time",
-    "interval": r".*interval.*",
+    "year": r"year|yr",
+    "month": r"month|mo",
+    "day": r"day|dy",
+    "minute": r"min(?:utes?)?",
+    "hour": r".*hour.*|h[reb](?:_.*)?|.*_hr|.*period.*|time|h?ora|heure|stunde|[st]p",
+    "interval": r".*interval.*|isp|ptu|block|quarter",
 }
+_AROUND_A_COUNT = re.compile(
+    r"^(?:h[ebr]?|hour|s?p) ?(?=\d)|(?<=\d) ?(?:[abx*]|dst)$", re.IGNORECASE
+)
+_RANGE_OF_HOURS = re.compile(r"(\d\d?)\s*[-\u2013]\s*(\d\d?)")
 _SAMPLE = 50
 
 
 def find_stamps(
-    columns: list[Column], table: Table, day_first: bool | None, period_hours: float | None
+    columns: list[Column],
+    table: Table,
+    day_first: bool | None,
+    period_hours: float | None,
+    as_format_2: bool,
 ) -> tuple[Stamps | None, list[Column]]:
-    """The best stamps that `columns` give, and all the columns that are about time.
-
-    Of several, the finest wins, then local time, then a period's start.
-    """
-    timely, read, parts = [], [], dict[str, tuple[Column, Floats]]()
-    for column in columns:
-        named = bool(TIME_WORD.search(heading(column.name)))
-        numbers = _numbers(column) if named else None
-        moments = _moments(column, numbers, table, day_first)
-        if moments is not None:
-            read.append(_stamps(column, moments))
-        elif (
-            numbers is not None
-            and not (numbers % 1).any()
-            and 0 <= numbers.min() <= numbers.max() < 1e4
-        ):
-            for part, pattern in _PARTS.items():
-                if re.fullmatch(pattern, heading(column.name)):
-                    parts.setdefault(part, (column, numbers[column.codes]))
-                    break
-        if named or moments is not None:
-            timely.append(column)
+    """The best stamps that `columns` give, and all the columns that are about time."""
+    timely, read, parts = _sort_columns(columns, table, day_first, as_format_2)
     days = [each for each in read if each.dated and not (each.wall % DAY).any()]
     days += _from_calendar(parts, table)
-    times = [each for each in read if not each.dated] or _from_hours(
-        parts, bool(days), period_hours
+    clocks = [each for each in read if not each.dated]
+    if as_format_2:
+        if days and not clocks:
+            clocks = list(filter(None, [format_2.from_counts(parts, period_hours)]))
+        joined = [_joined(day, clock) for day in days for clock in clocks]
+        return _best([*joined, *read, *days]), timely
+
+    if days and len(clocks) == 1 and _counts_hours(clocks[0]):
+        parts["hour"] = Count(clocks[0].columns[0], clocks.pop().wall / HOUR)
+    in_utc = [each for each in read if each.dated and _is_universal(each) and each not in days]
+    universal = in_utc[0].wall if in_utc else None
+    joined = [_joined(day, clock) for day in days for clock in clocks]
+    for day in days if not clocks or parts.keys() & {"minute", "interval"} else ():
+        if counted := from_counts(parts, day.wall, period_hours, universal):
+            joined.append(_joined(day, counted))
+    if not read and not days:
+        joined += filter(None, [from_counts(parts, None, period_hours, None)])
+    best = _best([*joined, *read, *days])
+    if best and universal is not None and _differs_by_zone(best, universal):
+        best = replace(best, offset=best.wall - universal)
+    return best, timely
+
+
+def as_counts(column: Column) -> Floats | None:
+    """For each value its number, if all have one: 7, HE07, 02X, or 06-07 for the seventh hour."""
+
+    def number(cell: Any) -> float:
+        hours = _RANGE_OF_HOURS.fullmatch(text := str(cell))
+        if hours and (int(hours[1]) + 1 - int(hours[2])) % 24 == 0:
+            return int(hours[1]) + 1
+        return float(_AROUND_A_COUNT.sub("", text).replace(",", "."))
+
+    try:
+        numbers = np.array(column.values if column.floats else list(map(number, column.values)))
+    except ValueError:
+        return None
+    return numbers.astype(float) if np.isfinite(numbers).all() else None
+
+
+def _sort_columns(
+    columns: list[Column], table: Table, day_first: bool | None, as_format_2: bool
+) -> tuple[list[Column], list[Stamps], dict[str, Count]]:
+    """All that are about time; those that hold dates or times; and those that count a part."""
+    time_word, patterns = (
+        (format_2.TIME_WORD, format_2.PARTS) if as_format_2 else (TIME_WORD, _PARTS)
     )
-    joined = [
-        replace(
-            time,
-            columns=day.columns + time.columns,
-            wall=day.wall + time.wall,
-            dated=True,
-            doubtful=day.doubtful,
-        )
-        for day in days
-        for time in times
-    ]
-    candidates = [*joined, *read, *days]
+    timely, read, parts = [], [], dict[str, Count]()
+    for column in columns:
+        name = heading(column.name)
+        named = bool(time_word.search(name))
+        numbers = as_counts(column) if named else None
+        if as_format_2 and format_2.has_later_counts(column):
+            numbers = None
+        if numbers is None:
+            moments = _from_text(column, table, day_first)
+        else:
+            moments = from_numbers(numbers) if as_format_2 else _from_numbers(name, numbers)
+        if moments is None and not named and not as_format_2 and column is columns[0]:
+            moments = _from_unnamed_epoch(column)
+        if moments is not None and moments.understood.all():
+            read.append(_stamps(column, moments, as_format_2))
+            named = True
+        elif numbers is not None and not (numbers % 1).any() and numbers.min() >= 0:
+            fitting = [part for part, pattern in patterns.items() if re.fullmatch(pattern, name)]
+            if fitting and numbers.max() < 1e4:
+                parts.setdefault(fitting[0], Count(column, numbers[column.codes]))
+        if named:
+            timely.append(column)
+    return timely, read, parts
+
+
+def _best(candidates: list[Stamps]) -> Stamps | None:
+    """The finest wins, then local time, then a period's start."""
     if len(candidates) < 2:
-        return next(iter(candidates), None), timely
+        return next(iter(candidates), None)
     counts = [len(pd.unique(each.wall)) for each in candidates]
 
     def merit(each: Stamps, count: int) -> tuple[bool, ...]:
-        universal = any(re.search("utc|gmt", heading(own.name)) for own in each.columns)
-        return count > 0.9 * max(counts) - (count > 1), each.dated, not universal, not each.ending
+        is_fine = count > 0.9 * max(counts) - (count > 1)
+        return is_fine, each.dated, not _is_universal(each), not each.ending
 
     merits = list(map(merit, candidates, counts))
-    return candidates[merits.index(max(merits))], timely
+    return candidates[merits.index(max(merits))]
 
 
-def _numbers(column: Column) -> Floats | None:
-    def number(cell: Any) -> float:
-        text = re.sub(r"(?i)^h[eb] ?(?=\d)|(?<=\d)[x*]$", "", str(cell)).replace(",", ".")
-        return float(text)
-
-    try:
-        numbers = np.array([number(cell) for cell in column.values])
-    except ValueError:
-        return None
-    return numbers if np.isfinite(numbers).all() else None
+def _counts_hours(clock: Stamps) -> bool:
+    """Whether "07:00" is the seventh hour of a day that may end at 23:00 or 25:00."""
+    are_ends = clock.ending and clock.wall.min() > 0 and not (clock.wall % HOUR).any()
+    return bool(are_ends) and "hour" in heading(clock.columns[0].name)
 
 
-def _moments(
-    column: Column, numbers: Floats | None, table: Table, day_first: bool | None
-) -> Moments | None:
-    if numbers is not None:
-        found = from_numbers(numbers)
-        return found if found and found.understood.all() else None
+def _is_universal(stamps: Stamps) -> bool:
+    return any(re.search("utc|gmt", heading(column.name)) for column in stamps.columns)
+
+
+def _differs_by_zone(local: Stamps, universal: Floats) -> bool:
+    """Whether the two tell the same times, so that UTC shows where the local clock changes."""
+    apart = local.wall - universal
+    return local.dated and np.ptp(apart) == HOUR and len(pd.unique(apart)) == 2
+
+
+def _joined(day: Stamps, time: Stamps) -> Stamps:
+    columns, wall = day.columns + time.columns, day.wall + time.wall
+    return replace(time, columns=columns, wall=wall, dated=True, doubtful=day.doubtful)
+
+
+def _from_numbers(name: str, numbers: Floats) -> Moments | None:
+    """Under a heading of hours, 0.25 is a quarter past midnight, and not Excel's 06:00."""
+    twelfths = 12 * numbers
+    in_hours = re.search(r"hour|^h[reb]$", name) and np.allclose(
+        twelfths, twelfths.round(), 0, 0.01
+    )
+    if in_hours and (numbers % 1).any() and 0 <= numbers.min() <= numbers.max() < 1e6:
+        none = np.full(len(numbers), np.nan)
+        return Moments(none, twelfths.round() * HOUR / 12, none, np.ones(len(numbers), dtype=bool))
+    found = from_numbers(numbers)
+    return found if found and found.understood.all() else from_epoch(numbers)
+
+
+def _from_unnamed_epoch(column: Column) -> Moments | None:
+    numbers = as_counts(column) if re.fullmatch(r"\d{10,19}", str(column.values[0])) else None
+    return None if numbers is None else _from_numbers("", numbers)
+
+
+def _from_text(column: Column, table: Table, day_first: bool | None) -> Moments | None:
     sample = [
         cell for cell in column.values[:_SAMPLE] if re.search(r"\d[-/.: T]?\D*\d", str(cell)[:80])
     ]
@@ -114,48 +194,27 @@ def _moments(
     return moments
 
 
-def _stamps(column: Column, moments: Moments) -> Stamps:
+def _stamps(column: Column, moments: Moments, as_format_2: bool) -> Stamps:
     date, time, offset = (np.nan_to_num(part)[column.codes] for part in moments[:3])
     name, dated = heading(column.name), not np.isnan(moments.date).all()
-    ending = ENDING.search(name) or (time.max() >= DAY and time.min() > 0)
+    # Australia's operator stamps each interval with its end, under this heading.
+    is_australian = name == "settlementdate" and time.any() and not as_format_2
+    ending = ENDING.search(name) or is_australian or (time.max() >= DAY and time.min() > 0)
     ending = bool(ending) and not (moments.is_range or BEGINNING.search(name))
-    return Stamps([column], date + time, offset, ending, dated, moments.doubtful)
+    length = None
+    # More rows than a few tell the length by their spacing.
+    if len(column.values) <= FEW_HOURS and (moments.is_range or len(column.values) == 1):
+        first, *others = set(map(range_length, column.values))
+        length = first if first and first <= LONGEST_PERIOD and not others else None
+    return Stamps([column], date + time, offset, ending, dated, moments.doubtful, length)
 
 
-def _from_calendar(parts: dict[str, tuple[Column, Floats]], table: Table) -> list[Stamps]:
+def _from_calendar(parts: dict[str, Count], table: Table) -> list[Stamps]:
     if not parts.keys() >= {"month", "day"}:
         return []
     fields = {part: parts[part] for part in ("year", "month", "day") if part in parts}
-    frame = pd.DataFrame({"year": 2000} | {part: own for part, (_, own) in fields.items()})
+    frame = pd.DataFrame({"year": 2000} | {part: own.numbers for part, own in fields.items()})
     days = pd.to_datetime(frame, errors="coerce")
-    table.forbid(days.isna().to_numpy(), fields["day"][0].name, "there is no such day")
+    table.forbid(days.isna().to_numpy(), fields["day"].column.name, "there is no such day")
     wall = days.to_numpy().astype("datetime64[s]").astype(float)
-    return [Stamps([column for column, _ in fields.values()], wall, 0 * wall, False, True)]
-
-
-def _from_hours(
-    parts: dict[str, tuple[Column, Floats]], dated: bool, period_hours: float | None
-) -> list[Stamps]:
-    """Hours or periods of the day, counted from 0 or from 1. Without a date they are labels."""
-    if not dated or not (own := parts.get("hour") or parts.get("interval")):
-        return []
-    (column, count), length = own, float(HOUR)
-    columns, name, most = [column], heading(column.name), count.max()
-    if most > 300:
-        return []
-    if ("hour" not in name and re.search("period|interval", name)) or most > 25:
-        usual = min((24, 48, 96, 144, 288), key=lambda periods: (periods * 25 / 24 < most, periods))
-        repeated = (count == most).sum() > 1 and most < 24 and 24 % most == 0 and most >= 4
-        length = HOUR * period_hours if period_hours else DAY / (most if repeated else usual)
-    finer = parts.get("minute") or (
-        parts.get("interval") if own is not parts.get("interval") else None
-    )
-    by_clock = "minute" in parts and most < 24 and not ENDING.search(name)
-    from_zero = count.min() == 0 or by_clock or BEGINNING.search(name)
-    if not (from_zero or most >= 24 or ENDING.search(name) or name not in ("hour", "time")):
-        warn(f'The column "{column.name}" is taken to count from 1, for the hour after midnight')
-    wall = (count - (not from_zero)) * length
-    if finer and (steps := finer[1]).any():
-        columns.append(finer[0])
-        wall = wall + (60 * steps if "minute" in parts else (steps - 1) * HOUR / steps.max())
-    return [Stamps(columns, wall, 0 * wall, False, False)]
+    return [Stamps([own.column for own in fields.values()], wall, 0 * wall, False, True)]
