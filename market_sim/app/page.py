@@ -1,21 +1,18 @@
-"""The page's components. Names from users' files reach it as text, never as markup."""
+"""The page and its controls. Names from users' files reach it as text, never as markup."""
 
-import base64
 import threading
 from collections.abc import Callable
 from dataclasses import replace
-from html import escape
 from importlib.resources import files
 from typing import Any, NamedTuple
 
 import solara
 
 from market_sim.app.choices import LEARNERS, Catalogue, Choice
-from market_sim.app.shows import Show, show_of
+from market_sim.app.room import Room
 from market_sim.clearing.rules import RULES
-from market_sim.formats import markup
 
-_REST_SECONDS, _PLAY_SECONDS = 0.25, 0.2
+_REST_SECONDS = 0.25
 _STYLE = files("market_sim.app").joinpath("page.css").read_text("utf-8")
 
 catalogue = Catalogue({}, {})  # the server fills it in before the first visit
@@ -51,7 +48,7 @@ def Page() -> None:
     solara.Style(_STYLE)
     with solara.Sidebar():
         _Controls(choice, choose)
-    _Room(show_of(choice)).key(str(hash(choice)))  # a new key starts from round 0
+    Room(choice).key(str(hash(choice)))  # a new key leaves the old room, and its work
 
 
 @solara.component
@@ -101,40 +98,3 @@ def _Slider(dial: _Dial, value: float, settle: Callable[[float], None]) -> None:
             max=dial.most,
             hide_details=True,
         )
-
-
-@solara.component
-def _Room(show: Show) -> None:
-    turn, playing = solara.use_reactive(0), solara.use_reactive(False)
-    over = turn.value >= show.turns
-
-    def step() -> None:
-        turn.set(min(turn.value + 1, show.turns))
-
-    def play(stopped: threading.Event) -> None:
-        while playing.value and turn.value < show.turns and not stopped.wait(_PLAY_SECONDS):
-            step()
-
-    def reset() -> None:
-        playing.set(False)
-        turn.set(0)
-
-    solara.use_thread(play, dependencies=[playing.value], intrusive_cancel=False)
-    with solara.Row(classes=["buttons"]):
-        solara.Button("Step", step, disabled=over or playing.value, color="primary")
-        words = "Pause" if playing.value and not over else "Play"
-        solara.Button(words, lambda: playing.set(not playing.value), disabled=over)
-        solara.Button("Reset", reset, disabled=not turn.value)
-    html = solara.use_memo(lambda: _view(show, turn.value), [turn.value])
-    solara.HTML("div", unsafe_innerHTML=html, attributes={"id": "classroom"})
-
-
-def _view(show: Show, turn: int) -> str:
-    tone, headline, words = show.verdict(turn)
-    parts = [f'<div id="verdict" class="{tone}"><b>{escape(headline)}</b> {escape(words)}</div>']
-    if data := base64.b64encode(show.picture(turn)).decode("ascii"):
-        parts.append(f'<img alt="Prices and loads so far" src="data:image/png;base64,{data}">')
-    if turn and show.table:
-        header, *rows = show.table(turn)
-        parts.append(markup.table(header, rows))
-    return "".join([*parts, *map(markup.paragraph, show.checks * (turn == show.turns))])

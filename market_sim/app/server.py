@@ -17,6 +17,7 @@ from market_sim.scenarios.kinds import Kinds
 from market_sim.scenarios.market import Market
 
 _HOST = "127.0.0.1"
+_TURN_SECONDS = 0.001  # a click waits this long, many times over, for a thread that computes
 _EXAMPLES = (
     "eleven-zones",
     "cobweb",
@@ -57,6 +58,8 @@ def serve(market: Market, kinds: Kinds, port: int, open_browser: bool) -> None:
 
     others = {name: builtin.source(name) for name in _EXAMPLES if name != market.name}
     page.catalogue = Catalogue({market.name: market.source, **others}, kinds)
+    for name in page.catalogue.sources:
+        page.catalogue.knobs(name)  # builds the market now, and not while the page waits
     address = f"http://{_HOST}:{listener.getsockname()[1]}"
     print(f"The page is at {address} (Ctrl-C stops it).", file=sys.stderr, flush=True)
     if open_browser:
@@ -64,5 +67,6 @@ def serve(market: Market, kinds: Kinds, port: int, open_browser: bool) -> None:
     guarded = TrustedHostMiddleware(app, allowed_hosts=[_HOST, "localhost"])
     config = uvicorn.Config(guarded, log_level="warning", timeout_graceful_shutdown=2)
     gc.freeze()  # or the collector would stall a redraw to look through all that was imported
+    sys.setswitchinterval(_TURN_SECONDS)
     with suppress(KeyboardInterrupt):
         uvicorn.Server(config).run(sockets=[listener])

@@ -1,22 +1,23 @@
 """What the page shows of a choice. Each is played in advance, so that its axes hold still."""
 
 import io
+import logging
 import threading
-from collections.abc import Callable
-from functools import lru_cache, partial
+from collections import deque
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 from PIL import Image
 
 from market_sim._types import Floats
 from market_sim.app.choices import LEARNERS, Choice
-from market_sim.clearing.simulation import clear
+from market_sim.app.runs import Abandoned, Watcher, clear_day_watched, clear_watched
 from market_sim.errors import InputError, SolverError
 from market_sim.formats.numerals import dollars, number
-from market_sim.results.day import LONG
+from market_sim.results.day import LONG, Day
 from market_sim.results.wording import check_lines
 from market_sim.scenarios.market import Market
-from market_sim.studies.day import clear_day
 from market_sim.studies.learning import learn
 from market_sim.viz import style
 from market_sim.viz.animation import Stage
@@ -25,6 +26,7 @@ from market_sim.viz.learning import learning_stage
 from market_sim.viz.reference import liveliest
 
 _MOST_ROUNDS, _DAYS, _MOST_COLUMNS, _DPI = 200, 60, 12, 100
+_FIRST_ROUNDS = 15  # of a day, which can be shown while the rest are played
 _drawing = threading.Lock()  # matplotlib's text layout is not safe across threads
 
 
@@ -45,9 +47,10 @@ class Show(NamedTuple):
     draw: Callable[[int], Image.Image] | None = None
     table: Callable[[int], list[list[str]]] | None = None
     checks: tuple[str, ...] = ()
+    is_whole: bool = True  # or else more turns are to come, and `ending` does not count
 
     def verdict(self, turn: int) -> Verdict:
-        if turn >= self.turns:
+        if turn >= self.turns and self.is_whole:
             return self.ending
         words = self.progress(turn) if turn else f"{self.opening} Press Step, or Play."
         return Verdict("", f"{self.turn} {turn}.", words)
@@ -60,25 +63,61 @@ class Show(NamedTuple):
         return buffer.getvalue()
 
 
-@lru_cache(maxsize=16)
-def show_of(choice: Choice) -> Show:
+_recent: deque[tuple[Choice, Show]] = deque(maxlen=16)
+
+
+def shows_of(choice: Choice, watcher: Watcher) -> Iterator[Show]:
+    """The whole show; and before it, where that may take long, one of its first rounds."""
+    if known := dict(_recent.copy()).get(choice):
+        yield known
+        return
     try:
         market = choice.market()
-        if len(market.hours) > LONG:
-            raise InputError(f"The page shows up to {LONG} periods, and this has more.")
-        make = _learners if choice.update == LEARNERS else _day if market.hours else _hour
-        show = make(market, choice)._replace(opening=market.description)
-    except (InputError, SolverError) as error:
-        return Show(Verdict("bad", "", str(error)))
-    show.picture(1)  # draws the scales now, so that the first step is as quick as any
-    return show
+        for show in _played(market, choice, watcher):
+            watcher("Drawing")
+            show.picture(1)  # draws the scales now, so that the first step is as quick as any
+            show = show._replace(opening=market.description)
+            if show.is_whole:
+                _recent.append((choice, show))
+            yield show
+    except Abandoned:
+        raise
+    except Exception as error:  # or the page would look busy for ever
+        yield Show(failure(error))
 
 
-def _hour(market: Market, choice: Choice) -> Show:
-    found = clear(market, choice.update, step=choice.step, max_rounds=_MOST_ROUNDS)
+def failure(error: Exception) -> Verdict:
+    if isinstance(error, InputError | SolverError):
+        return Verdict("bad", "", str(error))
+    logging.getLogger(__name__).error("The page could not show a choice.", exc_info=error)
+    return Verdict("bad", "This cannot be shown.", f"{type(error).__name__}: {error}")
+
+
+def _played(market: Market, choice: Choice, watcher: Watcher) -> Iterator[Show]:
+    if len(market.hours) > LONG:
+        raise InputError(f"The page shows up to {LONG} periods, and this has more.")
+    if choice.update == LEARNERS:
+        yield _learners(market, choice, watcher)
+    elif market.day is None:
+        yield _hour(market, choice, watcher)
+    else:
+        # With several runs of the loop, cutting one short would change where the next begins.
+        if market.ties_periods and len(market.day.windows) == 1:
+            first = clear_day_watched(choice, _FIRST_ROUNDS, watcher, market)
+            if first.worst.stop.reason != "out_of_rounds":
+                yield _day(first)
+                return
+            # Its last frame has a verdict, which holds only for a run that is cut short.
+            yield _day(first)._replace(turns=_FIRST_ROUNDS - 1, is_whole=False)
+        yield _day(clear_day_watched(choice, _MOST_ROUNDS, watcher, market))
+
+
+def _hour(market: Market, choice: Choice, watcher: Watcher) -> Show:
+    found = clear_watched(choice, _MOST_ROUNDS, watcher, market)
     ending, record = _ending(style.is_sound(found), found.headline, found.message), found.record
     if found.status == "infeasible" or not found.rounds:
         return Show(ending)
+    watcher("Tracing supply and demand")
     buses = sorted(liveliest(found, _MOST_COLUMNS))
     names = [market.buses[bus] for bus in buses]
     return Show(
@@ -94,8 +133,7 @@ def _hour(market: Market, choice: Choice) -> Show:
     )
 
 
-def _day(market: Market, choice: Choice) -> Show:
-    found = clear_day(market, choice.update, step=choice.step, max_rounds=_MOST_ROUNDS)
+def _day(found: Day) -> Show:
     worst, rounds = found.worst, rounds_of(found)
     headline = worst.headline if len(found.windows) == 1 else found.headline
     ending = _ending(found.converged and found.passed, headline, found.message)
@@ -106,11 +144,12 @@ def _day(market: Market, choice: Choice) -> Show:
         len(rounds.residual),
         progress=lambda turn: f"Residual {rounds.residual[turn - 1]:.1e}.",
         draw=day_frames(found, rounds, _DPI),
-        table=partial(_by_period, market, rounds.price, rounds.load),
+        table=partial(_by_period, found.market, rounds.price, rounds.load),
     )
 
 
-def _learners(market: Market, choice: Choice) -> Show:
+def _learners(market: Market, choice: Choice, watcher: Watcher) -> Show:
+    watcher(f"Playing ahead: {_DAYS} days")
     found = learn(market, days=_DAYS, dispersion=choice.dispersion, memory=choice.memory)
     stage, distance = learning_stage(found, _DPI), found.daily_distance
 

@@ -1,0 +1,127 @@
+"""The buttons and the picture of one choice. Whatever takes time runs on a thread of its own, so
+that the page goes on answering. Names from users' files reach it as text, never as markup."""
+
+import base64
+import math
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from html import escape
+from time import monotonic
+from typing import NamedTuple
+
+import solara
+
+from market_sim.app.choices import Choice
+from market_sim.app.runs import Abandoned
+from market_sim.app.shows import Show, Verdict, failure, shows_of
+from market_sim.formats import markup
+
+_PLAY_SECONDS = 0.15  # between a round's picture and the next round
+_NEWS_SECONDS = 0.4  # between two reports of progress
+_WAITING = Verdict("", "Working.", "You may choose something else meanwhile.")
+
+
+class _View(NamedTuple):
+    html: str
+    show: Show | None = None
+    turn: int = 0
+
+
+@solara.component
+def Room(choice: Choice) -> None:
+    show, doing = _use_show(choice)
+    turn, playing = solara.use_reactive(0), solara.use_reactive(False)
+    view = _use_view(show, turn.value)
+    turns = view.show.turns if view.show else 0
+    can_step = turn.value < turns
+    over = not can_step and (view.show is None or view.show.is_whole)
+
+    def step() -> None:
+        turn.set(min(turn.value + 1, turns))
+
+    def reset() -> None:
+        playing.set(False)
+        turn.set(0)
+
+    steps_by_itself = playing.value and can_step and view.turn == turn.value
+
+    def step_after_a_pause(stopped: threading.Event) -> None:
+        if steps_by_itself and not stopped.wait(_PLAY_SECONDS):
+            step()
+
+    _use_thread(step_after_a_pause, steps_by_itself, turn.value)
+    with solara.Row(classes=["buttons"]):
+        solara.Button("Step", step, disabled=not can_step or playing.value, color="primary")
+        words = "Pause" if playing.value and not over else "Play"
+        solara.Button(words, lambda: playing.set(not playing.value), disabled=over)
+        solara.Button("Reset", reset, disabled=not turn.value)
+        if view.show is None or not view.show.is_whole:
+            solara.v.ProgressCircular(indeterminate=True, size=22, width=3, color="primary")
+            solara.Text(f"{doing}…", classes=["busy"])
+    solara.HTML("div", unsafe_innerHTML=view.html, attributes={"id": "classroom"})
+
+
+def _use_thread(work: Callable[[threading.Event], None], *dependencies: object) -> None:
+    """The event is set when a dependency changes, or the room is left."""
+    solara.use_thread(work, dependencies=list(dependencies), intrusive_cancel=False)
+
+
+def _use_show(choice: Choice) -> tuple[Show | None, str]:
+    """As much of the show as there is so far, and what is being done for the rest."""
+    show, set_show = solara.use_state(None)
+    doing, set_doing = solara.use_state("Setting up the market")
+
+    def prepare(left: threading.Event) -> None:
+        told_at = -math.inf
+
+        def watcher(words: str) -> None:
+            nonlocal told_at
+            if left.is_set():
+                raise Abandoned
+            if monotonic() - told_at > _NEWS_SECONDS:
+                set_doing(words)
+                told_at = monotonic()
+
+        with suppress(Abandoned):
+            for ready in shows_of(choice, watcher):
+                if not left.is_set():
+                    set_show(ready)
+
+    _use_thread(prepare)
+    return show, doing
+
+
+def _use_view(show: Show | None, turn: int) -> _View:
+    """The last view stays until the next is drawn."""
+    view, set_view = solara.use_state(_View(_verdict_html(_WAITING)))
+
+    def draw(outdated: threading.Event) -> None:
+        if show is None:
+            return
+        try:
+            html = _html(show, turn)
+        except Exception as error:
+            html = _verdict_html(failure(error))
+        if not outdated.is_set():
+            set_view(_View(html, show, turn))
+
+    _use_thread(draw, show, turn)
+    return view
+
+
+def _html(show: Show, turn: int) -> str:
+    parts = [_verdict_html(show.verdict(turn))]
+    if data := base64.b64encode(show.picture(turn)).decode("ascii"):
+        parts.append(f'<img alt="Prices and loads so far" src="data:image/png;base64,{data}">')
+    if turn and show.table:
+        header, *rows = show.table(turn)
+        parts.append(markup.table(header, rows))
+    if turn == show.turns:
+        parts.extend(map(markup.paragraph, show.checks))
+    return "".join(parts)
+
+
+def _verdict_html(verdict: Verdict) -> str:
+    tone, headline, words = verdict
+    return f'<div id="verdict" class="{tone}"><b>{escape(headline)}</b> {escape(words)}</div>'

@@ -1,0 +1,36 @@
+"""Runs of the loop that the page can watch, and give up between two rounds."""
+
+from collections.abc import Callable
+from functools import partial
+
+from market_sim.app.choices import Choice
+from market_sim.clearing.simulation import Simulation
+from market_sim.results.day import Day
+from market_sim.results.result import Result
+from market_sim.scenarios.market import Market
+from market_sim.studies.horizon import over_windows
+
+Watcher = Callable[[str], None]  # hears what is being done, and may raise `Abandoned`
+
+
+class Abandoned(Exception):
+    """Nobody waits for this work any more."""
+
+
+def clear_watched(
+    choice: Choice, most_rounds: int, watcher: Watcher, market: Market, start: Result | None = None
+) -> Result:
+    simulation = Simulation(
+        market, choice.update, start=start, step=choice.step, max_rounds=most_rounds
+    )
+    while simulation.running:
+        watcher(f"Playing ahead: {simulation.rounds} of at most {most_rounds} rounds")
+        simulation.step()
+    watcher("Checking the result")
+    result = simulation.result()
+    simulation.exchange.operator.release()
+    return result
+
+
+def clear_day_watched(choice: Choice, most_rounds: int, watcher: Watcher, market: Market) -> Day:
+    return over_windows(market, partial(clear_watched, choice, most_rounds, watcher), jobs=1)
