@@ -1,6 +1,6 @@
 from argparse import ArgumentParser, Namespace
 
-from experiments.benchmarks import days, reading, scaling, solving, starting, studies, using
+from experiments.benchmarks import days, page, reading, scaling, solving, starting, studies, using
 from experiments.choosing import run_chosen
 
 _BENCHMARKS = {
@@ -16,7 +16,7 @@ _BENCHMARKS = {
     "limits": reading.limits,
     "commands": starting.commands,
     "sweeps": using.sweeps,
-    "page": using.page,
+    "page": page.waits,
 }
 
 
