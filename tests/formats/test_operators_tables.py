@@ -367,6 +367,20 @@ def test_faults_across_are_placed():
         read(f"{header.replace('Zone,', '')}\n2024-01-05{',1' * 24}", ("A", "B"))
 
 
+@pytest.mark.parametrize("spoilt", ["HE1", "HE12", "HE24"])
+def test_no_hour_across_is_lost_to_its_heading(spoilt):
+    header = ",".join(f"HE{hour}" for hour in range(1, 25)).replace(spoilt, "?", 1)
+    with pytest.raises(ms.InputError, match=r'the heading "\?" is not like the others'):
+        read(f"Date,Zone,{header}\n2024-01-05,A{',1' * 24}")
+
+
+def test_a_spoilt_count_is_placed():
+    rows = "".join(f"2024-01-05,{period},1\n" for period in (1, 2, "n/a", 4))
+    named = pytest.warns(ms.InputWarning, match='line 4, SP: "n/a" is no count')
+    with named, pytest.raises(ms.InputError, match=r"grid\.period_hours"):
+        read(f"Date,SP,A\n{rows}")
+
+
 def test_buses_numbered_like_hours_stay_buses():
     buses = [str(bus) for bus in range(1, 25)]
     found = read(f"hour,{','.join(buses)}\n1{',5' * 24}\n2{',6' * 24}\n", buses)
@@ -421,6 +435,9 @@ def test_a_heading_in_another_unit_is_pointed_out(unit, factor):
         ("time,zone,load\n00:00,A,-\n01:00,A,N/A\n", 'no row has a value under "load"'),
         ("time,zone\n00:00,A\n01:00,A\n", "has a column of names, but none of numbers"),
         ("time,zone,load\n00:00,X,1\n", 'the column "zone" names no bus: unknown bus "X"'),
+        ("date,zone,H1,H2,H3\n2024-01-05,A,,,\n", "no row has a value"),
+        ("date,zone,H1,H2,H3\n2024-01-05,,1,1,1\n", '"zone" names no bus'),
+        ("date,zone,H1,H2,H3\n,A,1,1,1\n,A,1,1,\n,A,1,,1\n", "line 3, H3: is missing"),
         ("zone,load\nA,1\n", "but no column of times"),
         ("time,A\n00:00,\n01:00,-\n", 'no row has a value under "A"'),
         ("time,A\n00:00,1\n01:00,\n02:00,1\n", "line 3, A: is missing"),

@@ -9,10 +9,12 @@ import numpy as np
 from market_sim.errors import InputError, unknown
 from market_sim.formats import limits
 from market_sim.formats.tables.columns import Block, Column
+from market_sim.formats.tables.long_form import is_numeric
 from market_sim.formats.tables.moments import DAY, read_moments, time_of_day
 from market_sim.formats.tables.names import NAME_WORD, Names, is_no_value
 from market_sim.formats.tables.sheets import TITLE_ROWS, Score, Sheet, trimmed
-from market_sim.formats.tables.table import Table, heading
+from market_sim.formats.tables.stamps import TIME_WORD
+from market_sim.formats.tables.table import TOTALS, Table, heading
 
 VALUE = "value"
 
@@ -24,6 +26,7 @@ _RANGE_OF_HOURS = re.compile(r"\d\d?_\d\d?")  # as a heading, in which a dash is
 _CLOCK = re.compile(r"\d:\d\d|^\d\d?_?[ap]m$")
 _FEWEST_BARE = 23  # numbers alone could be buses, unless they are a whole day's
 _FEWEST = 3
+_WHOLE_DAYS = (24, 25, 48, 50, 96, 100, 144, 288)
 
 
 class Turned(NamedTuple):
@@ -72,6 +75,10 @@ def turned_down(block: Block, names: Names, alone: bool) -> Turned | None:
         return None
     table = block.table
     limits.check_table(table.label, cells=table.size * len(hours))
+    first = block.columns[0]
+    table.refuse_totals(table.size - 1, "", first.values[first.codes[-1]])
+    if len(hours) not in _WHOLE_DAYS:
+        _refuse_spoilt_heading(block, by)
     time = _time_column(hours, table.label)
 
     rows = np.repeat(np.arange(table.size), len(hours))
@@ -99,6 +106,21 @@ def turned_down(block: Block, names: Names, alone: bool) -> Turned | None:
     elif not alone:
         _refuse_nameless(others, names, table.label)
     return Turned(turned.rows(np.flatnonzero(kept)), names.picking({0: VALUE}), {})
+
+
+def _refuse_spoilt_heading(block: Block, by: Column | None) -> None:
+    """A column of numbers among or beside the hours may be one that the day lacks."""
+    at = [n for n, column in enumerate(block.columns) if is_hour_heading(heading(column.name))]
+    for column in block.columns[max(at[0] - 1, 0) : at[-1] + 2]:
+        name = heading(column.name)
+        is_known = is_hour_heading(name) or TIME_WORD.search(name) or name in TOTALS
+        if column is not by and not is_known and is_numeric(column):
+            raise _unlike_the_others(column.name, block.table.label)
+
+
+def _unlike_the_others(name: str, label: str) -> InputError:
+    cause = f'the hours run across the page, but the heading "{name[:60]}" is not like the others'
+    return InputError(f"{label}: {cause}")
 
 
 def _refuse_nameless(others: list[Column], names: Names, label: str) -> None:
@@ -139,8 +161,7 @@ def _time_column(hours: list[Column], label: str) -> Column:
         return Column("interval ending", codes, [*texts[:-1], "24:00"])
     clocks = [re.sub(r"(?i)^(?:he|hour ending) ?", "", text) for text in texts]
     for row in np.flatnonzero(~read_moments(clocks, None).understood)[:1]:
-        cause = f'the hours run across the page, but "{texts[row][:60]}" is not like the others'
-        raise InputError(f"{label}: {cause}")
+        raise _unlike_the_others(texts[row], label)
     return Column("time" if clocks == texts else "hour ending", codes, clocks)
 
 

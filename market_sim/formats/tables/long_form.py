@@ -40,11 +40,11 @@ def long_columns(
 
     def is_amount(column: Column) -> bool:
         name = heading(column.name)
-        return _is_numeric(column) and bool(VALUE_WORD.search(name)) and not NAME_WORD.search(name)
+        return is_numeric(column) and bool(VALUE_WORD.search(name)) and not NAME_WORD.search(name)
 
     def merit(column: Column) -> tuple[int, bool]:
         found = [names.find(cell) for cell in column.values[: 10 * len(names.ids) + 1000]]
-        return len(set().union(*found)), not _is_numeric(column)
+        return len(set().union(*found)), not is_numeric(column)
 
     merits = [(merit(column), column) for column in others if not is_amount(column)]
     best = max((own for own, _ in merits), default=(0, False))
@@ -52,7 +52,7 @@ def long_columns(
     early = [column._replace(codes=column.codes[:999]).cells() for column in tied]
     agree = len({tuple(frozenset(names.find(cell)) for cell in cells) for cells in early}) < 2
     by = chosen("names", tied[:1] if agree else tied)
-    numeric = [column for column in others if column is not by and _is_numeric(column)]
+    numeric = [column for column in others if column is not by and is_numeric(column)]
     varying = [
         c
         for c in numeric
@@ -61,7 +61,7 @@ def long_columns(
     return by, chosen("values", list(filter(is_amount, numeric)) or varying or numeric)
 
 
-def _is_numeric(column: Column) -> bool:
+def is_numeric(column: Column) -> bool:
     early = [cell for cell in column.values[:20] if not is_no_value(cell)]
     return any(
         type(cell) in (int, float)
@@ -80,7 +80,7 @@ def _no_values(others: list[Column]) -> str:
 def _no_names(others: list[Column], names: Names, has_time: bool) -> str:
     """Why the table is neither wide nor long."""
     for column in others:
-        if _is_numeric(column):
+        if is_numeric(column):
             continue
         if not has_time and any(map(names.find, column.values[:1000])):
             return f'has {names.what} names under "{column.name}", but no column of times'
@@ -90,7 +90,7 @@ def _no_names(others: list[Column], names: Names, has_time: bool) -> str:
     lack = f"has no column for any {names.what}"
     if not others:
         return lack
-    first = next(filter(_is_numeric, others), others[0]).name
+    first = next(filter(is_numeric, others), others[0]).name
     choice = f'{{ file = "...", columns = {{ "{names.ids[0]}" = "{first}" }} }}'
     return f"{lack}, unless one is picked as in {choice}: {unknown(names.what, first, names.ids)}"
 

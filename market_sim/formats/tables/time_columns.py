@@ -118,9 +118,21 @@ def _sort_columns(
             fitting = [part for part, pattern in patterns.items() if re.fullmatch(pattern, name)]
             if fitting and numbers.max() < 1e4:
                 parts.setdefault(fitting[0], Count(column, numbers[column.codes]))
+        elif numbers is None and any(re.fullmatch(own, name) for own in patterns.values()):
+            _warn_of_spoilt_count(column, table)
         if named:
             timely.append(column)
     return timely, read, parts
+
+
+def _warn_of_spoilt_count(column: Column, table: Table) -> None:
+    """Name the cell that keeps a column of counts from being read."""
+    early = column.values[: 6 * _SAMPLE]
+    odd = [n for n, cell in enumerate(early) if as_counts(column._replace(values=[cell])) is None]
+    if odd and 2 * len(odd) < len(early):
+        place = table.place(int(np.argmax(column.codes == odd[0])), column.name)
+        cell = str(early[odd[0]] or "")[:60]
+        warn(f'{place}: "{cell}" is no count, so the column only labels the rows')
 
 
 def _best(candidates: list[Stamps]) -> Stamps | None:
