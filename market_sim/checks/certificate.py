@@ -6,8 +6,9 @@ import numpy as np
 
 from market_sim._reductions import totals
 from market_sim._types import Floats
+from market_sim.checks.global_constraints import constraint_residuals
 from market_sim.grid.network import Grid
-from market_sim.grid.program import dispatch_program, row_buses
+from market_sim.grid.program import dispatch_program, places, row_buses
 from market_sim.loads.protocol import Residual, Scales
 from market_sim.results.findings import Verdict
 from market_sim.results.result import Outcome
@@ -86,6 +87,7 @@ def grid_residuals(market: Market, outcome: Outcome) -> list[Residual]:
         Residual.of("lines' gain from deviating", shadow_price, "$/MWh", line_price, line_room),
         Residual.of("gain from shifting angles", unexplained, "$/MWh", np.maximum(price, at_bus)),
         *devices,
+        *constraint_residuals(grid, dispatch, power, price),
     ]
 
 
@@ -93,18 +95,25 @@ def _device_residuals(
     grid: Grid, program: Program, x: Floats, worth: Floats, power: Floats, price: Floats
 ) -> list[Residual]:
     """`worth` is what one more of each variable would gain."""
-    first_row = len(grid.buses) + len(grid.lines.names)
-    bus = np.r_[grid.links.start, np.tile(grid.storage.bus, 4), grid.generators.bus[grid.ramped]]
-    own = slice(len(x) - len(bus), None)
+    buses_by_variable = {
+        "transfer": grid.links.start,
+        **dict.fromkeys(("charge", "discharge", "stored", "spill"), grid.storage.bus),
+        "ramp": grid.generators.bus[grid.ramped],
+        "link_ramp": grid.links.start[grid.ramped_links],
+    }
+    variables, rows = places(grid)
+    own = np.concatenate([variables[name] for name in buses_by_variable])
+    bus = np.concatenate([*buses_by_variable.values()])
+    own_rows = np.r_[rows["storage_dual"], rows["ramp_dual"], rows["link_ramp_dual"]]
     per_mw = program.scale[own] / grid.usual_power[bus]  # stored energy is in MWh
     size = np.maximum(power[bus] * per_mw, _CANCELLING * np.abs(x[own]))
     lower, upper, gain = program.lower[own], program.upper[own], worth[own] * per_mw
     room = np.where(gain > 0, upper - x[own], x[own] - lower) / size
     missed, terms = (
-        (program.matrix @ x - program.rhs)[first_row:],
-        (abs(program.matrix) @ np.abs(x))[first_row:],
+        (program.matrix @ x - program.rhs)[own_rows],
+        (abs(program.matrix) @ np.abs(x))[own_rows],
     )
-    row_power = np.maximum(power[row_buses(grid)[first_row:]], _CANCELLING * terms)
+    row_power = np.maximum(power[row_buses(grid)[own_rows]], _CANCELLING * terms)
     return [
         Residual.of("storage and ramps add up", missed, "MW", row_power),
         Residual.of(

@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from market_sim._types import Floats, Ints
 from market_sim.checks.coupled import join
 from market_sim.grid.dispatch import Dispatch
+from market_sim.grid.network import Grid
 from market_sim.grid.program import dispatch_program, places, row_buses
 from market_sim.loads.convex import ConvexProgram
 from market_sim.loads.programs import Convex
@@ -49,7 +50,7 @@ def find_shortfall(market: Market, held: Mapping[str, Response] | None = None) -
     try:
         solution = solve(join(host, guests))
     except Infeasible:
-        return Shortfall({}, {}, ())
+        return _contradiction(grid, plain)
     if (solution.x[plain.size : host.size].reshape(2, -1) <= noise).all():
         return None
     # Shedding more than a bus draws would act as a generator, and understate the shortfall.
@@ -59,15 +60,10 @@ def find_shortfall(market: Market, held: Mapping[str, Response] | None = None) -
         solution = solve(join(_shedding_only_load(host, shed, grid.load), twice))
 
     def by_bus(amounts: Floats) -> dict[str, float]:
-        return {grid.buses[bus]: float(amounts[bus]) for bus in np.flatnonzero(amounts > noise / 2)}
+        return {grid.buses[bus]: float(amounts[bus]) for bus in np.flatnonzero(amounts)}
 
     dispatch = Dispatch.read(grid, solution)
     worth, (variables, _) = np.abs(plain.matrix.T @ solution.dual[: len(plain.rhs)]), places(grid)
-
-    def binding(names: Sequence[str], price: Floats) -> tuple[str, ...]:
-        return tuple(
-            names[own] for own in np.argsort(-price, kind="stable")[: (price > _BINDS).sum()]
-        )
 
     flows = np.r_[np.abs(dispatch.shadow_price(grid)), worth[variables["transfer"]]]
     stores = np.max(
@@ -78,17 +74,75 @@ def find_shortfall(market: Market, held: Mapping[str, Response] | None = None) -
         axis=0,
     )
     stores = np.maximum(stores, worth[variables["stored"]])
-    unserved = by_bus(solution.x[shed])
+    short, surplus = solution.x[shed], solution.x[shed + len(buses)]
+    short, surplus = (np.where(own > noise / 2, own, 0.0) for own in (short, surplus))
+    unserved, caps = by_bus(short), grid.global_constraints
+    cap_prices = np.abs(dispatch.global_dual) * caps.largest_rate / caps.period_hours
     return Shortfall(
         unserved,
-        by_bus(solution.x[shed + len(buses)]),
-        lines=binding(grid.lines.names + grid.links.names, flows),
+        by_bus(surplus),
+        lines=_binding(grid.lines.names + grid.links.names, flows),
         cut_off=tuple(bus for bus in unserved if not grid.supplied[grid.position[bus]]),
-        ramps=binding(
-            [grid.generators.names[unit] for unit in grid.ramped], np.abs(dispatch.ramp_dual)
-        ),
-        storage=binding(grid.storage.names, stores),
+        ramps=_binding(_ramped(grid), np.abs(np.r_[dispatch.ramp_dual, dispatch.link_ramp_dual])),
+        storage=_binding(grid.storage.names, stores),
+        global_constraints=_binding(caps.names, cap_prices),
+        unserved_mwh=_energy(market, short),
+        surplus_mwh=_energy(market, surplus),
+        periods=_periods_with(grid, short + surplus),
     )
+
+
+def _contradiction(grid: Grid, plain: Program) -> Shortfall:
+    """No load at all would help. Find the limits that must give way, if the buses' balances do."""
+    rows = places(grid).rows
+    ramps = np.r_[rows["ramp_dual"], rows["link_ramp_dual"]]
+    yielding = np.r_[ramps, rows["storage_dual"], rows["global_dual"]]
+    power = grid.usual_power[row_buses(grid)]
+    any_load = plain.with_columns(rows["lmp"], 1.0, lower=-np.inf, scale=grid.usual_power)
+    # Each row's dual scale turns what gives way into MW.
+    both_ways = np.tile(yielding, 2)
+    in_mw = np.repeat([1.0, -1.0], len(yielding)) / plain.dual_scale[both_ways]
+    try:
+        x = solve(any_load.with_columns(both_ways, in_mw, cost=1.0, scale=power[both_ways])).x
+    except Infeasible:
+        return Shortfall({}, {}, ())
+    given = np.zeros(len(plain.rhs))
+    given[yielding] = x[any_load.size :].reshape(2, -1).sum(axis=0) / power[yielding]
+    return Shortfall(
+        {},
+        {},
+        (),
+        ramps=_binding(_ramped(grid), given[ramps]),
+        storage=_binding(grid.storage.names, given[rows["storage_dual"]]),
+        global_constraints=_binding(grid.global_constraints.names, given[rows["global_dual"]]),
+    )
+
+
+def _binding(names: Sequence[str], price: Floats) -> tuple[str, ...]:
+    """The names that have a price, dearest first."""
+    return tuple(names[own] for own in np.argsort(-price, kind="stable")[: (price > _BINDS).sum()])
+
+
+def _ramped(grid: Grid) -> list[str]:
+    generators = [grid.generators.names[unit] for unit in grid.ramped]
+    return generators + [grid.links.names[link] for link in grid.ramped_links]
+
+
+def _energy(market: Market, power: Floats) -> dict[str, float]:
+    """By bus, the MWh that these MW at each node come to over the window."""
+    grid = market.grid
+    energy = market.emission_hours @ power.reshape(grid.periods, -1)
+    touched = np.flatnonzero(power.reshape(grid.periods, -1).any(axis=0))
+    return {(grid.places or grid.buses)[bus]: float(energy[bus]) for bus in touched}
+
+
+def _periods_with(grid: Grid, power: Floats) -> tuple[str, ...]:
+    """Of a window, the labels of the periods in which some node has any of this power."""
+    if grid.periods == 1:
+        return ()
+    periods = np.flatnonzero(power.reshape(grid.periods, -1).any(axis=1))
+    first_nodes = (grid.buses[period * len(grid.places)] for period in periods)
+    return tuple(node.removeprefix(f"{grid.places[0]} at ") for node in first_nodes)
 
 
 def _stand_in(power: Floats, load: Floats | None) -> ConvexProgram:

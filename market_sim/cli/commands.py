@@ -217,7 +217,8 @@ def _study(study: Callable[..., Any], arguments: Namespace, **own: Any) -> Answe
     _check_out(arguments)
     settings = _loop_settings(arguments) if hasattr(arguments, "update") else {}
     found = study(_market(arguments), progress=True, **own, **settings)
-    data = found.to_dict() if arguments.json else None
+    notes = {"model_notes": found.market.grid.notes} if found.market.grid.notes else {}
+    data = found.to_dict() | notes if arguments.json else None
     return _saved(
         found, arguments, Answer(_exit(found.status, found.passed), summaries.answer(found), data)
     )

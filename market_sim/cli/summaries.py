@@ -12,6 +12,7 @@ from market_sim.results.wording import (
     book_rows,
     charge_lines,
     check_lines,
+    constraint_lines,
     cost_rows,
     failures,
     period_rows,
@@ -26,10 +27,11 @@ def result(found: Result, advice: str = "") -> str:
     head = f"{found.market.name}: {found.headline} ({found.method}, {found.seconds:.2f} s)"
     parts = [head if found.converged else f"{head}\n{paragraph(f'{found.message} {advice}')}"]
     if found.outcome is None:
-        return parts[0]
+        return "\n".join([parts[0], *map(paragraph, found.model_notes)])
     if not found.converged:
         parts.append("These figures are the last round's, not an equilibrium.")
     parts += [_prices(found), _congestion(found), _costs(found)]
+    parts += map(paragraph, [*constraint_lines(found), *found.model_notes])
     if found.market.period_hours != 1:
         parts.append(f"Costs are for a period of {found.market.period_hours:g} h.")
     for name, system in found.market.loads.items():
@@ -38,15 +40,24 @@ def result(found: Result, advice: str = "") -> str:
 
 
 def day(found: Day) -> str:
-    head = f"{found.market.name}: {found.headline}\n{paragraph(found.period_length)}"
-    parts = [head, table(*period_rows(found), left=(0, 5)), *map(paragraph, failures(found))]
-    if found.converged:
-        parts += [_costs(found), "\n".join(map(paragraph, check_lines(found)))]
-    return "\n\n".join(parts)
+    """What failed comes first, with its cause."""
+    verdict = "Infeasible; " * (found.status == "infeasible") + found.headline
+    head = [f"{found.market.name}: {verdict}", *map(paragraph, failures(found))]
+    header, rows = period_rows(found)
+    notes = [paragraph(note) for note in found.model_notes]
+    if not rows:
+        return "\n\n".join(["\n".join(head), *notes])
+    gap = "\n" if found.converged else "\n\n"
+    parts = ["\n".join(head) + gap + paragraph(found.period_length), table(header, rows, (0, 5))]
+    if not found.converged:
+        return "\n\n".join([*parts, *notes])
+    parts += [_costs(found), *map(paragraph, constraint_lines(found)), *notes]
+    return "\n\n".join([*parts, "\n".join(map(paragraph, check_lines(found)))])
 
 
 def answer(found: Answer) -> str:
     parts = [paragraph(f"{found.market.name}: {' '.join(found.summary)}")]
+    parts += map(paragraph, found.market.grid.notes)
     for data in list(found.tables.values())[:1]:
         (header, rows), rest = as_text(data[:_MOST_ANSWER_ROWS]), len(data) - _MOST_ANSWER_ROWS
         words = [
@@ -87,6 +98,7 @@ def welfare(found: Welfare) -> str:
     if largest := charge_lines(found):
         remedy = "Apply them with `run --corrective-charges`; --json lists them."
         parts.append(paragraph(f"Corrective charges for each use: {'; '.join(largest)}. {remedy}"))
+    parts += map(paragraph, selfish.model_notes)
     return "\n\n".join([*parts, f"Checks {'passed' if found.passed else 'FAILED'}."])
 
 

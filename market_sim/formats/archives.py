@@ -3,7 +3,6 @@
 import io
 import zipfile
 from collections.abc import Mapping
-from pathlib import PurePosixPath
 
 from market_sim.errors import InputError
 from market_sim.formats import limits
@@ -19,11 +18,11 @@ def pack(files: Mapping[str, bytes]) -> bytes:
 
 
 def unpack(data: bytes, label: str) -> dict[str, bytes]:
-    """By name, without any folder."""
+    """By path within the archive."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             limits.check_unpacked(label, sum(member.file_size for member in archive.infolist()))
-            return {PurePosixPath(name).name: archive.read(name) for name in archive.namelist()}
+            return {name: archive.read(name) for name in archive.namelist() if name[-1:] != "/"}
     except InputError:
         raise
     except Exception as error:  # a damaged archive can raise nearly anything

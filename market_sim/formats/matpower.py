@@ -17,7 +17,16 @@ from market_sim.formats.tables.table import Table, at_lines
 _COLUMNS = {
     "bus": {"bus_i": 0, "type": 1, "Pd": 2, "Gs": 4},
     "gen": {"bus": 0, "status": 7, "Pmax": 8, "Pmin": 9},
-    "branch": {"fbus": 0, "tbus": 1, "x": 3, "rateA": 5, "ratio": 8, "angle": 9, "status": 10},
+    "branch": {
+        "fbus": 0,
+        "tbus": 1,
+        "r": 2,
+        "x": 3,
+        "rateA": 5,
+        "ratio": 8,
+        "angle": 9,
+        "status": 10,
+    },
     "gencost": {"model": 0, "ncost": 3},
     "dcline": {"fbus": 0, "tbus": 1, "status": 2, "Pmin": 9, "Pmax": 10, "loss0": 15, "loss1": 16},
 }
@@ -132,6 +141,7 @@ def _lines(branch: Table, base: float) -> dict[str, Any]:
         "from": branch.cells["fbus"],
         "to": branch.cells["tbus"],
         "reactance": branch.numbers("x") * np.where(tap == 0, 1.0, tap),
+        "resistance": branch.cells["r"],
         "limit": np.where(limit == 0, np.inf, limit),
         "shift": base * np.radians(branch.numbers("angle")),
         "angle_min": np.where(free | (low <= -360), -np.inf, base * np.radians(low)),

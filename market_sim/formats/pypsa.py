@@ -1,14 +1,16 @@
 """The tables of a network that PyPSA exported, as a folder of CSV files or as netCDF."""
 
+import csv
 import io
 import re
 from dataclasses import dataclass
+from pathlib import PurePosixPath
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from market_sim.errors import InputError
+from market_sim.errors import InputError, listing
 from market_sim.formats import archives, limits
 from market_sim.formats.files import decode
 
@@ -17,8 +19,9 @@ _COMPONENTS = (
     *("storage_units", "stores", "global_constraints", "processes"),
 )
 _OTHER_TABLES = ("snapshots", "investment_periods", "scenarios")
-_TEXT = re.compile(r"name|bus\d*|carrier|type")
+_TEXT = re.compile(r"name|bus\d*|carrier|type|carrier_attribute|sense")
 _RESULT = re.compile(r"[pqe]\d*|mu_.*|p_dispatch|p_store|state_of_charge|spill|v_.*|marginal_price")
+_HDF5 = b"\x89HDF"
 _UNITS = {
     "days": "D",
     "hours": "h",
@@ -38,15 +41,18 @@ class Export:
     static: dict[str, pd.DataFrame]
     series: dict[tuple[str, str], pd.DataFrame]
     names: list[str]  # of all that the export holds
+    version: str = ""  # of the PyPSA that wrote it; tables made by hand have none
+
+    @property
+    def before_version_1(self) -> bool:
+        return self.version.startswith("0.")
 
 
 def read_export(data: bytes, label: str) -> Export:
     if data.startswith(b"CDF"):
         raise InputError(f"{label}: is netCDF 3; export it from PyPSA again, as netCDF 4 or CSV")
     try:
-        export = (
-            _from_netcdf(data, label) if data.startswith(b"\x89HDF") else _from_csv(data, label)
-        )
+        export = _from_netcdf(data, label) if data.startswith(_HDF5) else _from_zip(data, label)
     except InputError:
         raise
     except Exception as error:  # a damaged file can raise nearly anything
@@ -56,9 +62,36 @@ def read_export(data: bytes, label: str) -> Export:
     return export
 
 
-def _from_csv(data: bytes, label: str) -> Export:
-    files = archives.unpack(data, label)
-    export = Export(label, {}, {}, list(files))
+def _from_zip(data: bytes, label: str) -> Export:
+    """The network is the one nearest to the archive's top: a folder of tables, or a .nc file."""
+    files = {
+        PurePosixPath(name.replace("\\", "/")): content
+        for name, content in archives.unpack(data, label).items()
+        if not re.search(r"(^|/)(__MACOSX/|\._)", name)  # what macOS adds to an archive
+    }
+    networks = [path for path in files if path.name == "buses.csv"]
+    networks = networks or [path for path in files if path.suffix == ".nc"]
+    if not networks:
+        return Export(label, {}, {}, [])
+    depth = min(len(path.parts) for path in networks)
+    found, *others = (path for path in networks if len(path.parts) == depth)
+    if others:
+        names = listing(map(str, (found, *others)), 3)
+        raise InputError(f"{label}: holds several networks ({names}); unpack it and name one")
+    if found.suffix == ".nc":
+        return _from_netcdf(files[found], label)
+    beside = (path for path in files if path.parent == found.parent and path.suffix == ".csv")
+    return _from_csv({path.name: files[path] for path in beside}, label)
+
+
+def _csv_version(files: dict[str, bytes], label: str) -> str:
+    text = decode(files.get("network.csv", b""), f"{label}/network.csv")
+    about = next(csv.DictReader(io.StringIO(text)), {})
+    return (about.get("pypsa_version") or "").strip()
+
+
+def _from_csv(files: dict[str, bytes], label: str) -> Export:
+    export = Export(label, {}, {}, list(files), _csv_version(files, label))
     for file, content in files.items():
         component, _, attribute = file.removesuffix(".csv").partition("-")
         if component not in (*_COMPONENTS, *_OTHER_TABLES) or _RESULT.fullmatch(attribute):
@@ -98,7 +131,11 @@ def _from_netcdf(data: bytes, label: str) -> Export:
         if any(part.external or part.is_virtual for part in own.values()):
             raise InputError(f"{label}: keeps its data in other files")
         limits.check_unpacked(label, sum(part.nbytes for part in own.values()))
-        export = Export(label, {}, {}, list(own))
+        export = Export(
+            label, {}, {}, list(own), _text(file.attrs.get("network_pypsa_version", ""))
+        )
+        if "scenario" in own:  # every table then has one more axis
+            export.static["scenarios"] = pd.DataFrame(index=_values(own["scenario"]).astype(str))
         for component in (*_COMPONENTS, *_OTHER_TABLES):
             if (
                 index := own.get(component if component in _OTHER_TABLES else f"{component}_i")
@@ -112,7 +149,7 @@ def _from_netcdf(data: bytes, label: str) -> Export:
                 if not attribute.startswith("t_"):
                     if own[name].shape == index.shape:
                         columns[attribute] = _values(own[name])
-                elif not _RESULT.fullmatch(attribute[2:]):
+                elif not _RESULT.fullmatch(attribute[2:]) and "scenario" not in own:
                     members = _values(own[f"{name}_i"]).astype(str)
                     export.series[component, attribute[2:]] = pd.DataFrame(
                         own[name][()], columns=members
@@ -121,13 +158,14 @@ def _from_netcdf(data: bytes, label: str) -> Export:
     return export
 
 
+def _text(attribute: object) -> str:
+    return attribute.decode() if isinstance(attribute, bytes) else str(attribute)
+
+
 def _values(variable: Any) -> Any:
     if variable.dtype.kind in "OS":
         return np.array([text or None for text in variable.asstr("utf-8")[()]], dtype=object)
-    units = variable.attrs.get("units", b"")
-    unit, since, origin = (units.decode() if isinstance(units, bytes) else str(units)).partition(
-        " since "
-    )
+    unit, since, origin = _text(variable.attrs.get("units", "")).partition(" since ")
     if since:
         return (pd.Timestamp(origin) + pd.to_timedelta(variable[()], unit=_UNITS[unit])).astype(str)  # type: ignore[call-overload]
     return variable[()]

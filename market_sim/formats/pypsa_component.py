@@ -1,13 +1,13 @@
 """One component of a PyPSA export, with PyPSA's defaults and with complaints that name it."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from market_sim._types import Bools, Floats, Ints
-from market_sim.errors import InputError, listing, unknown
+from market_sim.errors import InputError, listing, unknown, warn
 from market_sim.formats import limits
 from market_sim.formats.pypsa import Export
 from market_sim.formats.tables.table import Table, as_id
@@ -15,15 +15,41 @@ from market_sim.formats.tables.table import Table, as_id
 _TRUTH = {"true": 1.0, "false": 0.0}
 
 
+def unique_names(names: Sequence[str]) -> tuple[str, ...]:
+    """Number the repeats, with numbers that no other name has."""
+    taken, seen, unique = set(names), set(), []
+    for name in names:
+        chosen, number = name, 1
+        while name in seen and chosen in taken:
+            number += 1
+            chosen = f"{name} #{number}"
+        seen.add(name)
+        taken.add(chosen)
+        unique.append(chosen)
+    return tuple(unique)
+
+
 class Component:
-    """Its active members."""
+    """Its active members. `names` are ids, and `written_names` are as the export has them."""
 
     def __init__(self, export: Export, name: str, snapshots: int) -> None:
-        self._export, self._name, self._snapshots = export, name, snapshots
+        self._export, self.kind, self._snapshots = export, name, snapshots
         self._static = export.static.get(name, pd.DataFrame())
         self._static = self._static[self.static("active", 1.0) != 0]
-        self.names = tuple(as_id(member) or "" for member in self._static.index.astype(str))
         self.refuse(self._static.index.duplicated(), "is listed twice", "rename it")
+        self.written_names = tuple(map(str, self._static.index))
+        ids = [as_id(member) or "" for member in self.written_names]
+        self.names = unique_names(ids)
+        renamed = [
+            f'"{written}" is called "{own}"'
+            for written, plain, own in zip(self.written_names, ids, self.names)
+            if own != plain
+        ]
+        if renamed and name != "snapshots":
+            cause = "names that read as one id are kept apart"
+            warn(f"{export.label}: {name}: {cause}: {listing(renamed, 3)}")
+        self._rows = {own: row for row, own in enumerate(self.names)}
+        self._rows |= {own: row for row, own in enumerate(self.written_names)}
 
     @property
     def attributes(self) -> list[str]:
@@ -33,20 +59,32 @@ class Component:
         if wrong.any():
             own = listing(map(str, self._static.index[np.atleast_2d(wrong).any(axis=0)]), 3)
             raise InputError(
-                f"{self._export.label}: {self._name} {own}: {what}; in PyPSA, {remedy} first"
+                f"{self._export.label}: {self.kind} {own}: {what}; in PyPSA, {remedy} first"
             )
 
     def text(self, attribute: str) -> list[str]:
         cells = self._static.get(attribute, [None] * len(self._static))
-        return ["" if pd.isna(cell) else as_id(cell) or str(cell) for cell in cells]
+        return ["" if pd.isna(cell) else str(cell) for cell in cells]
 
-    def buses(self, attribute: str, position: Mapping[str, int]) -> Ints:
-        for member, bus in zip(self.names, named := self.text(attribute)):
-            if bus not in position:
-                raise InputError(
-                    f"{self._place(member, attribute)}: {unknown('bus', bus, position)}"
-                )
-        return np.array([position[bus] for bus in named], dtype=np.intp)
+    def row(self, name: str) -> int | None:
+        """Of the member with this name as it is written, or else with this id."""
+        return self._rows.get(name, self._rows.get(as_id(name) or ""))
+
+    def rows_in(self, buses: "Component", attribute: str) -> Ints:
+        """For each member, the row of the bus that this attribute names."""
+        named = self.text(attribute)
+        rows = [buses.row(bus) for bus in named]
+        for member, bus, row in zip(self.names, named, rows):
+            if row is None:
+                cause = unknown("bus", bus, buses.names)
+                raise InputError(f"{self._place(member, attribute)}: {cause}")
+        return np.array(rows, dtype=np.intp)
+
+    def finite(self, attribute: str, default: float) -> Floats:
+        """As `by_snapshot`, for what may not be infinite."""
+        values = self.by_snapshot(attribute, default)
+        self.refuse(~np.isfinite(values), f"{attribute} is not finite", "correct it")
+        return values
 
     def static(self, attribute: str, default: float) -> Floats:
         if attribute not in self._static:
@@ -54,12 +92,12 @@ class Component:
         values = self._numbers(self._static[[attribute]].T, attribute)[0]
         return np.where(np.isnan(values), default, values)
 
-    def by_snapshot(self, attribute: str, default: float) -> Floats:
+    def by_snapshot(self, attribute: str, default: float, series_only: bool = False) -> Floats:
         """A row for each snapshot; or one row, if it is the same in all."""
-        values, series = (
-            self.static(attribute, default)[None],
-            self._export.series.get((self._name, attribute)),
+        static = (
+            np.full(len(self.names), default) if series_only else self.static(attribute, default)
         )
+        values, series = static[None], self._export.series.get((self.kind, attribute))
         if (
             series is None
             or not (own := series.loc[:, series.columns.isin(self._static.index)]).size
@@ -73,7 +111,7 @@ class Component:
                 break
         if len(own) != self._snapshots:
             cause = f"has {len(own):,} rows for {self._snapshots:,} snapshots"
-            raise InputError(f"{self._export.label}: the series {self._name}-{attribute} {cause}")
+            raise InputError(f"{self._export.label}: the series {self.kind}-{attribute} {cause}")
         limits.check_table(self._export.label, cells=self._snapshots * values.size)
         values, found = values.repeat(self._snapshots, axis=0), self._numbers(own, attribute)
         values[:, self._static.index.get_indexer(own.columns)] = np.where(
@@ -83,13 +121,13 @@ class Component:
 
     def table(self, **columns: Any) -> Table:
         cells = {"id": list(self.names), **columns}
-        label = f"{self._export.label}: {self._name}"
+        label = f"{self._export.label}: {self.kind}"
         return Table(
             cells, len(self.names), label, lambda row, key: self._place(self.names[row], key)
         )
 
     def _place(self, member: object, attribute: str) -> str:
-        return f'{self._export.label}: {self._name} "{member}"' + f", {attribute}" * bool(attribute)
+        return f'{self._export.label}: {self.kind} "{member}"' + f", {attribute}" * bool(attribute)
 
     def _numbers(self, frame: pd.DataFrame, attribute: str) -> Floats:
         try:

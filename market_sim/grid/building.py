@@ -12,6 +12,7 @@ from market_sim.formats.tables.reader import Reader
 from market_sim.formats.tables.table import Columns, Table, distinct
 from market_sim.grid.carbon import with_carbon_costs, without_rate_series
 from market_sim.grid.device_tables import build_links, build_storage, links_of
+from market_sim.grid.feeders import feeder_notes
 from market_sim.grid.generators import build_generators
 from market_sim.grid.keys import GridKeys
 from market_sim.grid.network import Grid, Lines
@@ -58,12 +59,33 @@ def build_grid(keys: GridKeys, reader: Reader) -> tuple[Grid, Periods | None]:
         ),
     )
     _warn_of_references(grid, buses.label)
+    resistance = np.asarray(source.lines.cells.get("resistance", []) if keys.case else [], float)
+    misfits = feeder_notes(grid, resistance, reader.files.label(keys.case or ""))
+    grid = replace(grid, notes=source.notes + misfits)
     if periods is None:
         if keys.availability is not None:
             raise reader.error("availability", "needs the periods of grid.hours")
         return grid, None
     periods = without_rate_series(periods, grid, emissions.ids("id"))
-    return grid, _adjusted(with_carbon_costs(periods, grid), keys, reader, grid)
+    periods = _adjusted(with_carbon_costs(periods, grid), keys, reader, grid)
+    if periods.global_constraints.names:
+        constraints = periods.global_constraints.with_more_storage(len(grid.storage.names))
+        periods = replace(periods, global_constraints=constraints)
+        grid = replace(grid, notes=grid.notes + _shared_limits(periods, keys, reader))
+    return grid, periods
+
+
+def _shared_limits(periods: Periods, keys: GridKeys, reader: Reader) -> tuple[str, ...]:
+    """Warn if a limit on the whole horizon must be shared out, and give the note on that."""
+    if len(periods.labels) == 1 or (keys.hour is None and len(periods.windows) == 1):
+        return ()
+    key, part = ("window", "each window") if keys.hour is None else ("hour", "this period")
+    names = listing(periods.global_constraints.names, 3)
+    warn(
+        f"{reader.scenario}: grid.{key} cuts the horizon of the global constraint {names}, so "
+        f"{part} gets a share of its limit. Costs and prices differ from the whole horizon's"
+    )
+    return (f"Of each global constraint, {part} has the share that it has of the hours.",)
 
 
 def _source(keys: GridKeys, reader: Reader) -> GridSource:

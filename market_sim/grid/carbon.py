@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from market_sim.errors import InputError
 from market_sim.grid.network import Grid
 from market_sim.grid.periods import Periods, Varying
 
@@ -32,6 +33,10 @@ def with_carbon_costs(periods: Periods, grid: Grid) -> Periods:
     fuel = periods.by_period("offers", "linear", offers.linear - usual_carbon)
     rates = periods.by_period("generators", "emission", units.emission)[:, offers.unit]
     if periods.emission_hours is not None:
+        if not periods.lengths.all():
+            raise InputError(
+                "grid.carbon_price cannot be charged in a snapshot whose objective weighting is 0"
+            )
         rates = rates * (periods.emission_hours / periods.lengths)[:, None]
     costs = fuel + grid.carbon_price * rates
     members = np.flatnonzero((costs != offers.linear).any(axis=0))

@@ -14,7 +14,8 @@ class _Devices:
 
     @classmethod
     def of(cls, names: tuple[str, ...] = (), **given: Any) -> Self:
-        """A number stands for all of the devices, and what is left out is zero."""
+        """A number stands for all of the devices, and what is left out is zero, or no ramp."""
+        given = {"ramp_up": np.inf, "ramp_down": np.inf, **given}
 
         def column(name: str) -> Any:
             kind = np.intp if name in ("bus", "start", "end") else float
@@ -39,6 +40,8 @@ class Links(_Devices):
     upper: Floats
     efficiency: Floats
     cost: Floats
+    ramp_up: Floats  # the most MW above the period before
+    ramp_down: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +53,7 @@ class Storage(_Devices):
     """
 
     bus: Ints
+    least_in: Floats
     most_in: Floats
     least_out: Floats  # below zero where one lossless flow goes both ways
     most_out: Floats
@@ -64,3 +68,8 @@ class Storage(_Devices):
     holding_cost: Floats
     spill_cost: Floats
     initial: Floats
+
+    @property
+    def row_hours(self) -> Floats:
+        """What each energy balance is divided by, to be in MW. A period may last no time."""
+        return np.where(self.hours > 0, self.hours, 1.0)

@@ -36,6 +36,10 @@ class Dispatch:
     storage_dual: Floats = field(default_factory=_none)
     ramp: Floats = field(default_factory=_none)  # by `grid.ramped`
     ramp_dual: Floats = field(default_factory=_none)
+    link_ramp: Floats = field(default_factory=_none)  # by `grid.ramped_links`
+    link_ramp_dual: Floats = field(default_factory=_none)
+    global_total: Floats = field(default_factory=_none)  # by global constraint
+    global_dual: Floats = field(default_factory=_none)  # $ that one more unit of its limit saves
 
     @classmethod
     def read(cls, grid: Grid, solution: Solution) -> "Dispatch":
@@ -54,13 +58,16 @@ class Dispatch:
         )
 
     def in_period(self, period: int, periods: int, weight: float = 1.0) -> "Dispatch":
-        """`weight` is the period's in the window's costs."""
+        """`weight` is the period's in the window's costs. Without weight, nothing is paid in it."""
         parts = {
             name: own.reshape(periods, -1)[period]
             for name, own in vars(self).items()
-            if "ramp" not in name
+            if "ramp" not in name and "global" not in name
         }
-        duals = {name: parts[name] / weight for name in ("lmp", "flow_law_dual", "storage_dual")}
+        duals = {
+            name: parts[name] / (weight or np.inf)
+            for name in ("lmp", "flow_law_dual", "storage_dual")
+        }
         return Dispatch(**parts | duals)
 
     def costs(self, grid: Grid) -> Floats:

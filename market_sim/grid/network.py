@@ -9,6 +9,8 @@ from scipy.sparse.csgraph import connected_components
 from market_sim._reductions import largest, totals
 from market_sim._types import Bools, Floats, Ints
 from market_sim.grid.devices import Links, Storage
+from market_sim.grid.global_constraints import GlobalConstraints
+from market_sim.grid.link_ramps import ramped_links
 from market_sim.solvers import sparse
 
 
@@ -91,6 +93,8 @@ class Grid:
     storage: Storage = field(default_factory=Storage.of)
     periods: int = 1
     places: tuple[str, ...] = ()  # of a window: its buses, without their periods
+    global_constraints: GlobalConstraints = field(default_factory=GlobalConstraints.none)
+    notes: tuple[str, ...] = ()  # what whoever reads a result must know of how the grid was read
 
     @cached_property
     def position(self) -> dict[str, int]:
@@ -118,9 +122,19 @@ class Grid:
         )
         return step + np.flatnonzero(binds)
 
+    @cached_property
+    def ramped_links(self) -> Ints:
+        return ramped_links(self.links, self.periods)
+
+    @cached_property
+    def constraint_bus(self) -> Ints:
+        return self.global_constraints.buses(self.generators.bus, self.storage.bus)
+
     @property
     def has_devices(self) -> bool:
-        return bool(self.links.names or self.storage.names or len(self.ramped))
+        """Whether anything but generators and lines shapes the dispatch."""
+        named = self.links.names or self.storage.names or self.global_constraints.names
+        return bool(named or len(self.ramped))
 
     @cached_property
     def supplied(self) -> Bools:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from market_sim._types import Floats, Ints
+from market_sim.grid.global_constraints import GlobalConstraints
 from market_sim.grid.network import Grid
 
 Part = TypeVar("Part")
@@ -32,6 +33,7 @@ class Periods:
     weights: Floats | None = None  # in multiples of `hours`, where they are not all 1
     window_hours: float = 24.0
     emission_hours: Floats | None = None  # for how long each counts in emissions, if not its length
+    global_constraints: GlobalConstraints = field(default_factory=GlobalConstraints.none)
 
     @cached_property
     def clock(self) -> Floats:
@@ -67,8 +69,23 @@ class Periods:
         return 1.0 if self.weights is None else float(self.weights[period])
 
 
+def _constraints_in(grid: Grid, periods: Periods, span: range) -> GlobalConstraints:
+    """A window gets the share of each limit that it has of the horizon's hours."""
+    hours = periods.lengths if periods.emission_hours is None else periods.emission_hours
+    if not hours.any():
+        hours = np.ones(len(hours))
+    share = hours[span.start : span.stop].sum() / hours.sum()
+    generators = len(grid.generators.names)
+    columns = slice(span.start * generators, span.stop * generators)
+    # A period that stands alone has its costs unweighted, and so for its own length.
+    own_length = periods.lengths[span.start] if len(span) == 1 else 0.0
+    return periods.global_constraints.in_window(columns, share, own_length or periods.hours)
+
+
 def window_grid(grid: Grid, periods: Periods, span: range) -> Grid:
     count, buses, rows = len(span), len(grid.buses), slice(span.start, span.stop)
+    if periods.global_constraints.names:
+        grid = replace(grid, global_constraints=_constraints_in(grid, periods, span))
     if count == 1 and not periods.varying:
         return replace(grid, load=periods.load[span.start])
     weights = periods.weights[rows, None] if periods.weights is not None and count > 1 else 1.0

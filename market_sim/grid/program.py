@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import minimum_spanning_tree
 
-from market_sim._types import Ints
+from market_sim._types import Floats, Ints
 from market_sim.grid.network import Grid
 from market_sim.solvers import Program, sparse
 
@@ -16,6 +16,15 @@ class Places(NamedTuple):
 
     variables: dict[str, Ints]
     rows: dict[str, Ints]
+
+
+class _Part(NamedTuple):
+    """One kind of variable, and the rows that define it."""
+
+    columns: tuple[Any, ...]  # cost, lower bound, upper bound, and typical size
+    entries: list[tuple[Any, ...]]  # rows, variables and coefficients
+    rhs: Floats
+    per_mw: Floats  # how much of each row one MW makes
 
 
 @lru_cache(maxsize=2)
@@ -35,8 +44,17 @@ def places(grid: Grid) -> Places:
             transfer=len(grid.links.names),
             **dict.fromkeys(("charge", "discharge", "stored", "spill"), stores),
             ramp=len(grid.ramped),
+            link_ramp=len(grid.ramped_links),
+            global_total=len(grid.global_constraints.names),
         ),
-        numbered(lmp=buses, flow_law_dual=lines, storage_dual=stores, ramp_dual=len(grid.ramped)),
+        numbered(
+            lmp=buses,
+            flow_law_dual=lines,
+            storage_dual=stores,
+            ramp_dual=len(grid.ramped),
+            link_ramp_dual=len(grid.ramped_links),
+            global_dual=len(grid.global_constraints.names),
+        ),
     )
 
 
@@ -45,13 +63,15 @@ def dispatch_program(grid: Grid) -> Program:
     """Rows are named after their duals: the nodal balances come first, and theirs are the LMPs."""
     units, lines, links, store = grid.generators, grid.lines, grid.links, grid.storage
     offers, ramped, (variables, rows) = units.offers, grid.ramped, places(grid)
-    output, flow, angle, transfer, charge, discharge, stored, spill, ramp = variables.values()
-    balance, flow_law, level, change = rows.values()
+    output, flow, angle, transfer, charge, discharge, stored, spill, ramp, *_ = variables.values()
+    balance, flow_law, level, change, *_ = rows.values()
+    added = [_link_ramps(grid), _global_constraints(grid)]
     size, power, price = sum(map(len, variables.values())), grid.usual_power, grid.usual_price
     angle_limit = np.where(grid.reference == balance, 0.0, np.inf)
     reactance = np.maximum(np.abs(lines.reactance), lines.typical_reactance)
     each = len(stored) // grid.periods
     carried = (np.arange(len(stored)) >= each) | np.isnan(store.initial)
+    row_hours, lasts = store.row_hours, store.hours > 0
 
     # cost, lower bound, upper bound, and typical size
     columns: list[tuple[Any, ...]] = [
@@ -59,11 +79,12 @@ def dispatch_program(grid: Grid) -> Program:
         (0.0, lines.lower, lines.upper, power[lines.start]),
         (0.0, -angle_limit, angle_limit, power * lines.typical_reactance),
         (links.cost, links.lower, links.upper, power[links.start]),
-        (0.0, 0.0, store.most_in, power[store.bus]),
+        (0.0, store.least_in, store.most_in, power[store.bus]),
         (store.cost, store.least_out, store.most_out, power[store.bus]),
-        (store.holding_cost, store.least, store.most, power[store.bus] * store.hours),
+        (store.holding_cost, store.least, store.most, power[store.bus] * row_hours),
         (store.spill_cost, 0.0, np.maximum(store.inflow, 0.0), power[store.bus]),
         (0.0, -units.ramp_down[ramped], units.ramp_up[ramped], power[units.bus[ramped]]),
+        *(part.columns for part in added),
     ]
     cost, lower, upper, scale = np.concatenate([np.broadcast_arrays(*own) for own in columns], 1)
     return Program(
@@ -84,29 +105,81 @@ def dispatch_program(grid: Grid) -> Program:
             (flow_law, angle[lines.start], -1.0),
             (flow_law, angle[lines.end], 1.0),
             # what is kept from the period before + what comes - what goes - stored = 0
-            (level, np.roll(stored, each), carried * (1 - store.loss) ** store.hours / store.hours),
-            (level, charge, store.efficiency_in),
-            (level, discharge, -1 / store.efficiency_out),
-            (level, spill, -1.0),
-            (level, stored, -1 / store.hours),
+            (level, np.roll(stored, each), carried * (1 - store.loss) ** store.hours / row_hours),
+            (level, charge, lasts * store.efficiency_in),
+            (level, discharge, lasts * (-1 / store.efficiency_out)),
+            (level, spill, lasts * -1.0),
+            (level, stored, -1 / row_hours),
             # ramp = output - output in the period before
             (change, ramp, 1.0),
             _outputs(grid, ramped, change, -1.0),
             _outputs(grid, ramped - len(units.names) // grid.periods, change, 1.0),
+            *(entries for part in added for entries in part.entries),
         ),
         rhs=np.concatenate(
             [
                 grid.load,
                 -lines.shift,
-                -store.inflow - np.where(carried, 0.0, store.initial) / store.hours,
+                lasts * -store.inflow - np.where(carried, 0.0, store.initial) / row_hours,
                 np.zeros(len(change)),
+                *(part.rhs for part in added),
             ]
         ),
         lower=lower,
         upper=upper,
         scale=scale,
         dual_scale=price[row_buses(grid)]
-        / np.r_[np.ones(len(price)), reactance, np.ones(len(level) + len(change))],
+        / np.concatenate(
+            [
+                np.ones(len(price)),
+                reactance,
+                np.ones(len(level) + len(change)),
+                *(part.per_mw for part in added),
+            ]
+        ),
+    )
+
+
+def _link_ramps(grid: Grid) -> _Part:
+    """ramp = transfer - transfer in the period before"""
+    (variables, rows), links, ramped = places(grid), grid.links, grid.ramped_links
+    change, transfer = rows["link_ramp_dual"], variables["transfer"]
+    size = grid.usual_power[links.start[ramped]]
+    return _Part(
+        columns=(0.0, -links.ramp_down[ramped], links.ramp_up[ramped], size),
+        entries=[
+            (change, variables["link_ramp"], 1.0),
+            (change, transfer[ramped], -1.0),
+            (change, transfer[ramped - len(links.names) // grid.periods], 1.0),
+        ],
+        rhs=np.zeros(len(change)),
+        per_mw=np.ones(len(change)),
+    )
+
+
+def _global_constraints(grid: Grid) -> _Part:
+    """total = what output adds + what storage has lost since the start
+
+    The rows are divided by the hours that costs are for, so that a dual is in $ for each unit.
+    """
+    (variables, rows), caps = places(grid), grid.global_constraints
+    own, hours = rows["global_dual"], caps.period_hours
+    if not caps.names:
+        return _Part((0.0, caps.lower, caps.upper, 1.0), [], np.zeros(0), np.zeros(0))
+    by_offer = caps.per_mw[:, grid.generators.offers.unit].tocoo()
+    constraint, store = np.nonzero(caps.per_mwh_depleted)
+    last_level = variables["stored"].reshape(grid.periods, -1)[-1]
+    first_level = np.nan_to_num(grid.storage.initial.reshape(grid.periods, -1)[0])
+    size = grid.usual_power[grid.constraint_bus] * caps.largest_rate
+    return _Part(
+        columns=(0.0, caps.lower, caps.upper, size),
+        entries=[
+            (own, variables["global_total"], 1 / hours),
+            (own[by_offer.coords[0]], by_offer.coords[1], -by_offer.data / hours),
+            (own[constraint], last_level[store], caps.per_mwh_depleted[constraint, store] / hours),
+        ],
+        rhs=caps.per_mwh_depleted @ first_level / hours,
+        per_mw=caps.largest_rate / hours,
     )
 
 
@@ -117,6 +190,8 @@ def row_buses(grid: Grid) -> Ints:
         grid.lines.start,
         grid.storage.bus,
         grid.generators.bus[grid.ramped],
+        grid.links.start[grid.ramped_links],
+        grid.constraint_bus,
     ]
 
 
@@ -125,8 +200,15 @@ def network_part(grid: Grid) -> tuple[Ints, Ints]:
     variables, rows = places(grid)
     others = np.flatnonzero(grid.reference != rows["lmp"])
     return (
-        np.concatenate([others, rows["flow_law_dual"], rows["ramp_dual"]]),
-        np.concatenate([variables["flow"], variables["angle"][others], variables["ramp"]]),
+        np.concatenate([others, rows["flow_law_dual"], rows["ramp_dual"], rows["link_ramp_dual"]]),
+        np.concatenate(
+            [
+                variables["flow"],
+                variables["angle"][others],
+                variables["ramp"],
+                variables["link_ramp"],
+            ]
+        ),
     )
 
 

@@ -17,3 +17,4 @@ class GridSource:
     links: Links = field(default_factory=Links.of)
     storage: Storage = field(default_factory=Storage.of)
     periods: Periods | None = None
+    notes: tuple[str, ...] = ()  # what whoever reads a result must know of how it was read

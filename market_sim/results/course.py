@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from market_sim._types import Bools, Floats
-from market_sim.results.findings import Check, Stop
+from market_sim.results.findings import Check, Shortfall, Stop
+from market_sim.results.global_constraints import Usage
 from market_sim.results.result import Outcome, Result
 from market_sim.scenarios.market import Market
 
@@ -22,10 +23,13 @@ def period_result(market: Market, window: Result, period: int) -> Result:
             name: system.in_period(outcome.responses[name], own)
             for name, system in window.market.loads.items()
         }
-        outcome = Outcome(
-            outcome.dispatch.in_period(own, len(span), hour.period_hours / market.period_hours),
-            responses,
-        )
+        weight = hour.period_hours / market.period_hours
+        hour = replace(hour, has_prices=weight > 0)
+        dispatch = outcome.dispatch.in_period(own, len(span), weight)
+        if window.market.grid.global_constraints.names:
+            totals, prices = window.global_totals_by_period[own], outcome.dispatch.global_dual
+            dispatch = replace(dispatch, global_total=totals, global_dual=prices)
+        outcome = Outcome(dispatch, responses)
     return replace(window, market=hour, outcome=outcome, record=window.record.in_period(own, hour))
 
 
@@ -41,6 +45,8 @@ class Ending:
     rounds: int
     seconds: float
     social_cost: float
+    shortfall: Shortfall | None = None
+    constraints: tuple[Usage, ...] = ()
 
     @property
     def sound(self) -> bool:
@@ -56,6 +62,7 @@ class Course:
     sound: Bools
     lmp: Floats
     output: Floats  # by unit
+    transfer: Floats  # by link
     storage_output: Floats
     stored: Floats
     both_ways: Floats  # what a unit takes in while it gives as much out
@@ -77,6 +84,7 @@ class Course:
             sound=np.zeros(count, dtype=bool),
             lmp=blank(len(grid.buses)),
             output=blank(len(grid.generators.names)),
+            transfer=blank(len(grid.links.names)),
             storage_output=blank(stores),
             stored=blank(stores),
             both_ways=blank(stores),
@@ -102,6 +110,8 @@ class Course:
                 window.rounds,
                 window.seconds,
                 window.social_cost,
+                window.shortfall,
+                window.global_constraints,
             )
         )
         self.converged[rows], self.sound[rows] = window.converged, self.endings[-1].sound
@@ -111,13 +121,14 @@ class Course:
         if window.outcome is None:
             return
         dispatch, weights = window.outcome.dispatch, market.day.weights if market.day else None
-        lmp = dispatch.lmp.reshape(len(span), -1) / (
-            weights[rows, None] if weights is not None and len(span) > 1 else 1.0
-        )
+        lmp = dispatch.lmp.reshape(len(span), -1)
+        if weights is not None and len(span) > 1:
+            lmp = lmp / np.where(weights[rows] > 0, weights[rows], np.nan)[:, None]
         self.lmp[rows] = np.where(market.priced, lmp, np.nan)
         self.generation_cost[rows] = window.market.period_hours * dispatch.costs(grid)
         for table, values in (
             (self.output, grid.generators.by_unit(dispatch.output)),
+            (self.transfer, dispatch.transfer),
             (self.storage_output, dispatch.discharge - dispatch.charge),
             (self.stored, dispatch.stored),
             (self.both_ways, np.minimum(dispatch.charge, dispatch.discharge)),

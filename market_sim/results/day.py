@@ -15,7 +15,9 @@ from market_sim.formats.strict_json import plain
 from market_sim.loads.protocol import Response
 from market_sim.results.course import Course, Ending, period_result
 from market_sim.results.findings import Check
+from market_sim.results.global_constraints import Usage, over_windows, usage_frame
 from market_sim.results.result import Result
+from market_sim.results.window_edges import broken_ramps
 from market_sim.scenarios.market import Market
 
 if TYPE_CHECKING:
@@ -101,6 +103,21 @@ class Day:
         known = math.isnan(self.generation_cost) or not math.isnan(self.social_cost)
         return "" if known else self.windows[0].unknown_costs
 
+    @cached_property
+    def global_constraints(self) -> tuple[Usage, ...]:
+        """Over all windows; none unless all have an outcome."""
+        return over_windows([ending.constraints for ending in self.course.endings])
+
+    @cached_property
+    def broken_ramps(self) -> str:
+        """A sentence on the ramps that are exceeded between windows, if any are."""
+        return broken_ramps(self.market, self.course)
+
+    @property
+    def model_notes(self) -> tuple[str, ...]:
+        """What a reader must know of how the input was read, and of where the model fits badly."""
+        return tuple(filter(None, (*self.market.grid.notes, self.broken_ramps)))
+
     @property
     def headline(self) -> str:
         good, periods = (
@@ -151,11 +168,16 @@ class Day:
 
     def totals(self) -> dict[str, Any]:
         keys = ("status", "rounds", "generation_cost", "social_cost")
+        optional = {
+            "global_constraints": usage_frame(self.global_constraints).by_row(),
+            "model_notes": self.model_notes,
+        }
         return plain(
             {
                 "scenario": self.market.name,
                 "period_hours": self.market.period_hours,
                 **{key: getattr(self, key) for key in keys},
+                **{key: value for key, value in optional.items() if value},
                 "check": {"passed": self.passed},
             }
         )

@@ -49,14 +49,7 @@ def decode(data: dict[str, Any], market: Market, history: History) -> Result:
         check=Check(
             _verdict(check["certificate"]), _verdict(check["central"]), tuple(check["notes"])
         ),
-        shortfall=shortfall
-        and Shortfall(
-            **shortfall
-            | {
-                key: tuple(shortfall.get(key, ()))
-                for key in ("lines", "cut_off", "ramps", "storage")
-            }
-        ),
+        shortfall=shortfall and _shortfall(shortfall),
         seconds=data["seconds"],
     )
 
@@ -67,6 +60,11 @@ def arrays(lists: Mapping[str, Any]) -> dict[str, Any]:
 
 def numbers(data: Mapping[str, Any]) -> dict[str, Any]:
     return {key: math.nan if value is None else value for key, value in data.items()}
+
+
+def _shortfall(data: dict[str, Any]) -> Shortfall:
+    names: dict[str, Any] = {key: tuple(own) for key, own in data.items() if isinstance(own, list)}
+    return Shortfall(**data | names)
 
 
 def _response(data: dict[str, Any]) -> Response:

@@ -3,8 +3,10 @@
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from market_sim.errors import listing
 from market_sim.loads.protocol import Residual
+from market_sim.results.shortfall import Shortfall
+
+__all__ = ["Check", "Shortfall", "Standing", "Stop", "Verdict"]
 
 
 @dataclass(frozen=True)
@@ -92,60 +94,3 @@ class Check:
             "central": self.central and self.central.to_dict(),
             "notes": self.notes,
         }
-
-
-@dataclass(frozen=True)
-class Shortfall:
-    """The least load that must go unserved wherever the flexible loads move, and why."""
-
-    unserved_mw: dict[str, float]
-    surplus_mw: dict[str, float]
-    lines: tuple[str, ...]
-    cut_off: tuple[str, ...] = ()  # buses that are short, and joined to no unit
-    ramps: tuple[str, ...] = ()
-    storage: tuple[str, ...] = ()
-
-    @property
-    def total_mw(self) -> float:
-        return sum(self.unserved_mw.values())
-
-    def __str__(self) -> str:
-        def where(amounts: dict[str, float]) -> str:
-            ranked = sorted(amounts, key=lambda bus: -amounts[bus])
-            if len(ranked) == 1:
-                return f"bus {ranked[0]}"
-            return "buses " + listing(f"{bus} ({_megawatts(amounts[bus])})" for bus in ranked)
-
-        causes = []
-        if self.unserved_mw:
-            causes.append(
-                f"{_megawatts(self.total_mw)} cannot be served at {where(self.unserved_mw)}"
-            )
-        if self.surplus_mw:
-            surplus = _megawatts(sum(self.surplus_mw.values()))
-            causes.append(
-                f"{surplus} that must be generated has no taker at {where(self.surplus_mw)}"
-            )
-        if not causes:
-            return "No flow meets the lines' limits and phase shifts, whatever the load."
-        kinds = {
-            f"the full line{'s' * (len(self.lines) > 1)}": self.lines,
-            "the ramp of": self.ramps,
-            "the limits of the storage": self.storage,
-        }
-        if limits := [f"{words} {listing(names)}" for words, names in kinds.items() if names]:
-            reason = f", behind {'; and '.join(limits)}"
-        elif self.cut_off and len(self.cut_off) == len(self.unserved_mw) + len(self.surplus_mw):
-            reason = ""
-        else:
-            reason = ": no line is the cause, the generators' own limits are"
-        if self.cut_off:
-            reason += f"; no line reaches bus {listing(self.cut_off)} from any unit"
-        return f"{' and '.join(causes)}{reason}."
-
-    def to_dict(self) -> dict[str, Any]:
-        return {"total_mw": self.total_mw, **asdict(self)}
-
-
-def _megawatts(amount: float) -> str:
-    return f"{amount:,.1f} MW" if amount >= 1 else f"{amount:.3g} MW"

@@ -19,6 +19,7 @@ from market_sim.grid.dispatch import Dispatch
 from market_sim.loads.protocol import Response
 from market_sim.loads.strategic import SLOPE, Strategic
 from market_sim.results.findings import Check, Shortfall, Stop
+from market_sim.results.global_constraints import Usage, usage_frame, usages
 from market_sim.results.history import History
 from market_sim.results.settings import Settings
 from market_sim.scenarios.market import Market
@@ -210,7 +211,26 @@ class Result:
             dispatch = self.outcome.dispatch
             columns = {"flow_mw": dispatch.transfer, "rent": hours * dispatch.link_rent(grid)}
             frames["hvdc"] = Frame({"link": grid.links.names}, columns, {"rent": "$"})
+        if self.global_constraints:
+            frames["global_constraints"] = usage_frame(self.global_constraints)
         return frames
+
+    @property
+    def global_constraints(self) -> tuple[Usage, ...]:
+        return usages(self.market.grid, self.outcome.dispatch) if self.outcome else ()
+
+    @cached_property
+    def global_totals_by_period(self) -> Floats:
+        """Of a window, what each period adds to the total of each global constraint."""
+        grid, dispatch = self.market.grid, self.solved().dispatch
+        output = grid.generators.by_unit(dispatch.output).reshape(grid.periods, -1)
+        stored = dispatch.stored.reshape(grid.periods, -1)
+        return grid.global_constraints.by_period(dispatch.global_total, output, stored)
+
+    @property
+    def model_notes(self) -> tuple[str, ...]:
+        """What a reader must know of how the input was read, and of where the model fits badly."""
+        return self.market.grid.notes
 
     def frames_of(self, name: str) -> dict[str, Frame]:
         market, outcome = self.market, self.solved()
@@ -272,6 +292,7 @@ class Result:
                 **{key: labelled(key, grid.lines.names) for key in ("flow_mw", "shadow_price")},
                 "generation_mw": labelled("generation_mw", grid.generators.names),
                 **{name: frame.by_row() for name, frame in self.device_frames.items()},
+                **({"model_notes": self.model_notes} if self.model_notes else {}),
                 "loads": loads,
                 "check": self.check.to_dict(),
                 "shortfall": self.shortfall and self.shortfall.to_dict(),

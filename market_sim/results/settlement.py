@@ -1,6 +1,6 @@
 """Who pays and who is paid, at the LMPs of a result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import reduce
 from typing import TYPE_CHECKING, Any
 
@@ -30,6 +30,8 @@ class Settlement:
         emissions_t: Tonnes of CO2.
         carbon_cost: The emissions at the carbon price.
         storage: By unit: `revenue`, less what it pays to fill, and `cost`.
+        constraint_rent: By global constraint, such as a CO2 cap: its price times its total. Prices
+            hold it and nobody collects it, so it is part of what generators and storage earn.
     """
 
     stationary: float
@@ -40,6 +42,7 @@ class Settlement:
     emissions_t: float
     carbon_cost: float
     storage: "pd.DataFrame"
+    constraint_rent: dict[str, float] = field(default_factory=dict)
 
     @property
     def payments(self) -> float:
@@ -65,6 +68,7 @@ class Settlement:
                 "generators": self.generators.to_dict("index"),
                 "storage": self.storage.to_dict("index"),
                 "congestion_rent": self.congestion_rent.to_dict(),
+                **({"constraint_rent": self.constraint_rent} if self.constraint_rent else {}),
             }
         )
 
@@ -86,10 +90,13 @@ def _together(one: Settlement, other: Settlement) -> Settlement:
         name: {company: bill + other.companies[name][company] for company, bill in bills.items()}
         for name, bills in one.companies.items()
     }
+    rents = {name: own + other.constraint_rent[name] for name, own in one.constraint_rent.items()}
     sums = {
-        name: own + getattr(other, name) for name, own in vars(one).items() if name != "companies"
+        name: own + getattr(other, name)
+        for name, own in vars(one).items()
+        if not isinstance(own, dict)
     }
-    return Settlement(companies=companies, **sums)
+    return Settlement(companies=companies, constraint_rent=rents, **sums)
 
 
 def _one_period(result: Result) -> Settlement:
@@ -122,4 +129,5 @@ def _one_period(result: Result) -> Settlement:
         emissions_t=float(emissions.sum()),
         storage=stores.to_pandas()[["revenue", "cost"]],
         carbon_cost=grid.carbon_price * float(emissions.sum()),
+        constraint_rent={own.name: own.rent for own in result.global_constraints},
     )

@@ -7,15 +7,18 @@ from market_sim.formats.numerals import money, number
 from market_sim.results.day import Day
 from market_sim.results.result import Result
 from market_sim.results.settlement import Settlement
+from market_sim.results.shortfall import Shortfall
 from market_sim.results.welfare import Welfare
 
-_MOST_COMPANIES, _MOST_FAILURES = 12, 24
+_MOST_COMPANIES, _MOST_FAILURES, _MOST_CONSTRAINTS = 12, 24, 6
 _MOST_PERIODS, _STRETCHES = 100, 12
 
 
 def usual_prices(result: Result | Day) -> Floats:
     """By bus; of a day, the mean."""
-    return result.course.lmp.mean(axis=0) if isinstance(result, Day) else result.columns["lmp"]
+    if isinstance(result, Day):
+        return result.course.lmp[result.market.lengths > 0].mean(axis=0)
+    return result.columns["lmp"]
 
 
 def shown_buses(result: Result | Day, most: int) -> Ints:
@@ -41,13 +44,15 @@ def book_rows(*books: Settlement) -> list[tuple[str, ...]]:
 
 
 def period_rows(day: Day) -> tuple[list[str], list[tuple[str, ...]]]:
-    """A row for each period; of many, for each stretch of them."""
+    """A row for each period; of many, for each stretch of them. Those with no figures have none."""
     course, count = day.course, len(day.market.hours)
     step = 1 if count <= _MOST_PERIODS else -(-count // (_STRETCHES * 24)) * 24
     headlines = [ending.headline for ending in course.endings for _ in ending.span]
     flexible, rows, costs = course.flexible(day.market).sum(axis=1), [], []
     for own in (slice(first, first + step) for first in range(0, count, step)):
         good = course.converged[own]
+        if np.isnan(course.generation_cost[own]).all():
+            continue
         lmp = course.lmp[own][good]
         prices = (
             number(pick(lmp[np.isfinite(lmp)])) if np.isfinite(lmp).any() else "-"
@@ -73,9 +78,37 @@ def period_rows(day: Day) -> tuple[list[str], list[tuple[str, ...]]]:
 
 
 def failures(day: Day) -> list[str]:
+    """The cause of the infeasible windows together, and then that of each other failure."""
     failed = [ending for ending in day.course.endings if ending.status != "converged"]
+    causes = []
+    if shortfall := shortfall_of(day):
+        causes.append(str(shortfall))
+        failed = [own for own in failed if not (own.shortfall and own.shortfall.has_energy)]
+    if skipped := [own for own in failed if own.stop.reason == "skipped"]:
+        first = day.market.hours[skipped[0].span.start]
+        causes.append(f"Not cleared from {first}: storage starts where a window that failed ended.")
+        failed = [own for own in failed if own.stop.reason != "skipped"]
     rest = [f"And {len(failed) - _MOST_FAILURES:,} more."] * (len(failed) > _MOST_FAILURES)
-    return [*(f"{day.when(own)}: {own.stop.message}" for own in failed[:_MOST_FAILURES]), *rest]
+    each = (f"{day.when(own)}: {own.stop.message}" for own in failed[:_MOST_FAILURES])
+    return [*causes, *each, *rest]
+
+
+def shortfall_of(day: Day) -> Shortfall | None:
+    """That of all the windows in which energy is short or has no taker."""
+    parts = [
+        own.shortfall if len(own.span) > 1 else own.shortfall.in_period(day.when(own))
+        for own in day.course.endings
+        if own.shortfall and own.shortfall.has_energy
+    ]
+    return Shortfall.together(parts) if parts else None
+
+
+def constraint_lines(result: Result | Day) -> list[str]:
+    """The dearest of the global constraints first."""
+    ranked = sorted(result.global_constraints, key=lambda own: -abs(own.price))
+    rest = len(ranked) - _MOST_CONSTRAINTS
+    more = [f"And {rest:,} more global constraints; --json has all."] * (rest > 0)
+    return [*map(str, ranked[:_MOST_CONSTRAINTS]), *more]
 
 
 def charge_lines(found: Welfare) -> list[str]:
@@ -107,6 +140,7 @@ def settlement_rows(books: Settlement) -> dict[str, float]:
         "unaccounted for": books.imbalance,
     }
     optional = {
+        **{f"rent of {name}, within profit": own for name, own in books.constraint_rent.items()},
         "tolls and fees, apart": books.loads["charges"].sum(),
         "emissions, in t CO2": books.emissions_t,
         "carbon cost": books.carbon_cost,

@@ -50,7 +50,7 @@ def locate(scenario: Scenario, folder: Path = Path()) -> tuple[Mapping[str, Any]
     if os.path.isdir(path):  # noqa: PTH112  # it never raises
         whole = path.resolve()
         return {"name": whole.name, "grid": {"case": whole.name}}, Files(whole.parent), str(path)
-    if path.suffix.lower() in (".m", ".mat", ".nc"):
+    if path.suffix.lower() in (".m", ".mat", ".nc", ".zip"):
         Files(path.parent).read(path.name)  # so that a missing case is reported as itself
         return {"name": path.stem, "grid": {"case": path.name}}, Files(path.parent), str(path)
     document, text = read_toml(path)

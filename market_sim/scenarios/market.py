@@ -58,6 +58,7 @@ class Market:
     period_hours: float = 1.0
     span: range | None = None  # of a window: its periods in the market that it was cut from
     own_emission_hours: Floats | None = None  # of a window: its periods' `emission_hours`
+    has_prices: bool = True  # not so a period that has no weight in its window's costs
 
     @property
     def buses(self) -> tuple[str, ...]:
@@ -144,11 +145,17 @@ class Market:
 
     @cached_property
     def ties_periods(self) -> bool:
-        """Whether storage, ramps or loads make a window more than its periods one by one."""
-        units = self.grid.generators
-        ramps = np.minimum(units.ramp_up, units.ramp_down) < np.inf
+        """Whether storage, ramps, caps or loads make a window more than its periods one by one."""
+        grid, day = self.grid, self.day
+        ramps = [
+            own for part in (grid.generators, grid.links) for own in (part.ramp_up, part.ramp_down)
+        ]
+        if day:
+            ramps += [own.values for (_, name), own in day.varying.items() if "ramp" in name]
+        has_ramps = any(np.isfinite(own).any() for own in ramps)
+        caps = (day or grid).global_constraints
         systems = (system.ties_periods for system in self.loads.values())
-        return bool(self.grid.storage.names or ramps.any() or any(systems))
+        return bool(grid.storage.names or has_ramps or caps.names or any(systems))
 
     @property
     def carries_over(self) -> bool:
@@ -209,7 +216,8 @@ class Market:
     def priced(self) -> Bools:
         """By bus, whether it has a price: on an island where nobody trades there is none."""
         grid = self.grid
-        return grid.supplied | np.isin(grid.reference, grid.reference[self.layout.bus])
+        trades = grid.supplied | np.isin(grid.reference, grid.reference[self.layout.bus])
+        return trades & self.has_prices
 
     @cached_property
     def layout(self) -> "Layout":

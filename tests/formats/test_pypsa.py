@@ -43,7 +43,7 @@ def test_weightings_and_a_store():
         ),
         ({"generators": "name,bus,committable\ng,a,True\n"}, "set committable to False first"),
         ({"links": "name,bus0,bus1,bus2\nchp,a,b,b\n"}, "chp: a link with three ends"),
-        ({"global_constraints": "name,constant\nco2,1\n"}, "global constraints (co2)"),
+        ({"global_constraints": "name,type\nco2,co2_atmosphere\n"}, "co2: its type is not known"),
         ({"investment_periods": "period,years\n2030,5\n"}, "investment periods (2030)"),
         ({"loads": "name,bus\ntown,c\n"}, 'loads "town", bus: unknown bus "c"'),
         ({"loads-p_set": ",town\n0,x\n1,4\n"}, 'should be a number, not "x"'),
@@ -53,6 +53,27 @@ def test_weightings_and_a_store():
 def test_what_would_change_the_answer_is_refused(changes, words):
     ran = cli("run", exported(**changes))
     assert (ran.status, words in ran.err) == (2, True)
+
+
+def test_a_solved_network_runs_at_its_optimal_capacities():
+    header = "name,bus,p_nom,p_nom_extendable,p_nom_min,p_nom_opt,marginal_cost\n"
+    units = "cheap,a,0,True,{},20,10\nunbuilt,b,90,True,0,-1e-9,1\ndear,b,100,False,0,100,50\n"
+    solved = exported(generators=header + units.format(0), stores="name,bus\n")
+    ran = cli("dispatch", solved)
+    assert "dispatched at its optimal capacity, p_nom_opt" in ran.words
+    assert ms.dispatch(ms.load(solved)).generation_cost == pytest.approx(100 + 3 * (200 + 1000))
+    with pytest.raises(ms.InputError, match=r"cheap: .* p_nom_opt is out of its range"):
+        ms.load(exported(generators=header + units.format(30)))
+
+
+@pytest.mark.parametrize(("version", "cost"), [("0.35.1", 2500), ("1.0.0", 5700)])
+def test_a_static_set_point_binds_only_since_pypsa_1(version, cost):
+    network = exported(
+        network=f"name,pypsa_version\nold,{version}\n",
+        generators="name,bus,p_nom,marginal_cost,p_set\ncheap,a,100,10,5\ndear,b,100,50,\n",
+        stores="name,bus\n",
+    )
+    assert ms.dispatch(ms.load(network)).generation_cost == pytest.approx(cost)
 
 
 @pytest.mark.filterwarnings("ignore::market_sim.InputWarning")

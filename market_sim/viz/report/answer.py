@@ -5,6 +5,7 @@ from market_sim.results.answer import Answer
 from market_sim.results.learning import Learning
 from market_sim.viz.learning import plot_learning
 from market_sim.viz.networks import plot_map
+from market_sim.viz.report.hour import add_model_notes
 from market_sim.viz.report.page import Page
 
 _MOST_ROWS = 30
@@ -13,6 +14,7 @@ _MOST_ROWS = 30
 def answer_page(answer: Answer) -> Page:
     headline, *rest = answer.summary
     page = Page(answer.market, headline.removesuffix("."), " ".join(rest), answer.passed)
+    add_model_notes(page, answer.market.grid.notes)
     if isinstance(answer, Learning):
         page.add("Days", page.picture(plot_learning(answer), "Prices and loads by day", "days.png"))
     if shown := answer.by_bus():

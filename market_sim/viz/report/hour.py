@@ -6,7 +6,13 @@ from market_sim.formats import markup
 from market_sim.results.day import Day
 from market_sim.results.result import Result
 from market_sim.results.settlement import settle
-from market_sim.results.wording import book_rows, check_lines, cost_rows, shown_buses
+from market_sim.results.wording import (
+    book_rows,
+    check_lines,
+    constraint_lines,
+    cost_rows,
+    shown_buses,
+)
 from market_sim.viz.kinds import figures_of
 from market_sim.viz.networks import plot_grid
 from market_sim.viz.report import player
@@ -22,6 +28,7 @@ def hour_page(result: Result) -> Page:
     page = Page(
         market, result.headline, _explanation(result), is_sound(result), player.rounds(result)
     )
+    add_model_notes(page, result.model_notes)
     if result.rounds:
         words = "Prices, loads and the residual by round"
         page.add("Trajectories", page.picture(plot_trajectories(result), words, "trajectory.png"))
@@ -48,11 +55,17 @@ def hour_page(result: Result) -> Page:
         "Money",
         markup.table(["Cost", "$"], cost_rows(result)),
         markup.table(["Settlement", "$"], book_rows(settle(result))),
+        *map(markup.paragraph, constraint_lines(result)),
         markup.paragraph(result.unknown_costs),
         markup.frame(units),
     )
     page.add("Checks", *checks(result))
     return page
+
+
+def add_model_notes(page: Page, notes: tuple[str, ...]) -> None:
+    if notes:
+        page.add("About the model", *map(markup.paragraph, notes))
 
 
 def _explanation(result: Result) -> str:

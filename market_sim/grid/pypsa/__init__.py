@@ -1,0 +1,66 @@
+"""A PyPSA network as the dispatch that its own `optimize()` solves with fixed capacities."""
+
+import numpy as np
+import pandas as pd
+
+from market_sim._types import Floats
+from market_sim.formats.pypsa import read_export
+from market_sim.formats.tables.table import distinct
+from market_sim.grid.global_constraints import GlobalConstraints
+from market_sim.grid.periods import Periods
+from market_sim.grid.pypsa.constraints import read_constraints
+from market_sim.grid.pypsa.lines import read_lines
+from market_sim.grid.pypsa.network import Network
+from market_sim.grid.pypsa.refusals import refuse_other_problems
+from market_sim.grid.pypsa.storage import read_storage
+from market_sim.grid.pypsa.units import read_generators, read_links
+from market_sim.grid.source import GridSource
+
+
+def pypsa_source(data: bytes, label: str) -> GridSource:
+    export = read_export(data, label)
+    refuse_other_problems(export)
+    network = Network(export)
+    load = _load(network)
+    places = {axis: network.buses.static(axis, 0.0) for axis in "xy"}
+    known_places = places if any(own.any() for own in places.values()) else {}
+    buses = network.buses.table(load=load[0], **known_places)
+    generators, lines = read_generators(network), read_lines(network)
+    links, storage = read_links(network), read_storage(network)
+    periods = _periods(network, load, read_constraints(network))
+    return GridSource(buses, generators, lines, links, storage, periods, network.notes())
+
+
+def _load(network: Network) -> Floats:
+    """By snapshot and bus."""
+    loads = network.component("loads")
+    drawn = -loads.finite("sign", -1.0) * loads.finite("p_set", 0.0)
+    load = np.zeros((network.count, len(network.buses.names)))
+    np.add.at(load.T, loads.rows_in(network.buses, "bus"), drawn.T)
+    return load
+
+
+def _periods(network: Network, load: Floats, constraints: GlobalConstraints) -> Periods:
+    snapshots, weightings = network.snapshots, network.weightings
+    labels = pd.Index(snapshots.get("snapshot", snapshots.index)).astype(str)
+    stamps = pd.to_datetime(
+        labels.where(labels.str.contains("-")), format="ISO8601", errors="coerce", utc=True
+    )
+    begins = None
+    if not stamps.hasnans:
+        begins = stamps.tz_localize(None).to_numpy().astype("datetime64[s]").astype(float)
+    even = (weightings.objective == network.hours).all()
+    emitting_as_costed = (weightings.generators == weightings.objective).all()
+    return Periods(
+        labels=distinct(labels),
+        load=load,
+        hours=network.hours,
+        basis="the snapshots' weightings",
+        begins=begins,
+        dated=begins is not None,
+        varying=network.varying,
+        weights=None if even else weightings.objective / network.hours,
+        window_hours=np.inf,
+        emission_hours=None if emitting_as_costed else weightings.generators,
+        global_constraints=constraints,
+    )
