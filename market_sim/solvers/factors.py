@@ -1,6 +1,7 @@
 """Solves with the part of a matrix that a mask picks, as the mask changes entry by entry."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,6 +16,12 @@ _FULL = 0.1  # and so it is for a matrix with this share of its entries
 _WORTH_UPDATING = 80  # the order from which an update beats a new factorisation
 _NEW_AT_ONCE, _MOST_CHANGES = 6, 50
 _STABLE = 1e-12
+_LONG_ROWS = 6  # entries a row, on average: the mark of limits written with shift factors
+_SYMMETRIC_ORDER: dict[str, Any] = {
+    "permc_spec": "MMD_AT_PLUS_A",
+    "diag_pivot_thresh": 0.01,
+    "options": {"SymmetricMode": True},
+}
 
 
 class Factors:
@@ -94,8 +101,10 @@ class Factors:
             return None if singular else lambda side: dgetrs(factors, pivots, side)[0]
         first = np.searchsorted(columns, np.arange(order + 1))
         part = sp.csc_array((values, rows.astype(np.int32), first.astype(np.int32)), (order, order))
+        # With long rows a symmetric order leaves a third of the fill; without, it leaves more.
+        ordering = _SYMMETRIC_ORDER if len(values) > _LONG_ROWS * order else {}
         try:
             # Networks have no dense blocks, so supernodes cost more than they save.
-            return splu(part, panel_size=1, relax=1).solve
+            return splu(part, panel_size=1, relax=1, **ordering).solve
         except RuntimeError:
             return None
