@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from market_sim._types import Floats, Ints
 
 _MOST_PAIRS, _MOST_WORK = 3e7, 5e9
-_CROWDED = 3.0  # a row with this many times the usual number of neighbours goes to the border
+_BAND_SHARES = (0.9, 0.95, 0.98, 0.995, 1)  # of the rows, those with the fewest neighbours
 _RIDGE = 1e-13
 
 
@@ -27,11 +27,8 @@ class Banded:
             raise np.linalg.LinAlgError
         sizes = abs(matrix)
         joined = sp.csr_array(sizes[:, left] @ sizes[:, right].T)
-        degree = np.diff(joined.indptr)
-        crowded = degree > _CROWDED * np.quantile(degree, 0.9)
-        inner = np.flatnonzero(~crowded)
-        inner = inner[reverse_cuthill_mckee(joined[inner][:, inner], symmetric_mode=True)]
-        self._order, self._inner = np.r_[inner, np.flatnonzero(crowded)], len(inner)
+        inner = _band_rows(joined)
+        self._order, self._inner = np.r_[inner, np.setdiff1d(np.arange(rows), inner)], len(inner)
         place = np.argsort(self._order).astype(np.int32)[matrix.indices]
 
         # Each entry of W meets every pair of the entries of its two columns.
@@ -84,6 +81,21 @@ class Banded:
             return found
 
         return None if failed else solve
+
+
+def _band_rows(joined: sp.csr_array) -> Ints:
+    """The rows of the band in their order, for the border that leaves the least work."""
+    degree = np.diff(joined.indptr)
+    best, least_work = np.empty(0, dtype=np.intp), np.inf
+    for most in np.unique(np.quantile(degree, _BAND_SHARES, method="lower")):
+        inner = np.flatnonzero(degree <= most)
+        among = joined[inner][:, inner]
+        order = reverse_cuthill_mckee(among, symmetric_mode=True)
+        place, (row, column) = np.argsort(order), among.nonzero()
+        width = np.abs(place[row] - place[column]).max(initial=0)
+        if (work := len(inner) * float(width + len(degree) - len(inner)) ** 2) < least_work:
+            best, least_work = inner[order], work
+    return best
 
 
 def _ranges(starts: Ints, lengths: Ints) -> Ints:
