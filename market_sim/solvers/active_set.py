@@ -17,6 +17,7 @@ EXACT = 1e-13
 SHARP = 1e-10  # what is left where costs differ by less than the regularisation
 _REFINEMENTS = 5
 _GUESSES = 4
+_DAMPINGS, _DAMPED_GUESSES = (1e-4, 1e-7), 10
 _TIE_BREAK = 1e-12
 _GOLDEN = (5**0.5 - 1) / 2
 
@@ -36,11 +37,48 @@ def leaning(conditions: Conditions, point: Floats) -> Vertex:
 
 def sharpen(conditions: Conditions, start: Vertex, pivots: int) -> Vertex | None:
     """The solution, unless it is more than `pivots` changes of the binding bounds away."""
+    start = _on_its_bounds(conditions, start)
+    return _jump(conditions, start) or _follow(conditions, start, pivots)
+
+
+def sharpen_among_ties(conditions: Conditions, start: Vertex) -> Vertex | None:
+    """The solution beside an interior point, where many are equally good, as at prices of zero.
+
+    An undamped step runs far along the moves that cost nothing, and then takes a pivot for each
+    bound that it meets. Damped steps stay where they are, and only settle the bounds in doubt.
+    """
+    point, side = _on_its_bounds(conditions, start)
+    for damping in _DAMPINGS:
+        damped = conditions.damped(damping)
+        for _ in range(_DAMPED_GUESSES):
+            if (move := damped.step(side == 0, conditions.residual(point))) is None:
+                return None
+            (point, side), settled = _with_wrong_bounds_changed(conditions, point + move, side)
+            if settled:
+                break
+        else:
+            return None
+    return _jump(damped, Vertex(point, side))
+
+
+def _on_its_bounds(conditions: Conditions, start: Vertex) -> Vertex:
     lower, upper = conditions.lower, conditions.upper
     side = np.where(np.isfinite(np.where(start.side < 0, lower, upper)), start.side, 0.0)
     side[lower == upper] = -1.0
-    start = Vertex(_held(conditions, start.point, side), side)
-    return _jump(conditions, start) or _follow(conditions, start, pivots)
+    return Vertex(_held(conditions, start.point, side), side)
+
+
+def _with_wrong_bounds_changed(
+    conditions: Conditions, point: Floats, side: Floats
+) -> tuple[Vertex, bool]:
+    """Hold what has crossed a bound, and release what pulls away from one. True if none did."""
+    lower, upper = conditions.lower, conditions.upper
+    pull = conditions.residual(point) / conditions.magnitude(point)
+    slack = EXACT * np.maximum(np.abs(point), 1.0)
+    below, above = point < lower - slack, point > upper + slack
+    released = (side * pull > EXACT) & (lower < upper)
+    side = side * ~released + above - below
+    return Vertex(_held(conditions, point, side), side), not (below | above | released).any()
 
 
 def _held(conditions: Conditions, point: Floats, side: Floats) -> Floats:
@@ -50,7 +88,6 @@ def _held(conditions: Conditions, point: Floats, side: Floats) -> Floats:
 
 def _jump(conditions: Conditions, start: Vertex) -> Vertex | None:
     """Newton's method: change every bound that is wrong at once. Quick, but it may get lost."""
-    lower, upper = conditions.lower, conditions.upper
     point, side = start
     for _ in range(_GUESSES):
         moving, residual, left = side == 0, conditions.residual(point), np.inf
@@ -66,12 +103,8 @@ def _jump(conditions: Conditions, start: Vertex) -> Vertex | None:
                 break
         if left > SHARP:
             return None
-        slack = EXACT * np.maximum(np.abs(point), 1.0)
-        below, above = point < lower - slack, point > upper + slack
-        released = (side * pull > EXACT) & (lower < upper)
-        side = side * ~released + above - below
-        point = _held(conditions, point, side)
-        if not (below | above | released).any():
+        (point, side), settled = _with_wrong_bounds_changed(conditions, point, side)
+        if settled:
             return Vertex(point, side)
     return None
 

@@ -1,5 +1,7 @@
 """A scaled program's optimality conditions, as one linear system over variables and duals."""
 
+from copy import copy
+
 import numpy as np
 
 from market_sim._reductions import largest
@@ -55,6 +57,14 @@ class Conditions:
         self.matrix.data[places] = self._sizes.data[places] = diagonal
         self._balanced.data[places] = diagonal * balance**2 + _REGULARISATION
         self._factors = Factors(self._balanced)
+
+    def damped(self, damping: float) -> "Conditions":
+        """The same conditions, whose steps also pay `damping` for the square of their length."""
+        other = copy(self)
+        other._balanced = self._balanced.copy()
+        other._balanced.data[self._diagonal] += damping
+        other._factors = Factors(other._balanced)
+        return other
 
     def residual(self, point: Floats) -> Floats:
         return self.matrix @ point + self.offset

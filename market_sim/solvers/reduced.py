@@ -148,7 +148,7 @@ class ReducedSolver:
             )
             self._solver = Solver(reduced, start)
         self._solver.update(**data, added_diagonal=self._added[own])
-        near = self._changes <= _WARM_CHANGES or not enough
+        near = self._changes <= _WARM_CHANGES
         found, x = (
             self._solver.solve_banded(near, enough >= ROUGH)
             if banded

@@ -9,7 +9,7 @@ import numpy as np
 from market_sim._reductions import largest
 from market_sim._types import Floats
 from market_sim.errors import SolverError
-from market_sim.solvers.active_set import Vertex, leaning, sharpen
+from market_sim.solvers.active_set import Vertex, leaning, sharpen, sharpen_among_ties
 from market_sim.solvers.backends import Piqp, clarabel_solve, gap_program, highs, ray
 from market_sim.solvers.conditions import Conditions
 from market_sim.solvers.interior import Interior
@@ -24,6 +24,7 @@ _FEW_PIVOTS, _MANY_PIVOTS = 60, 1000
 _WARM_BANDED_PIVOTS = 60
 _ROUNDING = 1e-11
 _REMOTE = 1e4  # costs and bounds this far beyond their typical size only hinder an interior method
+_HIGHER_CEILING = 100.0
 
 Backend = Callable[[Program], Solution | None]
 
@@ -54,9 +55,12 @@ class Solver:
         self._conditions = Conditions(scaled, self._scaling.worth)
         self._piqp, self._interior = Piqp(), Interior()
         self._warm_pivots = min(12 + scaled.matrix.nnz // 100, 150)  # about the cost of a new start
+        self._cost_ceiling = _REMOTE
         self._last: Vertex | None = None
         if start is not None:
             self._last = leaning(self._conditions, np.concatenate(self._scaling.into(start)))
+            paid = (scaled.cost / self._scaling.worth)[self._last.side[: program.size] >= 0]
+            self._cost_ceiling = max(_REMOTE, _HIGHER_CEILING * paid.max(initial=0.0))
 
     def update(
         self,
@@ -111,7 +115,10 @@ class Solver:
             and (inner := self._tamed(partial(self._interior, rough=rough))(self._program))
         ):
             found = leaning(conditions, np.concatenate(inner))
-            found = found if rough else sharpen(conditions, found, _MANY_PIVOTS)
+            if not rough:
+                found = sharpen_among_ties(conditions, found) or sharpen(
+                    conditions, found, _MANY_PIVOTS
+                )
         if not found:
             raise SolverError("the banded method did not solve the program")
         self._last, size = found, self._program.size
@@ -179,20 +186,26 @@ class Solver:
         return [*interior, highs] if self._program.size > _LARGE else [highs, *interior]
 
     def _tamed(self, backend: Backend) -> Backend:
-        """Without remote bounds and prohibitive costs. Sharpening restores them."""
+        """Without remote bounds and prohibitive costs. Sharpening restores them.
+
+        A cost is not prohibitive if the answer pays it, so the ceiling then rises, for good.
+        """
 
         def solve_tamed(program: Program) -> Solution | None:
             lower, upper, cost = program.lower, program.upper, program.cost
             far = _REMOTE * largest(program.rhs, 1.0)
-            dear = _REMOTE * self._scaling.worth
-            return backend(
-                replace(
-                    program,
-                    cost=np.where(np.isfinite(lower) & (cost > dear), dear, cost),
-                    lower=np.where(lower < -far, -np.inf, lower),
-                    upper=np.where(upper > far, np.inf, upper),
-                )
+            within_reach = replace(
+                program,
+                lower=np.where(lower < -far, -np.inf, lower),
+                upper=np.where(upper > far, np.inf, upper),
             )
+            while True:
+                ceiling = self._cost_ceiling * self._scaling.worth
+                lowered = np.isfinite(lower) & (cost > ceiling)
+                found = backend(replace(within_reach, cost=np.where(lowered, ceiling, cost)))
+                if found is None or not (found.x[lowered] > lower[lowered] + _CLOSE).any():
+                    return found
+                self._cost_ceiling *= _HIGHER_CEILING
 
         return solve_tamed
 
