@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from market_sim._reductions import totals
 from market_sim._types import Bools, Floats, Ints
 from market_sim.grid.periods import Periods
+from market_sim.loads.protocol import Window
 
 _INSTANT = 1e-6  # hours
 
@@ -21,13 +21,17 @@ class Fleets:
     arrive: Floats
     leave: Floats
 
+    @property
+    def duration(self) -> Floats:
+        """Hours. Cars that leave when they arrive stay all day."""
+        return 24 - (self.arrive - self.leave) % 24
+
     def since_arrival(self, clock: Floats) -> Floats:
         """Hours, by period and fleet."""
         return (clock[:, None] - self.arrive + _INSTANT) % 24
 
     def present(self, clock: Floats) -> Bools:
-        """Cars that leave when they arrive stay all day."""
-        return self.since_arrival(clock) < 24 - (self.arrive - self.leave) % 24
+        return self.since_arrival(clock) < self.duration
 
     def stay_periods(self, periods: Periods) -> Floats:
         """How many a whole stay has; or all that there are, in a horizon of less than a day."""
@@ -46,30 +50,50 @@ class Stays(NamedTuple):
     period: Ints
     fleet: Ints
     stay: Ints
-    need: Floats  # MW summed over the stay's periods
+    since_arrival: Floats  # hours
+    need: Floats  # by stay: MW summed over its periods
+    window: Window
+    horizon: Floats | None  # the clock hours of all periods, if these make less than a day
 
     @classmethod
     def of(cls, fleets: Fleets, periods: Periods, span: range) -> "Stays":
-        """A stay that the window's end cuts continues at its start. One that the window still
-        holds only a part of needs that share of its energy."""
-        clock, whole = periods.clock[span.start : span.stop], fleets.stay_periods(periods)
+        """A stay within the window needs its whole energy, and a part of one its share.
+
+        The stay that the window's end cuts continues in the one that its start cuts, if the two
+        are different parts of a stay. In a window of whole days they make exactly one.
+        """
+        clock, hours = periods.clock[span.start : span.stop], periods.hours
         since, present = fleets.since_arrival(clock), fleets.present(clock)
-        begins = np.diff(since, axis=0, prepend=since[:1]) < -1 - _INSTANT
-        if periods.hours >= 23:
-            begins[1:] = True
-        number = begins.cumsum(axis=0)
-        cut = present[0] & (since[0] > periods.hours) & (number[-1] > 0)
-        number = np.where(cut & (number == number[-1]), 0, number)
-        period, fleet = np.nonzero(present)
-        keys, stay = np.unique(number[period, fleet] * len(whole) + fleet, return_inverse=True)
-        own, length = keys % len(whole), totals(stay, np.ones(len(stay)), len(keys))
-        # An hour more or less, when the clocks change, is still one stay.
-        same = (np.abs(length - whole[own]) * periods.hours <= 1) & (
-            len(span) * periods.hours >= 23
+        day = _day_of_arrival(since, hours)
+        # The periods of a stay before the window's first, and after its last.
+        before = present[0] * np.floor(since[0] / hours)
+        after = present[-1] * (np.ceil((fleets.duration - since[-1]) / hours) - 1)
+        between = np.round((since[0] - since[-1]) / hours) - 1
+        joined = (before > 0) & (after > 0) & (day[-1] > 0) & (since[0] > since[-1] + _INSTANT)
+        day = np.where(joined & (day == day[-1]), 0, day)
+
+        (period, fleet), count = np.nonzero(present), len(fleets.names)
+        keys, stay = np.unique(day[period, fleet] * count + fleet, return_inverse=True)
+        (its_day, its_fleet), inside = np.divmod(keys, count), np.bincount(stay)
+        outside = (its_day == 0) * before[its_fleet] + (its_day == day[-1, its_fleet]) * after[
+            its_fleet
+        ]
+        outside = np.where(
+            joined[its_fleet] & (its_day == 0), np.maximum(between, 0)[its_fleet], outside
         )
-        need = (
-            fleets.energy[own]
-            / periods.hours
-            * np.where(same, 1.0, length / np.maximum(whole[own], 1))
-        )
-        return cls(period, fleet, stay, np.minimum(need, length * fleets.power[own]))
+        short = len(periods.clock) * hours < 24 - _INSTANT
+        whole = fleets.stay_periods(periods)[its_fleet] if short else inside + outside
+        need = fleets.energy[its_fleet] / hours * inside / whole
+        need = np.minimum(need, inside * fleets.power[its_fleet])
+        horizon = periods.clock if short else None
+        return cls(period, fleet, stay, since[period, fleet], need, Window(clock, hours), horizon)
+
+
+def _day_of_arrival(since: Floats, hours: float) -> Ints:
+    """By period and fleet, how often the cars have arrived again since the first period."""
+    step = np.diff(since, axis=0, prepend=since[:1])
+    # When the clocks go back, the hours since arrival fall by up to one, or pass back through zero.
+    arrivals = (step < -1 - _INSTANT) * 1 - (step > 23 + _INSTANT)
+    if hours >= 23:
+        arrivals[1:] = 1
+    return np.maximum(arrivals.cumsum(axis=0), 0)

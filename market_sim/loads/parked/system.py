@@ -10,13 +10,12 @@ from market_sim._types import Floats
 from market_sim.formats.frames import Frame
 from market_sim.grid.periods import Periods
 from market_sim.loads.convex import ConvexProgram
+from market_sim.loads.parked.residuals import residuals
 from market_sim.loads.parked.stays import Fleets, Stays
 from market_sim.loads.playable import Playable, Seat
 from market_sim.loads.protocol import Objective, PriceSignal, Residual, Response, Scales
 from market_sim.loads.system import Knob
 from market_sim.solvers import Solution, sparse
-
-_DUST = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +43,7 @@ class ParkedSystem(Playable):
         """At flat prices, the cheapest periods first, and the earliest of equal ones."""
         if signal.slope.any() and len(self.stays.stay):
             return super().respond(signal)
-        period, _, stay, need = self.stays
+        period, stay, need = self.stays.period, self.stays.stay, self.stays.need
         order = np.lexsort((period, signal.price[self._entry], stay))
         power = self._power[order]
         ahead = power.cumsum() - power
@@ -66,25 +65,8 @@ class ParkedSystem(Playable):
         return 0.0
 
     def residuals(self, response: Response, price: Floats, scales: Scales) -> list[Residual]:
-        stay, need, power = self.stays.stay, self.stays.need, self._power
-        charging, paid = self.decision(response)[:-1], price[self._entry]
-        size = np.minimum(need[stay], power)
-        cheapest, has_room = np.full(len(need), np.inf), power - charging > _DUST * size
-        np.minimum.at(cheapest, stay[has_room], paid[has_room])
-        missed = np.r_[
-            totals(stay, charging, len(need)) - need, charging - np.clip(charging, 0, power)
-        ]
-        gain, share = np.maximum(paid - cheapest[stay], 0.0), charging / np.maximum(size, 1e-300)
-        return [
-            Residual.of("energy accounted for", missed, "MW", np.r_[need, power]),
-            Residual.of(
-                "load matches charging",
-                response.load_mw - self._describe(charging).load_mw,
-                "MW",
-                scales.load,
-            ),
-            Residual.of("cars' gain from waiting", gain, "$/MWh", scales.price[self._entry], share),
-        ]
+        window, horizon, charging = self.stays.window, self.stays.horizon, self._by_fleet(response)
+        return residuals(self.fleets, window, horizon, charging, response.load_mw, price, scales)
 
     def bills(self, response: Response, price: Floats) -> dict[str, float]:
         owed = self._by_fleet(response) * price.reshape(self.periods, -1)[:, self.fleets.bus]
