@@ -59,6 +59,11 @@ class LoadSystem:
         """One period's part of a response over several."""
         raise NotImplementedError
 
+    def ignoring_prices(self, periods: Periods) -> Response | None:
+        """What it does over all periods if it ignores prices. None where it has no such habit,
+        and is to be told one flat price."""
+        return None
+
     @property
     def members(self) -> tuple[str, ...]:
         """Those who decide each for themselves, and so get an agent of their own."""

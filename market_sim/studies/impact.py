@@ -11,7 +11,7 @@ from market_sim.errors import InputError, SolverError, unknown
 from market_sim.results.findings import Standing
 from market_sim.results.impact import Case, Impact
 from market_sim.scenarios.market import Market
-from market_sim.studies.blind import blind_responses
+from market_sim.studies.blind import blind_response
 from market_sim.studies.equilibrium import Equilibrium
 
 _NUDGE, _JUMP = 1e-7, 1e-3  # of a bus's usual load, and of its price
@@ -21,7 +21,8 @@ def impact(market: Market, of: str, **settings: Any) -> Impact:
     """What the system `of` costs everyone else, and what its flexibility saves.
 
     Price-blind, it answers the load-weighted mean LMP of the market without it, and takes the
-    earliest period on a tie; the other systems adjust. `settings` go to the loop.
+    earliest period on a tie; parked cars charge on arrival. The other systems adjust.
+    `settings` go to the loop.
     """
     if of not in market.loads:
         raise InputError(f"{market.name}: {unknown('load system', of, market.loads)}")
@@ -55,18 +56,15 @@ def _price_blind(market: Market, name: str, price: float, settings: dict[str, An
             market, Standing("not_converged", False, "The market without it gives no flat price.")
         )
     try:
-        responses = blind_responses(market, name, price).values()
+        blind = blind_response(market, name, price)
     except SolverError as error:
         return _failed(market, Standing("not_converged", False, f"It has no answer: {error}."))
     held, others = np.zeros(market.stationary_load.shape), market.without(name)
-    held[:, market.layout.buses_of(name)] = np.concatenate(
-        [own.load_mw for own in responses]
-    ).reshape(len(held), -1)
+    held[:, market.layout.buses_of(name)] = blind.load_mw
     found = Equilibrium(_with_more(others, held), settings, not others.loads)
     case = _case(market, found)
     if case.status == "converged":
-        disutility = market.period_hours * sum(own.disutility for own in responses)
-        case.loads[name] = _costs(_paid(market, found, held).sum(), disutility)
+        case.loads[name] = _costs(_paid(market, found, held).sum(), blind.disutility)
     return case
 
 

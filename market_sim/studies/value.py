@@ -38,12 +38,16 @@ def load_response(market: Market, name: str, prices: ByBus) -> pd.Series:
 def flat_response(
     system: LoadSystem, price: Floats, start: Response | None = None, tolerance: float = 1e-13
 ) -> Response:
-    """A full response, even from agents that take only a few steps a round."""
-    response = start
+    return full_response(system, PriceSignal.flat(price, tolerance, start))
+
+
+def full_response(system: LoadSystem, signal: PriceSignal) -> Response:
+    """The best response, even from agents that take only a few steps a round."""
     for _ in range(_TRIES):
-        response = system.respond(PriceSignal.flat(price, tolerance, response))
-        if response.error <= max(_ACCURATE, tolerance):
+        response = system.respond(signal)
+        if response.error <= max(_ACCURATE, signal.tolerance):
             return response
+        signal = replace(signal, previous=response)
     raise SolverError("a load system did not reach its best response; use the method `pairwise`")
 
 

@@ -40,17 +40,23 @@ class ParkedSystem(Playable):
         return Response(load, 0.0, 0.0, {"charging_mw": response.details["charging_mw"][period]})
 
     def respond(self, signal: PriceSignal) -> Response:
-        """At flat prices, the cheapest periods first, and the earliest of equal ones."""
+        """At flat prices, the cheapest periods first, and of equal ones the soonest in the stay."""
         if signal.slope.any() and len(self.stays.stay):
             return super().respond(signal)
-        period, stay, need = self.stays.period, self.stays.stay, self.stays.need
-        order = np.lexsort((period, signal.price[self._entry], stay))
+        stay, need = self.stays.stay, self.stays.need
+        order = np.lexsort((self.stays.since_arrival, signal.price[self._entry], stay))
         power = self._power[order]
         ahead = power.cumsum() - power
         ahead -= ahead[np.searchsorted(stay[order], stay[order])]
         charging = np.empty(len(order))
         charging[order] = np.clip(need[stay[order]] - ahead, 0.0, power)
         return self._describe(charging)
+
+    def ignoring_prices(self, periods: Periods) -> Response:
+        """The cars charge on arrival. That takes no foresight, so windows do not matter."""
+        count = len(periods.labels)
+        same_price = PriceSignal.flat(np.zeros(count * len(self.buses)))
+        return self.over(periods, range(count)).respond(same_price)
 
     def program(self, objective: Objective) -> ConvexProgram:
         return self._program
