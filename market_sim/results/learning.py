@@ -86,7 +86,9 @@ class Learning(Answer):
     @property
     def excess_cost(self) -> float:
         """The mean social cost less the equilibrium's."""
-        return self.social_cost - self.equilibrium.social_cost if self.has_target else np.nan
+        if not self.has_target or self._sheds_too_cheaply:
+            return np.nan
+        return self.social_cost - self.equilibrium.social_cost
 
     @property
     def has_target(self) -> bool:
@@ -125,9 +127,17 @@ class Learning(Answer):
             said.append(
                 f"A day costs society {dollars(abs(excess))} {than} than at the equilibrium."
             )
-        return said + [f"Load was shed or spilled on {shedding:,} of all the days."] * bool(
-            shedding
-        )
+        if shedding:
+            lost = self.settings.value_of_lost_load
+            said.append(
+                f"Load was shed or spilled on {shedding:,} of all the days, at ${lost:,.0f}/MWh."
+            )
+        if self._sheds_too_cheaply:
+            said.append(
+                "The equilibrium pays higher prices than that to serve all load, so the costs "
+                "cannot be compared; raise value_of_lost_load."
+            )
+        return said
 
     def load_of(self, name: str, stacked: Floats) -> Floats:
         """By the system's buses: the mean over the periods."""
@@ -226,6 +236,11 @@ class Learning(Answer):
     def to_dict(self) -> dict[str, Any]:
         """Days of learning have no check to pass."""
         return {key: own for key, own in super().to_dict().items() if key != "check"}
+
+    @property
+    def _sheds_too_cheaply(self) -> bool:
+        highest_price = largest(np.nan_to_num(self.target[0]))
+        return bool(self._later.shed_mwh.any()) and highest_price > self.settings.value_of_lost_load
 
     @cached_property
     def _later(self) -> Days:

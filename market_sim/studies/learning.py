@@ -48,5 +48,6 @@ def learn(market: Market, *, progress: bool = False, **settings: Any) -> Learnin
         days.generation_cost[day] = cost = hours * outcome.dispatch.cost(window.grid)
         days.shed_mwh[day] = shed = hours * np.abs(outcome.dispatch.shed).sum()
         disutility = hours * sum(own.disutility for own in outcome.responses.values())
-        days.social_cost[day] = cost + disutility + checked.value_of_lost_load * shed
+        days.social_cost[day] = cost + disutility + routine.value_of_lost_load * shed
+    checked = checked.model_copy(update={"value_of_lost_load": routine.value_of_lost_load})
     return Learning(market, Standing(), checked, days, equilibrium)

@@ -1,15 +1,20 @@
 """One day after another: loads answer the prices that they remember, and are dispatched."""
 
 from collections.abc import Mapping
+from contextlib import suppress
+from functools import cached_property
 
 import numpy as np
 
-from market_sim._reductions import totals
+from market_sim._reductions import largest, totals
+from market_sim._types import Floats
 from market_sim.errors import SolverError
-from market_sim.grid.dispatch import FixedLoadDispatcher
+from market_sim.grid.dispatch import Dispatch, FixedLoadDispatcher
+from market_sim.grid.network import Grid
 from market_sim.loads.system import Habits, Learner
 from market_sim.results.result import Outcome
 from market_sim.scenarios.market import Market
+from market_sim.solvers import Infeasible
 
 
 class Routine:
@@ -20,12 +25,13 @@ class Routine:
         self, market: Market, habits: Habits, lost_load: float, stand_ins: Mapping[str, Learner]
     ) -> None:
         self._market, self._memory = market, habits.memory
-        self._dispatcher = FixedLoadDispatcher(market.grid, lost_load)
+        self.value_of_lost_load = above_every_offer(market.grid, lost_load)
+        self._shedding = FixedLoadDispatcher(market.grid, self.value_of_lost_load)
         self._learners = {
             name: stand_ins.get(name) or system.learner(habits)
             for name, system in market.loads.items()
         }
-        self.remembered = self._dispatcher(market.grid.load).lmp
+        self.remembered = self._dispatch(market.grid.load).lmp
         self.days = 0
 
     def play(self) -> Outcome:
@@ -39,6 +45,25 @@ class Routine:
                     "prices that it remembers; its demand needs a limit or a slope"
                 )
         load = np.concatenate([[], *(own.load_mw for own in responses.values())])
-        dispatch = self._dispatcher(market.grid.load + totals(layout.bus, load, len(market.buses)))
+        dispatch = self._dispatch(market.grid.load + totals(layout.bus, load, len(market.buses)))
         self.remembered = self._memory * self.remembered + (1 - self._memory) * dispatch.lmp
         return Outcome(dispatch, responses)
+
+    def _dispatch(self, load: Floats) -> Dispatch:
+        """Load is shed only if it cannot be served, even where congestion makes serving dearer."""
+        dispatch = self._shedding(load)
+        if dispatch.shed.any():
+            with suppress(Infeasible):
+                return self._serving_all(load)
+        return dispatch
+
+    @cached_property
+    def _serving_all(self) -> FixedLoadDispatcher:
+        return FixedLoadDispatcher(self._market.grid)
+
+
+def above_every_offer(grid: Grid, value_of_lost_load: float) -> float:
+    """The value of lost load; or, if a unit asks that much, twice the highest offer."""
+    offers = grid.generators.offers
+    highest = largest(offers.marginal_cost(np.where(np.isfinite(offers.upper), offers.upper, 0.0)))
+    return value_of_lost_load if value_of_lost_load > highest else 2 * highest

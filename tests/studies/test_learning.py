@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers import ROOT, cli, example, write
+from markets import CARS, one_bus
 from scipy.optimize import bisect
 
 import market_sim as ms
@@ -168,3 +169,23 @@ def test_the_example_learns_the_cournot_load():
     pytest.importorskip("pettingzoo")
     train = runpy.run_path(str(ROOT / "agents/cournot.py"))["train"]
     assert train(ms.load(ROOT / "agents/cournot.toml"), seed=1) == pytest.approx(600, rel=0.05)
+
+
+def test_learners_pay_a_dear_unit_before_they_shed():
+    units = [{"bus": "a", "max": 100, "linear": 50}, {"bus": "a", "max": 15, "linear": 1e5}]
+    fleet = CARS | {"energy_kwh": 1, "arrive": 0, "leave": 2}
+    loads = {"cars": {"kind": "parked", "fleets": [fleet]}}
+    found = ms.learn(ms.load(one_bus([110, 50], units, loads)), days=10)
+    assert (found.social_cost, found.excess_cost) == pytest.approx((1_008_000, 0), abs=1e-3)
+    # Where load must be shed, the dear unit still runs first.
+    short = ms.learn(ms.load(one_bus([120, 50], units, loads)), days=10).to_dict()
+    assert (short["history"][-1]["shed_mwh"], short["value_of_lost_load"]) == pytest.approx(
+        (5, 2e5)
+    )
+
+
+def test_learners_do_not_shed_where_only_a_ramp_makes_power_dear():
+    # The last MW of the second hour takes a MW of the dear unit in the first too: 90 + (90 - 10).
+    units = [{"bus": "a", "max": 100, "linear": 10}, {"bus": "a", "linear": 90, "ramp": 10}]
+    found = ms.learn(ms.load(one_bus([50, 130], units)), days=4, value_of_lost_load=100)
+    assert not found.history["shed_mwh"].any() and found.excess_cost == pytest.approx(0, abs=1e-6)
