@@ -67,3 +67,12 @@ class Simplex:
             return None
         found = self._highs.getSolution()
         return Solution(np.array(found.col_value), np.array(found.row_dual))
+
+    @property
+    def is_unbounded(self) -> bool:
+        """Whether the last solve, of a program that is known to be feasible, found no limit."""
+        statuses = highspy.HighsModelStatus
+        return self._highs.getModelStatus() in (
+            statuses.kUnbounded,
+            statuses.kUnboundedOrInfeasible,
+        )
