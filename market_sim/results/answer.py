@@ -14,6 +14,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MODES = ("fixed", "flexible")  # the flexible loads, held and free to move
+HELD_LOADS = (
+    "The equilibrium is not unique: loads or storage could be used otherwise at no cost. The fixed "
+    "figures hold what `run` reports, and another equilibrium may give other ones."
+)
 
 
 class ByBus(NamedTuple):

@@ -9,6 +9,7 @@ from market_sim._types import Floats
 from market_sim.errors import listing
 from market_sim.formats.frames import Frame
 from market_sim.results.answer import MODES, Answer, ByBus
+from market_sim.results.ranges import Range
 
 CAUSES = {1: "more load is infeasible", 2: "not unique"}
 _RATE = dict.fromkeys(MODES, "t/MWh")
@@ -24,6 +25,8 @@ class Emissions(Answer):
     by_period: Floats = field(default_factory=lambda: np.empty((2, 0, 0)))
     causes: np.ndarray = field(default_factory=lambda: np.empty((2, 0, 0)))
     notes: tuple[str, ...] = ()
+    range_t: Range = field(default_factory=Range)  # of the total, over all equilibria
+    loads_unique: bool = True
 
     kind = "emissions"
 
@@ -43,6 +46,13 @@ class Emissions(Answer):
             f"The market emits {self.total_t:,.1f} t.",
             f"By their share of each period's load, that is: {shares}.",
         ]
+        if self.range_t.is_open:
+            possible = self.range_t.words(lambda tonnes: f"{tonnes:,.1f} t")
+            said.insert(
+                1,
+                f"That is not unique: equally cheap equilibria emit {possible}. The figure is for "
+                "the loads that `run` reports, and the cleanest of their cheapest dispatches.",
+            )
         for words, own in zip(("with flexible loads held", "once they adjust"), self._means()):
             if np.isfinite(own).any():
                 (low, cleanest), (high, dirtiest) = (
@@ -103,6 +113,8 @@ class Emissions(Answer):
         ]
         found = {
             "total_t": self.total_t,
+            "total_range_t": list(self.range_t),
+            "loads_unique": self.loads_unique,
             "shares_t": self.shares_t,
             "marginal": self.marginal,
             "undefined": undefined,

@@ -29,6 +29,7 @@ class Headroom(Answer):
     curtail: float
     rooms: dict[str, dict[str, Room]]
     notes: tuple[str, ...] = ()
+    loads_unique: bool = True
 
     kind = "headroom"
 
@@ -90,6 +91,7 @@ class Headroom(Answer):
             "curtail": self.curtail,
             "headroom_mw": self.headroom_mw,
             "limits": limits,
+            "loads_unique": self.loads_unique,
             "notes": self.notes,
         }
 

@@ -1,6 +1,7 @@
 """What one load system costs everyone else."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from market_sim.formats.frames import Frame
 from market_sim.formats.numerals import dollars
 from market_sim.results.answer import Answer, ByBus
 from market_sim.results.findings import Standing
+from market_sim.results.ranges import Range
 
 _WORDS = {
     "without": "Without it",
@@ -22,7 +24,8 @@ _TOTALS = {"generation_cost": "$", "emissions_t": "t", "congestion_rent": "$"}
 @dataclass(frozen=True, eq=False)
 class Case:
     """Over the whole horizon; NaN unless it converged. `loads` has each system's `payment`,
-    `disutility` and `cost`, their sum."""
+    `disutility` and `cost`, their sum. `ranges` has the least and the most of a total, over all the
+    equilibria of this case."""
 
     standing: Standing
     generation_cost: float
@@ -32,6 +35,7 @@ class Case:
     mean_lmp: Floats
     loads: dict[str, dict[str, float]]
     prices_unique: bool = True
+    ranges: dict[str, Range] = field(default_factory=dict)
 
     @property
     def status(self) -> str:
@@ -90,12 +94,31 @@ class Impact(Answer):
                 f"generation costs {_change(generation)}, "
                 f"and the other loads' costs {_change(others)}."
             )
+        return [*said, *self._doubts(), *failures]
+
+    def _doubts(self) -> list[str]:
+        """What depends on which of a case's equilibria is taken."""
+
+        def spans(total: str, amount: Callable[[float], str]) -> str:
+            ranges = ((key, case.ranges.get(total, Range())) for key, case in self.cases.items())
+            return "; ".join(
+                f"{own.words(amount)} {_WORDS[key].lower()}" for key, own in ranges if own.is_open
+            )
+
         doubts = [
             f"{_WORDS[key]}, a limit is exactly reached, so prices and bills are not unique."
             for key, case in self.cases.items()
             if not case.prices_unique
         ]
-        return [*said, *doubts, *failures]
+        if bills := spans("stationary_bill", dollars):
+            doubts.append(f"The stationary load could pay {bills}.")
+        if costs := spans("generation_cost", dollars):
+            doubts.append(f"The generation cost is not unique, and could be {costs}.")
+        if tonnes := spans("emissions_t", lambda tonnes: f"{tonnes:,.1f} t"):
+            doubts.append(
+                f"Emissions are not unique, and could be {tonnes}. Each case counts its least."
+            )
+        return doubts
 
     def frames(self) -> dict[str, Frame]:
         cases, buses = self.cases, {"bus": self.market.buses}
@@ -151,6 +174,7 @@ class Impact(Answer):
                 },
                 "loads": case.loads,
                 "prices_unique": case.prices_unique,
+                "ranges": {key: list(own) for key, own in case.ranges.items()},
             }
 
         return {

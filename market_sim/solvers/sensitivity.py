@@ -40,10 +40,14 @@ def right_slopes(
     rows: Ints,
     group: Ints,
     network: tuple[Ints, Ints],
+    accuracy: float = 0.0,
 ) -> Slopes:
     """For more of each of `rows`. Rows of different `group` seldom affect each other, and
-    `network` names the rows and variables that can be eliminated."""
-    cone = _Cone(program, solution, measure, rows, network)
+    `network` names the rows and variables that can be eliminated.
+
+    A variable is on its bound if it is within `accuracy` of it, in units of its typical size.
+    """
+    cone = _Cone(program, solution, measure, rows, network, accuracy)
     slopes = Slopes(
         np.full(len(rows), np.nan), np.zeros(len(rows), dtype=bool), np.zeros(len(rows), dtype=bool)
     )
@@ -77,8 +81,11 @@ class _Cone:
         measure: Floats,
         rows: Ints,
         network: tuple[Ints, Ints],
+        accuracy: float,
     ) -> None:
         x, near = solution.x, _AT_BOUND * np.maximum(program.scale, 1e-3 * np.abs(solution.x))
+        span = program.upper - program.lower
+        near = np.maximum(near, np.minimum(accuracy * program.scale, _STEP * span))
         lower = np.where(x - program.lower <= near, 0.0, -np.inf)
         upper = np.where(program.upper - x <= near, 0.0, np.inf)
         cost = program.gradient(x) - program.matrix.T @ solution.dual

@@ -1,54 +1,71 @@
 """Total and marginal emissions."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from tqdm import tqdm
 
+from market_sim._reductions import largest
 from market_sim._types import Floats
-from market_sim.checks.central import solve_on_grid
-from market_sim.checks.certificate import system_scales
-from market_sim.checks.coupled import join
 from market_sim.errors import listing
-from market_sim.grid.dispatch import solver_for
+from market_sim.grid.dispatch import Dispatch, solver_for
+from market_sim.grid.network import Grid
 from market_sim.grid.program import dispatch_program, network_part
-from market_sim.loads.convex import CentralModel, ExactModel
-from market_sim.loads.linearised import linearised
-from market_sim.loads.programs import Convex, central_obstacle
-from market_sim.loads.protocol import Response
+from market_sim.results.answer import HELD_LOADS
 from market_sim.results.emissions import Emissions
+from market_sim.results.ranges import Range
 from market_sim.results.result import Result
 from market_sim.scenarios.market import Market
 from market_sim.solvers import Program, Solution
+from market_sim.solvers.optimal_set import OptimalSet
 from market_sim.solvers.sensitivity import Slopes, right_slopes
 from market_sim.studies.equilibrium import Equilibrium
+from market_sim.studies.ties import Ties, tonnes_by_offer
+from market_sim.studies.whole_program import black_boxes
+
+_TIE_BREAK = 1e-4  # of the usual price: what the dirtiest unit is charged or paid to break a tie
+_SAME = 1e-3  # of the highest emission rate
+
+
+class _InWindow(NamedTuple):
+    emitted_t: Floats  # by period
+    range_t: Range
+    fixed: Slopes
+    flexible: Slopes
 
 
 def emissions(market: Market, **settings: Any) -> Emissions:
     """The total, each system's share, and the tonnes that one more MWh at each bus and period adds
-    over its window: with flexible loads held, and after they adjust. `settings` go to the loop."""
+    over its window: with flexible loads held, and after they adjust. `settings` go to the loop.
+
+    The loads are those that the loop reports. Of equally cheap dispatches the cleanest is taken.
+    """
     found = Equilibrium(market, settings)
     if not found.standing.sound:
         return Emissions(market, found.standing)
     course, shape = found.course, (2, *found.course.lmp.shape)
-    emitted = market.emitted(course.output)
-    loads = {"stationary load": market.stationary_load, **course.load}
-    drawn = np.array([np.maximum(own, 0.0).sum(axis=1) for own in loads.values()])
-    shares = drawn / np.maximum(drawn.sum(axis=0), 1e-300) @ emitted
-
+    emitted, ranges, loads_unique = np.empty(len(course.lmp)), [], True
     values, causes = np.empty(shape), np.zeros(shape, dtype=np.int8)
     hidden = None if settings.get("progress") else True
     for rows, window in tqdm(
         found.windows(), "Emissions", len(course.endings), False, disable=hidden
     ):
-        weights = market.emission_hours[rows]
-        for mode, slopes in enumerate(_slopes(window, weights)):
-            values[mode, rows] = slopes.values.reshape(len(weights), -1) / weights[:, None]
-            causes[mode, rows] = (slopes.infeasible + 2 * slopes.open).reshape(len(weights), -1)
-    closed = [name for name, system in market.loads.items() if central_obstacle(system)]
-    notes = (f"How {listing(closed)} adjusts is taken from its answers to nearby prices.",) * bool(
-        closed
-    )
+        ties, hours = Ties(window), market.emission_hours[rows]
+        own = _in_window(window, ties, tonnes_by_offer(market, rows))
+        emitted[rows] = own.emitted_t
+        ranges.append(own.range_t)
+        loads_unique = loads_unique and ties.loads_are_unique(market.carries_over)
+        for mode, slopes in enumerate((own.fixed, own.flexible)):
+            values[mode, rows] = slopes.values.reshape(len(hours), -1) / hours[:, None]
+            causes[mode, rows] = (slopes.infeasible + 2 * slopes.open).reshape(len(hours), -1)
+
+    loads = {"stationary load": market.stationary_load, **course.load}
+    drawn = np.array([np.maximum(own, 0.0).sum(axis=1) for own in loads.values()])
+    shares = drawn / np.maximum(drawn.sum(axis=0), 1e-300) @ emitted
+    notes = [] if loads_unique else [HELD_LOADS]
+    if boxes := black_boxes(market):
+        notes.append(f"How {listing(boxes)} adjusts is taken from its answers to nearby prices.")
     return Emissions(
         market,
         found.standing,
@@ -56,46 +73,54 @@ def emissions(market: Market, **settings: Any) -> Emissions:
         dict(zip(loads, shares.tolist())),
         values,
         causes,
-        notes,
+        tuple(notes),
+        Range.total(ranges),
+        loads_unique,
     )
 
 
-def _slopes(window: Result, hours: Floats) -> tuple[Slopes, Slopes]:
-    grid, dispatch = window.market.grid, window.solved().dispatch
-    host, nodes = dispatch_program(grid), np.arange(len(grid.buses))
-    tonnes = (
-        grid.generators.emission[grid.generators.offers.unit].reshape(len(hours), -1)
-        * hours[:, None]
-    ).ravel()
+def _in_window(window: Result, ties: Ties, tonnes: Floats) -> _InWindow:
+    market, outcome, grid = window.market, window.solved(), window.market.grid
+    # The loop's dispatch is exact for loads within its tolerance of those that it reports.
+    host, reported = dispatch_program(grid), outcome.dispatch.solution(grid)
+    host = replace(host, rhs=host.matrix @ reported.x)
+    sizes = market.layout.sizes(outcome.stacked_load(), grid) / grid.usual_power[market.layout.bus]
+    accuracy = window.check.tolerance * min(largest(sizes), 1.0)
 
-    def slopes(program: Program, solution: Solution) -> Slopes:
-        measure = np.pad(tonnes, (0, program.size - len(tonnes)))
-        return right_slopes(program, solution, measure, nodes, grid.reference, network_part(grid))
+    range_t, output = ties.emissions_t(tonnes), outcome.dispatch.output
+    if range_t.is_open:
+        measure = np.pad(tonnes, (0, host.size - len(tonnes)))
+        output = output + OptimalSet(host, reported).least_move(measure)[: len(output)]
+    emitted = (tonnes * output).reshape(grid.periods, -1).sum(axis=1)
 
-    if not window.market.loads:
-        return (alone := slopes(host, dispatch.solution(grid))), alone
-    # Which bounds bind must be known exactly, and the loop stops at its tolerance.
-    whole = _whole_program(window)
-    x, dual = solver_for(grid, whole, dispatch).solve()
-    return slopes(host, Solution(x[: host.size], dual[: len(host.rhs)])), slopes(
-        whole, Solution(x, dual)
-    )
+    slopes = _slopes_under_either_rule if range_t.is_open else _slopes
+    fixed = flexible = slopes(grid, host, reported, tonnes, accuracy)
+    if market.loads:
+        flexible = slopes(grid, ties.adjusting.program, ties.adjusting.solution, tonnes, 0.0)
+    return _InWindow(emitted, range_t, fixed, flexible)
 
 
-def _whole_program(window: Result) -> Program:
-    """P_GCE, with each system as it is near the equilibrium."""
-    market, outcome = window.market, window.solved()
-    host, scales = dispatch_program(market.grid), system_scales(market, outcome)
-    models: dict[str, CentralModel] = {}
-    for name, system in market.loads.items():
-        if isinstance(system, Convex) and not system.central_obstacle():
-            models[name] = system.central_model("equilibrium")
-        else:
-            price = outcome.dispatch.lmp[market.layout.buses_of(name)]
-            nearby = linearised(system, outcome.responses[name], price, scales[name])
-            models[name] = ExactModel(nearby, lambda _: Response(np.empty(0)))
-    if not all(model.exact for model in models.values()):
-        solve_on_grid(market, host, models, outcome)
-    return join(
-        host, [(market.layout.buses_of(name), model.model()[0]) for name, model in models.items()]
-    )
+def _slopes(
+    grid: Grid, program: Program, solution: Solution, tonnes: Floats, accuracy: float
+) -> Slopes:
+    measure, nodes = np.pad(tonnes, (0, program.size - len(tonnes))), np.arange(len(grid.buses))
+    network = network_part(grid)
+    return right_slopes(program, solution, measure, nodes, grid.reference, network, accuracy)
+
+
+def _slopes_under_either_rule(
+    grid: Grid, program: Program, solution: Solution, tonnes: Floats, accuracy: float
+) -> Slopes:
+    """Where the total itself is open, a slope counts only if it is the same whether ties go to
+    the cleanest units or to the dirtiest."""
+    carbon = np.pad(tonnes, (0, program.size - len(tonnes))) / largest(tonnes)
+    carbon *= _TIE_BREAK * np.median(grid.usual_price)
+    both = []
+    for tilt in (carbon, -carbon):
+        tilted = replace(program, cost=program.cost + tilt)
+        solved = solver_for(grid, tilted, Dispatch.read(grid, solution)).solve()
+        both.append(_slopes(grid, tilted, solved, tonnes, accuracy))
+    clean, dirty = both
+    agree = np.abs(clean.values - dirty.values) <= _SAME * largest(tonnes)
+    infeasible = clean.infeasible & dirty.infeasible
+    return Slopes(np.where(agree, clean.values, np.nan), infeasible, ~(agree | infeasible))

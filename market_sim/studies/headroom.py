@@ -15,13 +15,14 @@ from market_sim._types import Floats
 from market_sim.checks.shortfall import find_shortfall
 from market_sim.errors import InputError, SolverError, listing, unknown
 from market_sim.loads.programs import Convex
-from market_sim.results.answer import MODES
+from market_sim.results.answer import HELD_LOADS, MODES
 from market_sim.results.findings import Standing
 from market_sim.results.headroom import Headroom, Room
 from market_sim.scenarios.market import Market
 from market_sim.solvers import Infeasible
 from market_sim.studies.equilibrium import Equilibrium
 from market_sim.studies.serving import CLOSE, MOST_PASSES, Serving
+from market_sim.studies.ties import Ties
 
 Programs = Callable[[], Iterable[Serving]]
 
@@ -99,7 +100,10 @@ def headroom(
         }
         for bus in named
     }
-    return Headroom(market, Standing(), curtail, rooms, tuple(notes))
+    windows = (Ties(window) for _, window in found.windows()) if found else ()
+    if not (unique := all(ties.loads_are_unique(market.carries_over) for ties in windows)):
+        notes.append(HELD_LOADS)
+    return Headroom(market, Standing(), curtail, rooms, tuple(notes), unique)
 
 
 def _windows(market: Market, found: Equilibrium | None) -> Iterator[tuple[slice, Market]]:

@@ -10,11 +10,11 @@ from market_sim._types import Floats
 from market_sim.errors import InputError, SolverError, unknown
 from market_sim.results.findings import Standing
 from market_sim.results.impact import Case, Impact
+from market_sim.results.ranges import Range
 from market_sim.scenarios.market import Market
 from market_sim.studies.blind import blind_response
 from market_sim.studies.equilibrium import Equilibrium
-
-_NUDGE, _JUMP = 1e-7, 1e-3  # of a bus's usual load, and of its price
+from market_sim.studies.ties import Ties, tonnes_by_offer
 
 
 def impact(market: Market, of: str, **settings: Any) -> Impact:
@@ -23,6 +23,9 @@ def impact(market: Market, of: str, **settings: Any) -> Impact:
     Price-blind, it answers the load-weighted mean LMP of the market without it, and takes the
     earliest period on a tie; parked cars charge on arrival. The other systems adjust.
     `settings` go to the loop.
+
+    Where a case has several equilibria, its emissions are those of the cleanest, so that cases
+    can be compared; and its `ranges` tell how far each total can differ.
     """
     if of not in market.loads:
         raise InputError(f"{market.name}: {unknown('load system', of, market.loads)}")
@@ -80,33 +83,36 @@ def _case(market: Market, found: Equilibrium) -> Case:
         name: market.lengths @ (course.lmp[:, own.layout.buses_of(name)] * load).sum(axis=1)
         for name, load in course.load.items()
     }
+    ranges, prices_unique = _over_all_equilibria(market, found)
+    emitted = ranges["emissions_t"]
     return Case(
         found.standing,
         generation_cost=float(course.generation_cost.sum()),
-        emissions_t=float(market.lengths @ course.output @ grid.generators.emission),
+        emissions_t=emitted.least
+        if emitted.is_open
+        else float(market.lengths @ course.output @ grid.generators.emission),
         congestion_rent=float(_paid(market, found, net).sum()),
         stationary_bill=_paid(market, found, market.stationary_load),
         mean_lmp=np.average(course.lmp, axis=0, weights=market.lengths),
         loads={
             name: _costs(payment, course.disutility[name]) for name, payment in payments.items()
         },
-        prices_unique=_has_unique_prices(found),
+        prices_unique=prices_unique,
+        ranges=ranges,
     )
 
 
-def _has_unique_prices(found: Equilibrium) -> bool:
-    """As the central check found; with no flexible load, unless they jump when load is nudged."""
-    market, course = found.market, found.course
-    if market.loads:
-        notes = (note for ending in course.endings for note in ending.check.notes)
-        return not any(note.startswith("Not unique: prices") for note in notes)
-    for share in (-_NUDGE, _NUDGE):
-        nudge = share * market.grid.usual_power * market.priced
-        nudged = Equilibrium(_with_more(market, nudge + 0 * market.stationary_load), {}, bare=True)
-        levels = market.grid.price_levels(course.lmp)
-        if not (np.abs(nudged.course.lmp - course.lmp) <= _JUMP * levels)[:, market.priced].all():
-            return False
-    return True
+def _over_all_equilibria(market: Market, found: Equilibrium) -> tuple[dict[str, Range], bool]:
+    """The range of each total, and whether prices are unique."""
+    costs, tonnes, bills, prices_unique = [], [], [], True
+    for rows, window in found.windows():
+        ties = Ties(window)
+        costs.append(ties.generation_cost())
+        tonnes.append(ties.emissions_t(tonnes_by_offer(market, rows)))
+        bills.append(ties.bill(market.stationary_load[rows].ravel()))
+        prices_unique = prices_unique and ties.prices_are_unique
+    totals = {"generation_cost": costs, "emissions_t": tonnes, "stationary_bill": bills}
+    return {key: Range.total(own) for key, own in totals.items()}, prices_unique
 
 
 def _with_more(market: Market, load: Floats) -> Market:

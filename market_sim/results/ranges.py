@@ -1,0 +1,36 @@
+"""The least and the most that a figure can be, over all the equilibria of a market."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+_SAME = 1e-7  # of the figure
+
+
+class Range(NamedTuple):
+    """An end is infinite where nothing limits it, and NaN where it is not known."""
+
+    least: float = math.nan
+    most: float = math.nan
+
+    @classmethod
+    def around(cls, value: float, fall: float, rise: float) -> "Range":
+        return cls(value + fall, value + rise)
+
+    @classmethod
+    def total(cls, ranges: Iterable["Range"]) -> "Range":
+        least, most = zip(*ranges)
+        return cls(sum(least), sum(most))
+
+    @property
+    def is_open(self) -> bool:
+        """Whether the figure is known to differ from one equilibrium to another."""
+        size = min(abs(self.least), abs(self.most))
+        return math.isinf(self.most - self.least) or self.most - self.least > _SAME * size + 1e-9
+
+    def words(self, amount: Callable[[float], str]) -> str:
+        if math.isinf(self.least):
+            return "any amount" if math.isinf(self.most) else f"up to {amount(self.most)}"
+        if math.isinf(self.most):
+            return f"{amount(self.least)} or more"
+        return f"from {amount(self.least)} to {amount(self.most)}"
