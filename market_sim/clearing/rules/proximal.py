@@ -48,11 +48,12 @@ class ProximalRule:
             and settings.tolerance < _FAR
             and len(self._grid.offer_bus) > _LARGE
         )
-        self._last = price, load
+        self._last, self._rounds = (price, load), 0
         self._begin(price, load)
 
     def play(self) -> Round:
         exchange = self._exchange
+        self._rounds += 1
         self._rough = self._rough and self._residual > _FAR and not self._restarts.plain
         try:
             dispatch, schedule = self._schedule(self._wish, self._slopes.slope)
@@ -77,7 +78,7 @@ class ProximalRule:
             self._begin(dispatch.lmp, load, probe)
         else:
             if not self._restarts.plain:
-                self._slopes.follow(probe, *self._habits.steady, level, size)
+                self._slopes.follow(probe, *self._habits.steady, level, size, self._rounds)
             aim = self._secant.mix(probe, self._slopes.slope, self._restarts.plain)
             self._wish = aim.load + aim.price / self._slopes.slope
         typical_slope = float(np.sort(slope)[len(slope) // 2]) if len(slope) else 0.0

@@ -14,7 +14,9 @@ _OPENING, _BY_SHARE, _WIDEST_OPENING = 0.5, 6.0, 2.0
 _RANGE = 1e5  # either way from there; beyond it, rounding swamps a price or a load
 _STEEP, _CREEP = 30.0, 1e-4
 _STEEPEST = 1e9  # for the grid's usual load; the dispatch cannot resolve more
-_MEMORY = 0.3  # the weight that earlier moves keep each round
+# The weight that earlier moves keep each round. A long run has slopes that chase each last move and
+# swing, so after `_QUICK_ROUNDS` they average over more and more rounds.
+_SHORT_MEMORY, _LONG_MEMORY, _QUICK_ROUNDS = 0.3, 0.7, 28
 _POOLING = 0.5  # the weight of the system's mean move beside an entry's own
 _FOLLOW = 0.7  # the power to which the wanted change is raised
 _LEAST_CHANGE, _WIDEST_CHANGE = np.log(1.6), np.log(10.0)
@@ -46,7 +48,9 @@ class Slopes:
         opening = np.minimum(_OPENING + _BY_SHARE * share, _WIDEST_OPENING)
         self.slope = np.minimum(opening * paid / self._size, _STEEPEST * level / power)
 
-    def follow(self, probe: Probe, group: Ints, steady: Bools, level: Floats, size: Floats) -> None:
+    def follow(
+        self, probe: Probe, group: Ints, steady: Bools, level: Floats, size: Floats, rounds: int
+    ) -> None:
         """A `group` with a `steady` total ignores a common move of all its prices."""
         last, self._last, slope = self._last, probe, self.slope
         if last is None:
@@ -64,7 +68,9 @@ class Slopes:
 
         schedule, price, load, bid = np.subtract(probe, last)
         price, bid = felt(price), felt(bid)
-        self._moves = _MEMORY * self._moves + np.array([schedule, price, load, bid]) ** 2
+        newest_weight = (1 - _SHORT_MEMORY) * min(_QUICK_ROUNDS / rounds, 1.0)
+        memory = min(1 - newest_weight, _LONG_MEMORY)
+        self._moves = memory * self._moves + np.array([schedule, price, load, bid]) ** 2
         schedule, price, load, bid = map(pooled, self._moves * [slope, 1 / slope, slope, 1 / slope])
         wanted = (price + bid) / (schedule + load)
         # Under a steep slope a load can only creep, and soaring prices must not steepen it more.
