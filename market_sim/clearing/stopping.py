@@ -13,6 +13,8 @@ from market_sim.results.settings import Settings
 _LONGEST_PERIOD = 64
 _REPEAT = 1e-6  # a state recurs if it is this near, as a share of the moves in between
 _TREND = 8  # rounds over which growth counts as a trend
+_STALL_ROUNDS, _STALL_SPREAD = 3, 1.1  # a residual that stays within this factor has stalled
+_NEAR = 100.0  # times the tolerance
 
 
 class Watch:
@@ -23,13 +25,15 @@ class Watch:
         self._states: deque[Floats] = deque(maxlen=2 * _LONGEST_PERIOD + settings.delay + 1)
         self._moves: list[float] = []
         self._rounds = 0
+        self._residuals: deque[float] = deque(maxlen=_STALL_ROUNDS)
+        self._stalled_nearby = False
 
     def see(self, played: Round) -> Stop | None:
         settings = self._settings
         self._rounds += 1
         if not np.isfinite(played.state).all():
             return Stop("diverged", "Loads or prices grew without limit.")
-        if played.residual <= settings.tolerance:
+        if self._has_settled(played.residual):
             return self._settled(played)
         if settings.update != "proximal" and not settings.noise:
             if self._states:
@@ -44,9 +48,22 @@ class Watch:
             still = (
                 f"The residual is {played.residual:.1e}, above the tolerance {settings.tolerance:g}"
             )
+            if played.residual <= settings.tolerance:
+                still = "The residual had stalled, and only the last round is within the tolerance"
             noisy = ", and noisy prices keep it there" if settings.noise else ""
             return Stop("out_of_rounds", f"{still}{noisy}.")
         return None
+
+    def _has_settled(self, residual: float) -> bool:
+        """Near the edge of feasibility, prices can drift far on a residual that has stalled just
+        above the tolerance. One round that dips below it then proves nothing, so it takes two."""
+        settings, before = self._settings, self._residuals
+        confirmed = not self._stalled_nearby or before[-1] <= settings.tolerance
+        before.append(residual)
+        if settings.update == "proximal" and len(before) == _STALL_ROUNDS:
+            ceiling = min(_STALL_SPREAD * min(before), _NEAR * settings.tolerance)
+            self._stalled_nearby |= max(before) <= ceiling
+        return residual <= settings.tolerance and confirmed
 
     def _settled(self, played: Round) -> Stop:
         if shed := np.abs(played.dispatch.shed).sum():

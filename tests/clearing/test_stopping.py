@@ -1,0 +1,29 @@
+"""When a run counts as settled."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from market_sim.clearing.stopping import Watch
+from market_sim.results.settings import Settings
+
+
+def last_round(residuals):
+    watch, dispatch = Watch(Settings(tolerance=1e-7)), SimpleNamespace(shed=np.zeros(1))
+    for number, residual in enumerate(residuals, 1):
+        if watch.see(SimpleNamespace(residual=residual, state=np.zeros(1), dispatch=dispatch)):
+            return number
+    return None
+
+
+@pytest.mark.parametrize(
+    ("residuals", "rounds"),
+    [
+        ([1e-3, 1e-5, 1e-6, 9e-8, 1e-9], 4),
+        ([1e-3, 1e-3, 1e-3, 9e-8, 1e-9], 4),
+        ([6e-7, 6e-7, 6e-7, 9e-8, 6e-7, 9e-8, 1e-9], 7),
+    ],
+)
+def test_after_a_stall_near_the_tolerance_one_dip_is_not_enough(residuals, rounds):
+    assert last_round(residuals) == rounds
