@@ -17,7 +17,7 @@ from market_sim.formats.numerals import dollars
 from market_sim.formats.strict_json import plain
 from market_sim.grid.dispatch import Dispatch
 from market_sim.loads.protocol import Response
-from market_sim.loads.strategic import SLOPE, Strategic
+from market_sim.loads.strategic import Strategic
 from market_sim.results.findings import Check, Shortfall, Stop
 from market_sim.results.global_constraints import Usage, usage_frame, usages
 from market_sim.results.history import History
@@ -75,7 +75,7 @@ class Result:
         """A market built from its scenario lacks the price slopes that the run found."""
         for name, system in self.market.having(Strategic).items():
             if self.outcome and system.awaits_slopes:
-                found = system.with_slopes(self.outcome.responses[name].details[SLOPE].ravel())
+                found = system.with_slopes_of(self.outcome.responses[name])
                 market = replace(self.market, loads={**self.market.loads, name: found})
                 object.__setattr__(self, "market", market)
 

@@ -78,11 +78,18 @@ def _gain(market: Market, equilibrium: Outcome) -> float:
 
 
 def _charges(optimum: Result | Day) -> dict[str, dict[str, Floats]]:
+    """A day's have a row for each period. They are found by window, since a company's market power
+    can reach from one period into another."""
     if isinstance(optimum, Day):
-        each = [_charges(result) for result in optimum.results]
+        each = [(_charges(own), own.market.grid.periods) for own in optimum.windows]
         return {
-            name: {key: np.array([own[name][key] for own in each]) for key in keys}
-            for name, keys in each[0].items()
+            name: {
+                key: np.concatenate(
+                    [own[name][key] if periods > 1 else [own[name][key]] for own, periods in each]
+                )
+                for key in keys
+            }
+            for name, keys in each[0][0].items()
         }
     return {
         name: system.corrective_charges(optimum.loads[name])

@@ -114,3 +114,40 @@ def test_impacts_from_a_table():
     system = ms.load(write("m.toml", example("two-companies")), changes).loads["compute"]
     assert system.impact[0].tolist() == [[0, 0], [0.1, 0.2], [0.3, 0.3], [0, 0]]
     assert system.automatic.tolist() == [True, False, False, False]
+
+
+@pytest.mark.parametrize("impact", [0.1, "auto"])
+@pytest.mark.parametrize("count", [1, 3])
+def test_a_site_split_in_two_changes_nothing(count, impact):
+    document = cournot(count, impact, value=[1, 1])
+    document["loads"]["jobs"]["sites"] = [{"id": "s1", "bus": "a"}, {"id": "s2", "bus": "a"}]
+    for solve in (ms.clear, ms.solve_central):
+        assert drawn(solve(ms.load(document))) == pytest.approx(800 * count / (count + 1), rel=1e-6)
+
+
+@pytest.mark.parametrize(("limit", "load"), [(1000, [400, 0]), (50, [225, 75])])
+def test_auto_heeds_the_price_at_its_other_sites(limit, load):
+    # Unlimited, the two buses are one market whose slope is 0.1. With the line full, each has its
+    # own slope of 0.2: 100 = 20 + 0.2 * (x - 50) + 0.2 * x at a, and 60 = 20 + 0.2 * (y + 50) + 0.2 * y at b.
+    document = cournot(1, "auto", [UNIT | {"bus": bus, "quadratic": 0.1} for bus in "ab"])
+    document["grid"] |= {
+        "buses": [{"id": "a"}, {"id": "b"}],
+        "lines": [{"from": "a", "to": "b", "reactance": 0.1, "limit": limit}],
+    }
+    document["loads"]["jobs"]["sites"] = [{"bus": "a"}, {"bus": "b"}]
+    document["loads"]["jobs"]["companies"][0]["value"] = [1, 0.6]
+    result = ms.clear(ms.load(document))
+    assert drawn(result) and result.loads["jobs"].load_mw == pytest.approx(load, abs=1e-3)
+
+
+def test_auto_heeds_the_price_in_periods_that_storage_joins():
+    # The battery makes the two hours one market, so a monopolist draws half of what takers would.
+    document = cournot(1, "auto", hours=[300, 100])
+    document["grid"]["storage"] = [{"bus": "a", "power": 5000, "energy": 5000}]
+    found = ms.welfare(ms.load(document))
+    assert found.passed
+    assert found.equilibrium.loads["jobs"].load_mw.sum() == pytest.approx(600, rel=1e-6)
+    ms.save_run(found.equilibrium, "run")
+    assert ms.load_run("run").to_dict() == found.equilibrium.to_dict()
+    cured = ms.clear_day(ms.with_corrective_charges(ms.load(document)))
+    assert cured.social_cost == pytest.approx(found.optimum.social_cost, rel=1e-6)

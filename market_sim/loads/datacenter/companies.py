@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from market_sim._types import Bools, Floats, Ints
 from market_sim.loads.datacenter.interaction import cross_effects
 from market_sim.loads.protocol import Response
+from market_sim.solvers import sparse
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,8 @@ class Companies:
     waiting: Floats  # $ for each job and hour
     profile: Floats  # over these periods
     hours: float  # the length of each
+    automatic: Bools | None = None  # by company, if any takes its impact from the grid
+    slopes: Floats | None = None  # the grid's, among the periods and buses
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -60,9 +63,28 @@ class Companies:
         )
 
     @cached_property
-    def own_pull(self) -> Floats:
-        """What one more job adds to the bill that its company expects for each of its others."""
-        return np.broadcast_to(self.energy**2 * self.impact[: len(self.profile)], self.shape)
+    def price_effect(self) -> sp.csr_array:
+        """Over all jobs: what one more adds to the bill that its company expects for each other.
+
+        Sites at one bus share its price, so a MW at one of them raises the price of all.
+        """
+        periods, companies, sites = self.shape
+        job = np.arange(periods * companies * sites).reshape(self.shape)
+        entries = []
+        if self.impact.any():
+            root = np.sqrt(np.broadcast_to(self.impact[:periods], self.shape))
+            site, other = np.nonzero(self.site_bus[:, None] == self.site_bus)
+            entries.append((job[..., site], job[..., other], root[..., site] * root[..., other]))
+        if self.automatic is not None and self.slopes is not None:
+            node = (len(self.buses) * np.arange(periods)[:, None] + self.site_bus).ravel()
+            row, column = np.nonzero(among_sites := self.slopes[np.ix_(node, node)])
+            for company in np.flatnonzero(self.automatic):
+                own = job[:, company].ravel()
+                entries.append((own[row], own[column], among_sites[row, column]))
+        flat = (
+            (one.ravel(), two.ravel(), self.energy**2 * rise.ravel()) for one, two, rise in entries
+        )
+        return sp.csr_array(sparse((job.size, job.size), *flat))
 
     @cached_property
     def cross(self) -> sp.csr_array:
@@ -71,9 +93,8 @@ class Companies:
     @cached_property
     def typical_jobs(self) -> Floats:
         """By company: its workload, or else the most that it would run at one site."""
-        stiffness = self.interaction.diagonal().reshape(self.value.shape) + self.own_pull.min(
-            axis=0
-        )
+        own_effect = self.price_effect.diagonal().reshape(self.shape).min(axis=0)
+        stiffness = self.interaction.diagonal().reshape(self.value.shape) + own_effect
         worth = np.maximum(self.net_value.max(axis=0), 0.0)
         wanted = np.divide(worth, stiffness, out=np.full(worth.shape, np.inf), where=stiffness > 0)
         wanted = np.minimum(wanted, self.capacity)
@@ -98,7 +119,11 @@ class Companies:
 
     def effects(self, jobs: Floats) -> Floats:
         """What the jobs add to the cost of one more, as its company sees it."""
-        return self.times(self.interaction, jobs) + self.own_pull * jobs
+        return self.times(self.interaction, jobs) + self.markup(jobs)
+
+    def markup(self, jobs: Floats) -> Floats:
+        """What a company expects one more job to add to the bill of those that it runs already."""
+        return (self.price_effect @ jobs.ravel()).reshape(jobs.shape)
 
     def utility(self, jobs: Floats) -> Floats:
         return jobs * (

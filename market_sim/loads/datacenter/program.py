@@ -8,6 +8,7 @@ from market_sim.loads.datacenter.companies import Companies
 from market_sim.loads.datacenter.interaction import convex_welfare
 from market_sim.loads.protocol import Objective, Response
 from market_sim.solvers import Solution, sparse
+from market_sim.solvers.program import triplets
 
 
 def companies_program(own: Companies, objective: Objective) -> ConvexProgram:
@@ -22,11 +23,15 @@ def companies_program(own: Companies, objective: Objective) -> ConvexProgram:
     workload_row = (np.cumsum(np.tile(own.fixed, periods)) - 1).reshape(periods, companies)
     capacity_row = workloads + (np.cumsum(np.tile(limited, periods)) - 1).reshape(periods, sites)
 
-    hessian, cost, pull = own.interaction, -own.net_value, own.own_pull
+    hessian, cost, price_effects = (
+        own.interaction,
+        -own.net_value,
+        [triplets(own.price_effect.tocsc())],
+    )
     if objective == "welfare":
         steady = own.fixed & ~own.backlog_limit.any(axis=0)
         hessian, linear = convex_welfare(own.interaction, steady)
-        cost, pull = -own.centred(np.broadcast_to(own.value, own.shape)), 0 * pull
+        cost, price_effects = -own.centred(np.broadcast_to(own.value, own.shape)), []
         if linear is not None:
             cost = cost + (
                 np.repeat(own.arrivals * steady / sites, sites, axis=1) @ linear.T
@@ -45,7 +50,7 @@ def companies_program(own: Companies, objective: Objective) -> ConvexProgram:
                 (first + entries.coords[1]).ravel(),
                 np.tile(entries.data, periods),
             ),
-            (job[pull > 0], job[pull > 0], pull[pull > 0]),
+            *price_effects,
         ),
         matrix=sparse(
             (workloads + len(room), size),

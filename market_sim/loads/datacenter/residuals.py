@@ -50,7 +50,7 @@ def differences(own: Companies, ours: Response, theirs: Response, scales: Scales
     jobs = own.jobs(ours)
     change = jobs - own.jobs(theirs)
     felt = np.abs(
-        (own.effects(change) + own.times(own.interaction.T, change) + own.own_pull * change) / 2
+        (own.effects(change) + own.times(own.interaction.T, change) + own.markup(change)) / 2
     )
     felt /= np.maximum(_money(own, jobs, scales), 1e-300)
     return [Residual.of("allocations", change, "jobs", _sizes(own, jobs)[:, None], felt)]

@@ -21,7 +21,7 @@ from market_sim.loads.datacenter.program import companies_program, read_solution
 from market_sim.loads.datacenter.tables import datacenter_tables
 from market_sim.loads.playable import Playable, Seat
 from market_sim.loads.protocol import Objective, PriceSignal, Residual, Response, Scales
-from market_sim.loads.strategic import SLOPE, Strategic
+from market_sim.loads.strategic import SLOPE, SLOPE_MATRIX, Strategic
 from market_sim.loads.system import Knob, Move
 from market_sim.solvers import Solution
 
@@ -32,8 +32,6 @@ _ROUNDING, _DUST = 1e-15, 1e-7
 @dataclass(frozen=True, eq=False)
 class DatacenterSystem(Companies, Playable, Chargeable, Strategic):
     horizon: Floats | None = None  # the profile over all periods, until some are chosen
-    automatic: Bools | None = None  # by company, if any takes its impact from the grid
-    slopes: Floats | None = None  # the grid's, by period and bus
 
     kind = "datacenter"
     role = "Company"
@@ -60,7 +58,8 @@ class DatacenterSystem(Companies, Playable, Chargeable, Strategic):
         )
         rows = slice(period, period + 1)
         fees, impact = (own if len(own) == 1 else own[rows] for own in (self.fees, self.impact))
-        slopes = None if self.slopes is None else self.slopes[rows]
+        nodes = slice(period * len(self.buses), (period + 1) * len(self.buses))
+        slopes = None if self.slopes is None else self.slopes[nodes, nodes]
         hour = replace(self, profile=self.profile[rows], fees=fees, impact=impact, slopes=slopes)
         hour.__dict__.update(cross=self.cross, _has_potential=self._has_potential)  # already known
         return hour._describe(
@@ -161,7 +160,7 @@ class DatacenterSystem(Companies, Playable, Chargeable, Strategic):
         """Each job pays the queueing that it causes to other companies' jobs, and is paid what
         its company holds back for the sake of the price."""
         jobs = self.jobs(optimum)
-        fees = self.times(self.cross.T, jobs) - self.own_pull * jobs
+        fees = self.times(self.cross.T, jobs) - self.markup(jobs)
         return {"jobs": fees if len(fees) > 1 else fees[0]}
 
     def with_charges(self, charges: Mapping[str, Floats]) -> "DatacenterSystem":
@@ -176,9 +175,7 @@ class DatacenterSystem(Companies, Playable, Chargeable, Strategic):
         return self.automatic is not None and self.slopes is None
 
     def with_slopes(self, slopes: Floats) -> "DatacenterSystem":
-        assert self.automatic is not None
-        impact = np.where(self.automatic[:, None], self.at_sites(slopes), self.impact)
-        return replace(self, impact=impact, slopes=slopes.reshape(len(self.profile), -1))
+        return replace(self, slopes=slopes)
 
     def heeds_slope(self, response: Response) -> Bools:
         assert self.automatic is not None
@@ -194,9 +191,7 @@ class DatacenterSystem(Companies, Playable, Chargeable, Strategic):
 
     @cached_property
     def _game(self) -> Game:
-        felt = self.interaction
-        if self.own_pull.any():
-            felt = sp.csr_array(felt + sp.diags_array(self.own_pull.ravel()))
+        felt = sp.csr_array(self.interaction + self.price_effect)
         return Game.of(felt, np.ascontiguousarray(self.net_value[0]), self.workload, self.site_bus)
 
     @cached_property
@@ -223,12 +218,13 @@ class DatacenterSystem(Companies, Playable, Chargeable, Strategic):
         selfish = np.vdot(
             jobs, self.times(self.interaction, jobs) / 2 - self.value
         ) + self._waiting_cost(backlog)
-        heeded = (jobs * (self.fees[: len(jobs)] + self.own_pull * jobs / 2)).sum()
+        heeded = (jobs * (self.fees[: len(jobs)] + self.markup(jobs) / 2)).sum()
         details = {"allocation": jobs, "scarcity_price": scarcity}
         if self.delay.any():
             details["backlog"] = self.hours * backlog
         if self.slopes is not None:
-            details[SLOPE] = self.slopes
+            details[SLOPE] = self.slopes.diagonal().reshape(len(jobs), -1)
+            details[SLOPE_MATRIX] = self.slopes.reshape(len(jobs), len(self.buses), -1)
         return Response(
             self.load(jobs),
             disutility=float(selfish + np.vdot(jobs, self.times(self.cross, jobs)) / 2),
