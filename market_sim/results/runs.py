@@ -95,7 +95,7 @@ def load_run(folder: str | PathLike[str]) -> Saved:
             raise InputError(
                 f"{folder}: holds the answer of {manifest['kind']!s:.20}, no run; see result.json"
             )
-        market = _read_market(folder, manifest["systems"], manifest["format"] == 1)
+        market = _read_market(folder, manifest["systems"], manifest["format"])
         if manifest["kind"] == "day" and manifest["format"] == 1:
             hours = zip(range(len(market.hours)), manifest["results"], strict=True)
             return Day(
@@ -258,12 +258,13 @@ def _texts(value: Any) -> set[str]:
     return {value} if isinstance(value, str) else set()
 
 
-def _read_market(folder: Path, systems: Mapping[str, list[str]], literal: bool) -> Market:
+def _read_market(folder: Path, systems: Mapping[str, list[str]], run_format: int) -> Market:
     path = folder / "scenario.toml"
     document, _ = read_toml(path, ANY_SIZE)
     tables = document.get("loads", {})
     known = {name: table for name, table in tables.items() if table["kind"] in BUILT_IN}
-    market = build({**document, "loads": known}, Files(folder, literal=literal), str(path))
+    files = Files(folder, literal=run_format == 1, as_format_2=run_format == 2)
+    market = build({**document, "loads": known}, files, str(path))
     loads = {
         name: market.loads.get(name) or RecordedSystem(name, tuple(buses), [])
         for name, buses in systems.items()

@@ -1,11 +1,13 @@
 """A series with times is read with its own period, or refused. It never counts 1 h a row."""
 
+import json
+import shutil
 import warnings
 from pathlib import Path
 
 import pandas as pd
 import pytest
-from helpers import write
+from helpers import ROOT, write
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -161,3 +163,11 @@ def test_a_saved_run_of_format_2_keeps_its_rows_of_an_hour(header, times):
     table(header, times)
     found = build({"grid": GRID}, Files(Path(), as_format_2=True), "run").day
     assert (found.hours, found.load[:, 0].tolist()) == (1, [*range(len(times))])
+
+
+@pytest.mark.parametrize(("version", "hours", "rows"), [(2, 1, 7), (3, 1 / 12, 6)])
+def test_a_saved_run_opens_with_the_periods_that_it_had(version, hours, rows):
+    run = ms.load_run(shutil.copytree(ROOT / f"tests/formats/{version}/odd-row", "run"))
+    assert (run.market.period_hours, len(run.market.hours)) == (hours, rows)
+    saved = json.loads(Path("run/result.json").read_text())
+    assert run.to_dict()["generation_cost"] == pytest.approx(saved["generation_cost"])
