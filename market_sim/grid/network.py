@@ -165,6 +165,21 @@ class Grid:
         return np.where(count > 0, mean, mean[count > 0].min())[self.reference]
 
     @cached_property
+    def island_load(self) -> Floats:
+        """By bus, all the stationary load on its island."""
+        return totals(self.reference, np.abs(self.load), len(self.buses))[self.reference]
+
+    @cached_property
+    def reach(self) -> Floats:
+        """By bus, the MW that its units, storage, lines and links can bring; infinite with none."""
+        lines, links, store = self.lines, self.links, self.storage
+        line_mw, link_mw = (np.maximum(own.upper, -own.lower) for own in (lines, links))
+        at = np.r_[self.offer_bus, store.bus, lines.start, lines.end, links.start, links.end]
+        mw = np.r_[self.generators.offers.upper, store.most_out, line_mw, line_mw, link_mw, link_mw]
+        total = totals(at, np.abs(mw), len(self.buses))
+        return np.where(total > 0, total, np.inf)
+
+    @cached_property
     def merit_price(self) -> Floats:
         """By bus, the price of stationary load if no line bound it: a guess that needs no solve."""
         return self._merit_order(1.0)

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 import scipy.sparse as sp
 
+from market_sim._reductions import totals
 from market_sim._types import Bools, Floats, Ints
 from market_sim.errors import InputError, listing, unknown
 from market_sim.formats import markup
@@ -279,6 +280,12 @@ class Layout:
         return combine.reduceat(values, self._first)[self.system]
 
     def sizes(self, load: Floats, grid: Grid) -> Floats:
-        """What each entry's error is measured against: the largest load of its own system."""
-        own = self.each_system(np.maximum, np.abs(load))
+        """What each entry's error is measured against: the largest load of its own system, unless
+        its part of the grid is smaller than that, as a tiny island or feeder is."""
+        island = grid.reference[self.bus]
+        on_island = grid.island_load[self.bus] + totals(island, np.abs(load), 0)[island]
+        nearby = np.minimum(np.maximum(on_island, grid.usual_power[self.bus]), grid.reach[self.bus])
+        own = np.minimum(
+            self.each_system(np.maximum, np.abs(load)), np.maximum(nearby, np.abs(load))
+        )
         return np.maximum(own, _LEAST_SIZE * grid.usual_power[self.bus])

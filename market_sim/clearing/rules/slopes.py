@@ -43,7 +43,7 @@ class Slopes:
         paid = self._by_system(weight * level) / self._by_system(weight)
         island, buses = grid.reference[layout.bus], len(grid.buses)
         flexible = totals(island, np.abs(load), buses)[island]
-        stationary = totals(grid.reference, np.abs(grid.load), buses)[island]
+        stationary = grid.island_load[layout.bus]
         share = flexible / np.maximum(flexible + stationary, 1e-300)
         opening = np.minimum(_OPENING + _BY_SHARE * share, _WIDEST_OPENING)
         self.slope = np.minimum(opening * paid / self._size, _STEEPEST * level / power)
