@@ -16,7 +16,7 @@ def test_a_load_that_the_small_place_does_not_serve_fails_the_certificate(lines)
             "generators": [{"bus": "a", "linear": 20}, {"bus": "b", "max": 1e-3 + spare_mw}],
             "lines": lines,
         }
-        sites, companies = [{"bus": "a"}, {"bus": "b"}], [{"workload": 1000, "value": [50, 50]}]
+        sites, companies = [{"bus": "a"}, {"bus": "b"}], [{"workload": 1000, "value": [50, 51]}]
         jobs = {"kind": "datacenter", "energy_kwh": 1000, "sites": sites, "companies": companies}
         result = ms.clear(ms.load({"grid": grid, "loads": {"jobs": jobs}}))
         assert result.converged and result.check.passed

@@ -128,7 +128,8 @@ def test_a_site_split_in_two_changes_nothing(count, impact):
 @pytest.mark.parametrize(("limit", "load"), [(1000, [400, 0]), (50, [225, 75])])
 def test_auto_heeds_the_price_at_its_other_sites(limit, load):
     # Unlimited, the two buses are one market whose slope is 0.1. With the line full, each has its
-    # own slope of 0.2: 100 = 20 + 0.2 * (x - 50) + 0.2 * x at a, and 60 = 20 + 0.2 * (y + 50) + 0.2 * y at b.
+    # own slope of 0.2: 100 = 20 + 0.2 * (x - 50) + 0.2 * x at a, and
+    # 60 = 20 + 0.2 * (y + 50) + 0.2 * y at b.
     document = cournot(1, "auto", [UNIT | {"bus": bus, "quadratic": 0.1} for bus in "ab"])
     document["grid"] |= {
         "buses": [{"id": "a"}, {"id": "b"}],
