@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 from time import perf_counter
 
+from market_sim._threads import one_blas_thread
 from market_sim._types import Floats
 from market_sim.checks.certificate import certify
 from market_sim.checks.coupled import Guest, solve_together
@@ -28,6 +29,7 @@ _TOLERANCE = 1e-6
 _SOLVED = Stop("converged", "The program is solved.")
 
 
+@one_blas_thread()
 def solve_central(market: Market, objective: Objective = "equilibrium") -> Result:
     """P_GCE or P_SWM, for one period or one window."""
     if objective not in ("equilibrium", "welfare"):
@@ -46,6 +48,7 @@ def solve_central(market: Market, objective: Objective = "equilibrium") -> Resul
     return Result(market, method, _SOLVED, History(market), outcome, check=check, seconds=seconds)
 
 
+@one_blas_thread()
 def dispatch(market: Market) -> Result:
     """The economic dispatch (6) of the stationary load alone."""
     began = perf_counter()
@@ -76,6 +79,7 @@ def central_outcome(market: Market, objective: Objective, near: Outcome | None =
     return solve_on_grid(market, dispatch_program(market.grid), models, near)
 
 
+@one_blas_thread()
 def solve_on_grid(
     market: Market, host: Program, models: Mapping[str, CentralModel], near: Outcome | None = None
 ) -> Outcome:

@@ -6,6 +6,7 @@ from typing import Any
 
 from tqdm import tqdm
 
+from market_sim._threads import one_blas_thread
 from market_sim.checks.certificate import certify
 from market_sim.checks.comparison import compare_with_central
 from market_sim.checks.market_power import with_grid_slopes
@@ -51,6 +52,7 @@ def clear_against(
     return _play(simulation, progress)
 
 
+@one_blas_thread()
 def with_known_impact(market: Market) -> Market:
     """The market with each `price_impact = "auto"` made a number, by runs of the loop."""
 
@@ -100,6 +102,7 @@ class Simulation(MarketModel):
         self._central: Callable[[], Outcome] | None = None
         self._seconds = perf_counter() - began
 
+    @one_blas_thread()
     def step(self) -> None:
         """Play one round."""
         if not self.running:
@@ -109,6 +112,7 @@ class Simulation(MarketModel):
         self.end(self._existence.review(self.last, self.rounds, self.stop))
         self._seconds += perf_counter() - began
 
+    @one_blas_thread()
     def result(self) -> Result:
         """The state of the market now; checked, once the run has ended."""
         outcome = None if self._existence.shortfall else self.outcome

@@ -7,6 +7,7 @@ import numpy as np
 from tqdm import tqdm
 
 from market_sim._reductions import largest
+from market_sim._threads import one_blas_thread
 from market_sim._types import Floats
 from market_sim.errors import listing
 from market_sim.grid.dispatch import Dispatch, solver_for
@@ -35,6 +36,7 @@ class _InWindow(NamedTuple):
     flexible: Slopes
 
 
+@one_blas_thread()
 def emissions(market: Market, **settings: Any) -> Emissions:
     """The total, each system's share, and the tonnes that one more MWh at each bus and period adds
     over its window: with flexible loads held, and after they adjust. `settings` go to the loop.

@@ -11,6 +11,7 @@ import loky
 import numpy as np
 from tqdm import tqdm
 
+from market_sim._threads import one_blas_thread
 from market_sim._types import Floats
 from market_sim.checks.shortfall import find_shortfall
 from market_sim.errors import InputError, SolverError, listing, unknown
@@ -38,6 +39,7 @@ class Asked(NamedTuple):
     free: bool
 
 
+@one_blas_thread()
 def headroom(
     market: Market, buses: Iterable[Any] | None = None, curtail: float = 0.0, **settings: Any
 ) -> Headroom:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from market_sim._threads import one_blas_thread
 from market_sim._types import Floats
 from market_sim.errors import InputError, SolverError, unknown
 from market_sim.results.findings import Standing
@@ -17,6 +18,7 @@ from market_sim.studies.equilibrium import Equilibrium
 from market_sim.studies.ties import Ties, tonnes_by_offer
 
 
+@one_blas_thread()
 def impact(market: Market, of: str, **settings: Any) -> Impact:
     """What the system `of` costs everyone else, and what its flexibility saves.
 

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from market_sim._reductions import largest, totals
+from market_sim._threads import one_blas_thread
 from market_sim._types import Floats
 from market_sim.errors import SolverError
 from market_sim.grid.dispatch import Dispatch, FixedLoadDispatcher
@@ -34,6 +35,7 @@ class Routine:
         self.remembered = self._dispatch(market.grid.load).lmp
         self.days = 0
 
+    @one_blas_thread()
     def play(self) -> Outcome:
         market, layout, responses = self._market, self._market.layout, {}
         self.days += 1

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from market_sim._reductions import largest
+from market_sim._threads import one_blas_thread
 from market_sim._types import Floats
 from market_sim.clearing.simulation import clear
 from market_sim.errors import InputError, SolverError
@@ -104,6 +105,7 @@ class Stability:
         return plain({**figures, "eigenvalues": [[z.real, z.imag] for z in self.eigenvalues]})
 
 
+@one_blas_thread()
 def stability(market: Market) -> Stability:
     """Find the equilibrium, and measure the feedback around it by finite differences.
 
