@@ -68,6 +68,13 @@ def test_a_stay_is_whole_when_the_clocks_change(day, arrive, leave):
     assert charging(document).sum() / 4 == pytest.approx(4)
 
 
+def test_a_market_of_less_than_a_day_warns_that_it_delivers_a_whole_stay():
+    with pytest.warns(ms.InputWarning, match="only part of the stay of a"):
+        drawn = charging(one_bus([50] * 4, loads=cars(22, 2)))
+    assert drawn == pytest.approx([2, 2, 0, 0], abs=1e-5)
+    assert charging(one_bus([50] * 4, loads=cars(0, 2))) == pytest.approx(drawn, abs=1e-5)
+
+
 def test_the_certificate_finds_the_stays_for_itself(monkeypatch):
     right = Stays.of
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from market_sim.errors import listing, warn
 from market_sim.formats.keys import Amount, Rows, Section, validate
 from market_sim.formats.tables.clock_hours import with_clock_hours
 from market_sim.formats.tables.reader import Reader
@@ -40,4 +41,9 @@ def build(given: dict[str, Any], reader: Reader, grid: Grid, periods: Periods) -
         table.forbid((hours == 0) & (energy > 0), "", "no period begins during its stay")
         cause = "is more than its charger gives in the periods that begin during its stay"
         table.forbid(energy > charger * hours * (1 + 1e-12), "energy_kwh", cause)
+    if cut := fleets.partly_held(periods):
+        warn(
+            f"{reader.place('fleets')}: the periods hold only part of the stay of {listing(cut)}. "
+            "As they make less than a day, the cars take a whole stay's energy in that part"
+        )
     return ParkedSystem(buses, fleets, Stays.of(fleets, periods, range(1)), keys.vehicle_scale)

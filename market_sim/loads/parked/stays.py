@@ -43,6 +43,12 @@ class Fleets:
         )
         return self.present(clock).sum(axis=0).astype(float)
 
+    def partly_held(self, periods: Periods) -> list[str]:
+        """The fleets of whose stay a horizon of less than a day holds only a part."""
+        missing = self.duration / periods.hours - self.stay_periods(periods)
+        cut = _is_short(periods) & (missing >= 1 - _INSTANT) & (self.energy > 0)
+        return [self.names[fleet] for fleet in np.flatnonzero(cut)]
+
 
 class Stays(NamedTuple):
     """An entry for each period and fleet that can charge, and what each stay needs."""
@@ -81,12 +87,19 @@ class Stays(NamedTuple):
         outside = np.where(
             joined[its_fleet] & (its_day == 0), np.maximum(between, 0)[its_fleet], outside
         )
-        short = len(periods.clock) * hours < 24 - _INSTANT
+        short = _is_short(periods)
         whole = fleets.stay_periods(periods)[its_fleet] if short else inside + outside
         need = fleets.energy[its_fleet] / hours * inside / whole
         need = np.minimum(need, inside * fleets.power[its_fleet])
         horizon = periods.clock if short else None
         return cls(period, fleet, stay, since[period, fleet], need, Window(clock, hours), horizon)
+
+
+def _is_short(periods: Periods) -> bool:
+    """Whether all periods make less than a day. One that the clocks cut to 23 hours is a day."""
+    hours = len(periods.clock) * periods.hours
+    on_the_clock = (periods.clock[-1] - periods.clock[0]) % 24 + periods.hours
+    return bool(hours < 24 - _INSTANT and not (hours >= 23 and on_the_clock >= 24 - _INSTANT))
 
 
 def _day_of_arrival(since: Floats, hours: float) -> Ints:
