@@ -22,6 +22,8 @@ def plain_copy(value: Any, label: str, depth: int = 0) -> Any:
     if depth > limits.NESTING:
         raise InputError(f"{label}: nested more than {limits.NESTING} deep")
     if hasattr(value, "columns") and hasattr(value, "to_dict"):
+        if value.index.dtype.kind == "M":  # its times are in the index
+            value = value.rename_axis(value.index.name or "time").reset_index()
         value = value.astype(object).where(value.notna(), None).to_dict("records")
     if isinstance(value, Mapping):
         given = ((key, item) for key, item in value.items() if item is not None)

@@ -171,3 +171,11 @@ def test_a_saved_run_opens_with_the_periods_that_it_had(version, hours, rows):
     assert (run.market.period_hours, len(run.market.hours)) == (hours, rows)
     saved = json.loads(Path("run/result.json").read_text())
     assert run.to_dict()["generation_cost"] == pytest.approx(saved["generation_cost"])
+
+
+@pytest.mark.parametrize("zone", [None, "Europe/Berlin"])
+def test_a_data_frame_has_its_times_in_its_index(zone):
+    times = pd.date_range("2024-06-03", periods=8, freq="15min", tz=zone)
+    grid = {"buses": [{"id": "a"}], "generators": [{"bus": "a", "linear": 10}]}
+    market = ms.load({"grid": grid | {"hours": pd.DataFrame({"a": 100.0}, index=times)}})
+    assert ms.dispatch(market).generation_cost == pytest.approx(2000)
