@@ -1,7 +1,9 @@
 """One function for each command. Each imports what it needs, and returns what to print."""
 
 import math
+import os
 import shlex
+import subprocess
 import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterable
@@ -207,8 +209,9 @@ def examples(arguments: Namespace) -> Answer:
 def new(arguments: Namespace) -> Answer:
     with new_file(arguments.file, arguments.overwrite) as scratch:
         scratch.write_text(builtin.text("starter"), "utf-8")
-    name, out = shlex.quote(str(arguments.file)), shlex.quote(f"runs/{arguments.file.stem}")
-    return Answer(OK, f"Wrote {arguments.file}. Edit it, then: market-sim run {name} --out {out}")
+    words = ["market-sim", "run", str(arguments.file), "--out", f"runs/{arguments.file.stem}"]
+    command = subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+    return Answer(OK, f"Wrote {arguments.file}. Edit it, then: {command}")
 
 
 def _study(study: Callable[..., Any], arguments: Namespace, **own: Any) -> Answer:
