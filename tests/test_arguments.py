@@ -182,3 +182,12 @@ def test_checked_functions_look_and_travel_like_the_plain_ones():
 def test_importing_the_package_imports_nothing_heavy():
     program = "import sys, market_sim as ms; ms.viz, ms.InputError; print('numpy' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "False\n"
+
+
+def test_a_markets_own_methods_name_a_wrong_argument():
+    market = ms.load("solar-day")
+    assert market.at_hour(np.float64(3)).name == market.at_hour(3).name
+    with pytest.raises(ms.InputError, match=r"at_hour: hour should be a whole number.*noon"):
+        market.at_hour("noon")
+    with pytest.raises(ms.InputError, match="with_load: name should be"):
+        market.with_load(market.loads["cars"], "cars")

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
+from numbers import Real
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,7 +12,7 @@ import scipy.sparse as sp
 
 from market_sim._reductions import totals
 from market_sim._types import Bools, Floats, Ints
-from market_sim.errors import InputError, listing, unknown
+from market_sim.errors import InputError, described, listing, unknown, wrong_argument
 from market_sim.formats import markup
 from market_sim.grid.network import Grid
 from market_sim.grid.periods import Periods, window_grid
@@ -72,6 +73,8 @@ class Market:
 
     def with_load(self, name: str, load: FlexibleLoad) -> "Market":
         """A market with `load` added, or put in place of the system of that name."""
+        if not isinstance(name, str):
+            raise wrong_argument("with_load", "name", "a system's name", described(name))
         system = adopt(name, load)
         if self.day and self.day.weights is not None:
             raise InputError(f"loads.{name}: flexible loads need snapshots of one weighting")
@@ -80,15 +83,15 @@ class Market:
                 raise InputError(f"loads.{name}: {unknown('bus', bus, self.buses)}")
         if not system.buses or len(set(system.buses)) < len(system.buses):
             raise InputError(f"loads.{name}: `buses` must list at least one bus, and each once")
-        described = self.source.document.get("loads", {})
-        others = {other: table for other, table in described.items() if other != name}
+        sections = self.source.document.get("loads", {})
+        others = {other: table for other, table in sections.items() if other != name}
         source = self.source.with_key(("loads",), others)
         return replace(self, loads={**self.loads, name: system}, source=source)
 
     def without(self, *names: str) -> "Market":
-        described = self.source.document.get("loads", {})
+        sections = self.source.document.get("loads", {})
         source = self.source.with_key(
-            ("loads",), {k: own for k, own in described.items() if k not in names}
+            ("loads",), {k: own for k, own in sections.items() if k not in names}
         )
         return replace(
             self, loads={k: own for k, own in self.loads.items() if k not in names}, source=source
@@ -104,6 +107,9 @@ class Market:
 
     def at_hour(self, hour: int) -> "Market":
         """The market in one row of `grid.hours`, counted from 0."""
+        if isinstance(hour, bool) or not isinstance(hour, Real) or not float(hour).is_integer():
+            raise wrong_argument("at_hour", "hour", "a whole number from 0 up", described(hour))
+        hour = int(hour)
         if self.day is None or not 0 <= hour < len(self.hours):
             raise InputError(
                 f"{self.name}: no hour {hour} among the {len(self.hours)} of grid.hours"

@@ -121,7 +121,7 @@ def with_corrective_charges(market: Market) -> Market:
         or (optimum.worst if market.hours else optimum).stop.unlimited
     ):
         message = f"{market.name} has no optimum, so no corrective charges are applied"
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warnings.warn(message, InputWarning, stacklevel=3)
         return market
     if not (optimum.converged and optimum.check.passed):
         cause = "Its certificate failed." if optimum.converged else optimum.message
