@@ -19,9 +19,9 @@ from market_sim.loads.charges import Chargeable
 from market_sim.loads.convex import CentralModel
 from market_sim.loads.programs import Convex
 from market_sim.loads.protocol import Objective
-from market_sim.results.findings import Check, Stop
 from market_sim.results.history import History
 from market_sim.results.result import Outcome, Result
+from market_sim.results.verdicts import Check, Stop
 from market_sim.scenarios.market import Market
 from market_sim.solvers import Program, Solution, solve
 

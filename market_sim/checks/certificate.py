@@ -10,8 +10,8 @@ from market_sim.checks.global_constraints import constraint_residuals
 from market_sim.grid.network import Grid
 from market_sim.grid.program import dispatch_program, places, row_buses
 from market_sim.loads.protocol import Residual, Scales
-from market_sim.results.findings import Verdict
 from market_sim.results.result import Outcome
+from market_sim.results.verdicts import Verdict
 from market_sim.scenarios.market import Market
 from market_sim.solvers import Program
 

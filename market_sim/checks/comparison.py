@@ -11,8 +11,8 @@ from market_sim.errors import SolverError
 from market_sim.grid.program import places
 from market_sim.loads.programs import Convex
 from market_sim.loads.protocol import Residual
-from market_sim.results.findings import Check, Verdict
 from market_sim.results.result import Outcome
+from market_sim.results.verdicts import Check, Verdict
 from market_sim.scenarios.market import Market
 
 _CANCELLING = 1e-7  # of sums that cancel, this share counts in a scale, for their rounding

@@ -8,7 +8,7 @@ from market_sim.errors import listing
 from market_sim.grid.program import dispatch_program
 from market_sim.loads.convex import standard_form
 from market_sim.loads.programs import Quadratic
-from market_sim.results.findings import Stop
+from market_sim.results.verdicts import Stop
 from market_sim.scenarios.market import Market
 from market_sim.solvers import find_ray
 

@@ -15,7 +15,7 @@ from market_sim.grid.program import dispatch_program, places, row_buses
 from market_sim.loads.convex import ConvexProgram
 from market_sim.loads.programs import Convex
 from market_sim.loads.protocol import Response
-from market_sim.results.findings import Shortfall
+from market_sim.results.verdicts import Shortfall
 from market_sim.scenarios.market import Market
 from market_sim.solvers import Infeasible, Program, solve, sparse
 

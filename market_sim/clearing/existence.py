@@ -11,8 +11,8 @@ from market_sim.checks.shortfall import find_shortfall
 from market_sim.clearing.exchange import Exchange
 from market_sim.errors import SolverError, listing
 from market_sim.loads.programs import Convex
-from market_sim.results.findings import Shortfall, Stop
 from market_sim.results.history import Round
+from market_sim.results.verdicts import Shortfall, Stop
 from market_sim.scenarios.market import Market
 
 _SUSPECT = 1e3  # prices or loads this many times their usual size call for a proof

@@ -12,10 +12,10 @@ from market_sim.clearing.rules import rule_class
 from market_sim.clearing.rules.start import Start
 from market_sim.clearing.stopping import Watch
 from market_sim.errors import InputError, SolverError, unknown
-from market_sim.results.findings import Stop
 from market_sim.results.history import History, Round, record
 from market_sim.results.result import Outcome, Result
 from market_sim.results.settings import Settings
+from market_sim.results.verdicts import Stop
 from market_sim.scenarios.market import Market
 
 

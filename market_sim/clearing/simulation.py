@@ -14,9 +14,9 @@ from market_sim.clearing.existence import Existence
 from market_sim.clearing.model import MarketModel
 from market_sim.errors import InputError, SolverError
 from market_sim.loads.programs import central_obstacle
-from market_sim.results.findings import Check, Stop
 from market_sim.results.result import Outcome, Result
 from market_sim.results.settings import Settings
+from market_sim.results.verdicts import Check, Stop
 from market_sim.scenarios.market import Market
 
 _FOR_SLOPES = 1e-8  # well within the nudges that measure them

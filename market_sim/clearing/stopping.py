@@ -6,9 +6,9 @@ import numpy as np
 
 from market_sim._reductions import largest
 from market_sim._types import Floats
-from market_sim.results.findings import Stop
 from market_sim.results.history import Round
 from market_sim.results.settings import Settings
+from market_sim.results.verdicts import Stop
 
 _LONGEST_PERIOD = 64
 _REPEAT = 1e-6  # a state recurs if it is this near, as a share of the moves in between

@@ -7,7 +7,7 @@ from market_sim._types import Floats
 from market_sim.formats import markup
 from market_sim.formats.frames import Frame
 from market_sim.formats.strict_json import plain
-from market_sim.results.findings import Standing
+from market_sim.results.verdicts import Standing
 from market_sim.scenarios.market import Market
 
 if TYPE_CHECKING:

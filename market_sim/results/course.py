@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from market_sim._types import Bools, Floats
-from market_sim.results.findings import Check, Shortfall, Stop
 from market_sim.results.global_constraints import Usage
 from market_sim.results.result import Outcome, Result
+from market_sim.results.verdicts import Check, Shortfall, Stop
 from market_sim.scenarios.market import Market
 
 

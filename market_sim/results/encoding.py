@@ -9,10 +9,10 @@ import numpy as np
 
 from market_sim.grid.dispatch import Dispatch
 from market_sim.loads.protocol import Residual, Response
-from market_sim.results.findings import Check, Shortfall, Stop, Verdict
 from market_sim.results.history import History
 from market_sim.results.result import Outcome, Result
 from market_sim.results.settings import Settings
+from market_sim.results.verdicts import Check, Shortfall, Stop, Verdict
 from market_sim.scenarios.market import Market
 
 

@@ -18,10 +18,10 @@ from market_sim.formats.strict_json import plain
 from market_sim.grid.dispatch import Dispatch
 from market_sim.loads.protocol import Response
 from market_sim.loads.strategic import Strategic
-from market_sim.results.findings import Check, Shortfall, Stop
 from market_sim.results.global_constraints import Usage, usage_frame, usages
 from market_sim.results.history import History
 from market_sim.results.settings import Settings
+from market_sim.results.verdicts import Check, Shortfall, Stop
 from market_sim.scenarios.market import Market
 
 if TYPE_CHECKING:

@@ -6,8 +6,8 @@ from typing import Any
 from market_sim.clearing.simulation import clear
 from market_sim.results.course import Course
 from market_sim.results.day import Day
-from market_sim.results.findings import Standing
 from market_sim.results.result import Result
+from market_sim.results.verdicts import Standing
 from market_sim.scenarios.market import Market
 from market_sim.studies.central import dispatch
 from market_sim.studies.day import clear_day

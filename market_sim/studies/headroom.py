@@ -17,8 +17,8 @@ from market_sim.checks.shortfall import find_shortfall
 from market_sim.errors import InputError, SolverError, listing, unknown
 from market_sim.loads.programs import Convex
 from market_sim.results.answer import HELD_LOADS, MODES
-from market_sim.results.findings import Standing
 from market_sim.results.headroom import Headroom, Room
+from market_sim.results.verdicts import Standing
 from market_sim.scenarios.market import Market
 from market_sim.solvers import Infeasible
 from market_sim.studies.equilibrium import Equilibrium

@@ -11,10 +11,10 @@ from tqdm import tqdm
 
 from market_sim.errors import InputError, InputWarning, SolverError, listing, warn
 from market_sim.results.day import LONG, Day
-from market_sim.results.findings import Stop
 from market_sim.results.history import History
 from market_sim.results.packing import Packed, pack, unpack
 from market_sim.results.result import Result
+from market_sim.results.verdicts import Stop
 from market_sim.scenarios.kinds import BUILT_IN
 from market_sim.scenarios.market import Market
 from market_sim.studies.checkpoint import Checkpoint

@@ -9,9 +9,9 @@ from market_sim.clearing.simulation import clear
 from market_sim.errors import InputError
 from market_sim.formats import limits
 from market_sim.loads.system import Habits
-from market_sim.results.findings import Standing
 from market_sim.results.learning import Days, Learning
 from market_sim.results.settings import LearningSettings
+from market_sim.results.verdicts import Standing
 from market_sim.scenarios.market import Market
 from market_sim.studies.routine import Routine
 
