@@ -24,7 +24,7 @@ class Knob(NamedTuple):
     value: float
 
 
-class Habits(NamedTuple):
+class LearningModel(NamedTuple):
     """How people learn from day to day. With no `dispersion`, drivers reach their equilibrium."""
 
     dispersion: float | None  # $
@@ -73,7 +73,7 @@ class LoadSystem:
         """`respond`, where `each` has every member's agent make a move."""
         return self.respond(signal)
 
-    def learner(self, habits: Habits) -> Learner:
+    def learner(self, model: LearningModel) -> Learner:
         """What the system does on each new day, given the prices that it remembers."""
         last = None
 

@@ -12,7 +12,7 @@ from market_sim.loads.charges import Chargeable
 from market_sim.loads.convex import CentralModel, ConvexProgram, side_by_side, standard_form
 from market_sim.loads.programs import Convex, Quadratic
 from market_sim.loads.protocol import Objective, PriceSignal, Residual, Response, Scales
-from market_sim.loads.system import Habits, Learner, LoadSystem
+from market_sim.loads.system import Learner, LearningModel, LoadSystem
 from market_sim.solvers import Solution
 
 
@@ -38,8 +38,8 @@ class Repeated(LoadSystem):
         ]
         return replace(_joined(answers), state=answers)
 
-    def learner(self, habits: Habits) -> Learner:
-        each = [part.learner(habits) for part in self._parts]
+    def learner(self, model: LearningModel) -> Learner:
+        each = [part.learner(model) for part in self._parts]
         return lambda price: _joined([own(part) for own, part in zip(each, self._split(price))])
 
     def in_period(self, response: Response, period: int) -> Response:

@@ -16,7 +16,7 @@ from market_sim.clearing.simulation import clear, with_known_impact
 from market_sim.errors import InputError, SolverError, described, listing, unknown, wrong_argument
 from market_sim.loads.charges import Chargeable
 from market_sim.loads.playable import Playable, Players
-from market_sim.loads.system import Habits, Learner, LoadSystem
+from market_sim.loads.system import Learner, LearningModel, LoadSystem
 from market_sim.results.result import Outcome
 from market_sim.results.settings import LearningSettings
 from market_sim.scenarios.kinds import BUILT_IN
@@ -122,9 +122,9 @@ class MarketEnv(ParallelEnv):
 
     def _new_routine(self) -> Routine:
         market, settings = self._market, self._settings
-        habits = Habits(self._dispersion, settings.memory, market.period_hours, self._rng)
-        stand_ins = {name: self._stand_in(name, habits) for name, _ in self._roles.values()}
-        return Routine(market, habits, settings.value_of_lost_load, stand_ins)
+        model = LearningModel(self._dispersion, settings.memory, market.period_hours, self._rng)
+        stand_ins = {name: self._stand_in(name, model) for name, _ in self._roles.values()}
+        return Routine(market, model, settings.value_of_lost_load, stand_ins)
 
     def _replayed(self, episode: _Episode) -> Routine:
         own_systems = deepcopy(episode.own_systems or {})
@@ -168,10 +168,10 @@ class MarketEnv(ParallelEnv):
             )
         return self.scale[agent] * np.clip(shares.ravel(), 0.0, 1.0)
 
-    def _stand_in(self, name: str, habits: Habits) -> Learner:
+    def _stand_in(self, name: str, model: LearningModel) -> Learner:
         system = self._market.loads[name]
         if not isinstance(system, Playable):
-            told = system.learner(habits)
+            told = system.learner(model)
             return lambda price: told(self._wishes[name])
         agents = {str(member): agent for agent, (own, member) in self._roles.items() if own == name}
         players = Players(system, list(agents))

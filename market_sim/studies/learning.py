@@ -8,7 +8,7 @@ from tqdm import trange
 from market_sim.clearing.simulation import clear
 from market_sim.errors import InputError
 from market_sim.formats import limits
-from market_sim.loads.system import Habits
+from market_sim.loads.system import LearningModel
 from market_sim.results.learning import Days, Learning
 from market_sim.results.settings import LearningSettings
 from market_sim.results.verdicts import Standing
@@ -33,8 +33,10 @@ def learn(market: Market, *, progress: bool = False, **settings: Any) -> Learnin
     # Only a yardstick, but for the slopes of companies that ask for the equilibrium's.
     equilibrium = clear(window)
     window, hours = equilibrium.market, window.period_hours
-    habits = Habits(checked.dispersion, checked.memory, hours, np.random.default_rng(checked.seed))
-    routine, count = Routine(window, habits, checked.value_of_lost_load, {}), checked.days
+    model = LearningModel(
+        checked.dispersion, checked.memory, hours, np.random.default_rng(checked.seed)
+    )
+    routine, count = Routine(window, model, checked.value_of_lost_load, {}), checked.days
     days = Days(
         np.empty((count, len(window.buses))),
         np.empty((count, len(window.layout.bus))),

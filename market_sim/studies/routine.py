@@ -12,7 +12,7 @@ from market_sim._types import Floats
 from market_sim.errors import SolverError
 from market_sim.grid.dispatch import Dispatch, FixedLoadDispatcher
 from market_sim.grid.network import Grid
-from market_sim.loads.system import Habits, Learner
+from market_sim.loads.system import Learner, LearningModel
 from market_sim.results.result import Outcome
 from market_sim.scenarios.market import Market
 from market_sim.solvers import Infeasible
@@ -23,13 +23,17 @@ class Routine:
     of the systems that they name."""
 
     def __init__(
-        self, market: Market, habits: Habits, lost_load: float, stand_ins: Mapping[str, Learner]
+        self,
+        market: Market,
+        model: LearningModel,
+        lost_load: float,
+        stand_ins: Mapping[str, Learner],
     ) -> None:
-        self._market, self._memory = market, habits.memory
+        self._market, self._memory = market, model.memory
         self.value_of_lost_load = above_every_offer(market.grid, lost_load)
         self._shedding = FixedLoadDispatcher(market.grid, self.value_of_lost_load)
         self._learners = {
-            name: stand_ins.get(name) or system.learner(habits)
+            name: stand_ins.get(name) or system.learner(model)
             for name, system in market.loads.items()
         }
         self.remembered = self._dispatch(market.grid.load).lmp

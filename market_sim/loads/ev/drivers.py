@@ -5,7 +5,7 @@ import numpy as np
 from market_sim._types import Floats
 from market_sim.loads.ev.fleet import Fleet
 from market_sim.loads.protocol import Response
-from market_sim.loads.system import Habits
+from market_sim.loads.system import LearningModel
 from market_sim.roads.oracle import extend, search
 from market_sim.roads.routes import LISTED, Routes
 
@@ -14,14 +14,14 @@ class Drivers:
     """All hear of every road's cost, so memories of links stand for those of routes. They begin
     with empty roads."""
 
-    def __init__(self, fleet: Fleet, charges: Floats, habits: Habits) -> None:
-        self._fleet, self._charges, self._habits = fleet, charges, habits
+    def __init__(self, fleet: Fleet, charges: Floats, model: LearningModel) -> None:
+        self._fleet, self._charges, self.model = fleet, charges, model
         self._costs = fleet.costs.plus(charges)
         self._remembered = self._costs.cost(np.zeros(len(charges)))
         self._know(fleet.demand.listed)
 
     def drive(self, price: Floats) -> Response:
-        fleet, memory = self._fleet, self._habits.memory
+        fleet, memory = self._fleet, self.model.memory
         # Every EV charges once, so the lowest price can go; the search needs no negative cost.
         cost = np.concatenate([self._remembered, fleet.energy * (price - price.min())])
         self._explore(cost)
@@ -55,7 +55,7 @@ class Drivers:
 
     def _choose(self, cost: Floats) -> Floats:
         """Vehicles an hour on each route. A part of a vehicle drives on that share of days."""
-        dispersion, _, hours, rng = self._habits
+        dispersion, _, hours, rng = self.model
         table = np.full(self._shape, np.inf)
         table[self._places] = cost
         dearer = table - table.min(axis=1, keepdims=True)

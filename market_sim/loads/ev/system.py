@@ -17,7 +17,7 @@ from market_sim.loads.ev.fleet import Fleet, used_flow
 from market_sim.loads.ev.tables import Clock, ev_tables
 from market_sim.loads.programs import Convex, Quadratic
 from market_sim.loads.protocol import Objective, PriceSignal, Residual, Response, Scales
-from market_sim.loads.system import Habits, Knob, Learner, LoadSystem
+from market_sim.loads.system import Knob, Learner, LearningModel, LoadSystem
 from market_sim.roads.assignment import equilibrate
 from market_sim.roads.costs import LinkCosts
 from market_sim.roads.oracle import search
@@ -76,10 +76,10 @@ class EVSystem(Convex, Chargeable):
         error = max(found.last.gap - 2 * _ROUNDING, 0.0) * swelling
         return replace(response, iterations=found.iterations, error=error, state=found.last)
 
-    def learner(self, habits: Habits) -> Learner:
-        if habits.dispersion is None:
-            return super().learner(habits)
-        return Drivers(self.fleet, self.charges, habits).drive
+    def learner(self, model: LearningModel) -> Learner:
+        if model.dispersion is None:
+            return super().learner(model)
+        return Drivers(self.fleet, self.charges, model).drive
 
     def _swelling(self, response: Response, price: Floats, flow: Floats, costs: LinkCosts) -> float:
         """The total that the assignment's gap is relative to, over what the EVs really spend.
