@@ -9,8 +9,7 @@ from market_sim._reductions import largest
 from market_sim._types import Floats, Ints
 from market_sim.errors import SolverError
 from market_sim.loads.convex import CentralModel, ConvexProgram, standard_form
-from market_sim.solvers import Infeasible, Program, Solution, solve, sparse
-from market_sim.solvers.program import triplets
+from market_sim.solvers import Infeasible, Program, Solution, solve, sparse, triplets
 
 Solve = Callable[[Program], Solution]
 

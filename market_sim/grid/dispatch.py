@@ -9,8 +9,15 @@ from market_sim._reductions import largest
 from market_sim._types import Floats, Ints
 from market_sim.grid.network import Grid
 from market_sim.grid.program import dispatch_program, network_part, places
-from market_sim.solvers import Program, ReducedSolver, Solution, Solver, reduced_solver, sparse
-from market_sim.solvers.reduced import ROUGH
+from market_sim.solvers import (
+    ROUGH,
+    Program,
+    ReducedSolver,
+    Solution,
+    Solver,
+    reduced_solver,
+    sparse,
+)
 
 _RESCALE = 1e4
 _LARGE, _SHARP = 1000, 1e-8  # on so many buses, one dispatch this sharp is not worth polishing

@@ -11,8 +11,7 @@ import scipy.sparse as sp
 from market_sim._types import Floats
 from market_sim.errors import InputError
 from market_sim.loads.protocol import PriceSignal, Response
-from market_sim.solvers import Program, Solution, Solver, Unbounded, sparse
-from market_sim.solvers.program import triplets
+from market_sim.solvers import Program, Solution, Solver, Unbounded, sparse, triplets
 
 _NO_PRICE = 1e-8  # $/MWh; less is the rounding of a zero
 _RESCALE = 100.0

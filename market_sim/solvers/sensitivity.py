@@ -25,7 +25,7 @@ _FLAT = 100 * _RIDGE  # no more curvature than the ridge itself gives
 _SLIP = 1e-4  # of a unit move
 
 
-class Slopes(NamedTuple):
+class RightSlopes(NamedTuple):
     """By row. A value is NaN where more is `infeasible`, or where ties leave it `open`."""
 
     values: Floats
@@ -41,14 +41,14 @@ def right_slopes(
     group: Ints,
     network: tuple[Ints, Ints],
     accuracy: float = 0.0,
-) -> Slopes:
+) -> RightSlopes:
     """For more of each of `rows`. Rows of different `group` seldom affect each other, and
     `network` names the rows and variables that can be eliminated.
 
     A variable is on its bound if it is within `accuracy` of it, in units of its typical size.
     """
     cone = _Cone(program, solution, measure, rows, network, accuracy)
-    slopes = Slopes(
+    slopes = RightSlopes(
         np.full(len(rows), np.nan), np.zeros(len(rows), dtype=bool), np.zeros(len(rows), dtype=bool)
     )
     pending = cone.settle(cone.free, np.arange(len(rows)), slopes)
@@ -155,7 +155,7 @@ class _Cone:
         self,
         basis: Bools | tuple[Bools, Floats],
         rows: Ints,
-        slopes: Slopes,
+        slopes: RightSlopes,
         trusted: Ints | None = None,
     ) -> Ints:
         """Fill in the rows that this set of moving variables serves, and return the others."""

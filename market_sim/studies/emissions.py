@@ -18,9 +18,7 @@ from market_sim.results.emissions import Emissions
 from market_sim.results.ranges import Range
 from market_sim.results.result import Result
 from market_sim.scenarios.market import Market
-from market_sim.solvers import Program, Solution
-from market_sim.solvers.optimal_set import OptimalSet
-from market_sim.solvers.sensitivity import Slopes, right_slopes
+from market_sim.solvers import OptimalSet, Program, RightSlopes, Solution, right_slopes
 from market_sim.studies.equilibrium import Equilibrium
 from market_sim.studies.ties import Ties, tonnes_by_offer
 from market_sim.studies.whole_program import black_boxes
@@ -32,8 +30,8 @@ _SAME = 1e-3  # of the highest emission rate
 class _InWindow(NamedTuple):
     emitted_t: Floats  # by period
     range_t: Range
-    fixed: Slopes
-    flexible: Slopes
+    fixed: RightSlopes
+    flexible: RightSlopes
 
 
 @one_blas_thread()
@@ -104,7 +102,7 @@ def _in_window(window: Result, ties: Ties, tonnes: Floats) -> _InWindow:
 
 def _slopes(
     grid: Grid, program: Program, solution: Solution, tonnes: Floats, accuracy: float
-) -> Slopes:
+) -> RightSlopes:
     measure, nodes = np.pad(tonnes, (0, program.size - len(tonnes))), np.arange(len(grid.buses))
     network = network_part(grid)
     return right_slopes(program, solution, measure, nodes, grid.reference, network, accuracy)
@@ -112,7 +110,7 @@ def _slopes(
 
 def _slopes_under_either_rule(
     grid: Grid, program: Program, solution: Solution, tonnes: Floats, accuracy: float
-) -> Slopes:
+) -> RightSlopes:
     """Where the total itself is open, a slope counts only if it is the same whether ties go to
     the cleanest units or to the dirtiest."""
     carbon = np.pad(tonnes, (0, program.size - len(tonnes))) / largest(tonnes)
@@ -125,4 +123,4 @@ def _slopes_under_either_rule(
     clean, dirty = both
     agree = np.abs(clean.values - dirty.values) <= _SAME * largest(tonnes)
     infeasible = clean.infeasible & dirty.infeasible
-    return Slopes(np.where(agree, clean.values, np.nan), infeasible, ~(agree | infeasible))
+    return RightSlopes(np.where(agree, clean.values, np.nan), infeasible, ~(agree | infeasible))

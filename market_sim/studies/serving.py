@@ -14,9 +14,7 @@ from market_sim.grid.network import Grid
 from market_sim.grid.program import angle_part, dispatch_program, places
 from market_sim.loads.programs import Convex
 from market_sim.scenarios.market import Market
-from market_sim.solvers import Program, Solution, sparse
-from market_sim.solvers.elimination import Elimination
-from market_sim.solvers.simplex import Simplex
+from market_sim.solvers import Elimination, Program, Simplex, Solution, sparse
 
 _GIVE = 2e-7  # of a held system's load: the equilibrium is only so exact
 _BINDS, _NONE = 1e-7, 1e-9

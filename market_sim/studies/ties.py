@@ -13,7 +13,7 @@ from market_sim.grid.program import dispatch_program, places
 from market_sim.results.ranges import Range
 from market_sim.results.result import Result
 from market_sim.scenarios.market import Market
-from market_sim.solvers.optimal_set import OptimalSet
+from market_sim.solvers import OptimalSet
 from market_sim.studies.whole_program import WholeProgram, black_boxes, whole_program
 
 _SAME = 1e-5  # of a price or a load

@@ -7,8 +7,7 @@ from market_sim.loads.convex import ConvexProgram
 from market_sim.loads.datacenter.companies import Companies
 from market_sim.loads.datacenter.interaction import convex_welfare
 from market_sim.loads.protocol import Objective, Response
-from market_sim.solvers import Solution, sparse
-from market_sim.solvers.program import triplets
+from market_sim.solvers import Solution, sparse, triplets
 
 
 def companies_program(own: Companies, objective: Objective) -> ConvexProgram:
