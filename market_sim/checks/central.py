@@ -13,7 +13,8 @@ from market_sim.checks.market_power import with_grid_slopes
 from market_sim.checks.runaway import find_runaway
 from market_sim.checks.shortfall import find_shortfall
 from market_sim.errors import InputError, SolverError, unknown
-from market_sim.grid.dispatch import Dispatch, FixedLoadDispatcher, solver_for
+from market_sim.grid.dispatch import Dispatch
+from market_sim.grid.dispatchers import FixedLoadDispatcher, solver_for
 from market_sim.grid.program import dispatch_program
 from market_sim.loads.charges import Chargeable
 from market_sim.loads.convex import CentralModel

@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from market_sim._reductions import totals
+from market_sim._residual import Residual
 from market_sim._types import Floats
 from market_sim.checks.global_constraints import constraint_residuals
 from market_sim.grid.network import Grid
 from market_sim.grid.program import dispatch_program, places, row_buses
-from market_sim.loads.protocol import Residual, Scales
+from market_sim.loads.protocol import Scales
 from market_sim.results.result import Outcome
 from market_sim.results.verdicts import Verdict
 from market_sim.scenarios.market import Market

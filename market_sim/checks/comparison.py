@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from market_sim._residual import Residual
 from market_sim.checks.central import central_outcome
 from market_sim.checks.certificate import certify, of_system, system_scales
 from market_sim.errors import SolverError
 from market_sim.grid.program import places
 from market_sim.loads.programs import Convex
-from market_sim.loads.protocol import Residual
 from market_sim.results.result import Outcome
 from market_sim.results.verdicts import Check, Verdict
 from market_sim.scenarios.market import Market

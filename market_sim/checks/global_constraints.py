@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from market_sim._residual import Residual
 from market_sim._types import Floats
 from market_sim.grid.dispatch import Dispatch
 from market_sim.grid.network import Grid
-from market_sim.loads.protocol import Residual
 
 _CANCELLING = 1e-6  # of terms that cancel, this share counts in a scale, for their rounding
 

@@ -9,7 +9,7 @@ import numpy as np
 from market_sim._reductions import largest
 from market_sim._types import Bools, Floats, Ints
 from market_sim.errors import InputError, SolverError
-from market_sim.grid.dispatch import FixedLoadDispatcher
+from market_sim.grid.dispatchers import FixedLoadDispatcher
 from market_sim.loads.strategic import Strategic
 from market_sim.results.result import Outcome
 from market_sim.scenarios.market import Market

@@ -9,7 +9,8 @@ import scipy.sparse as sp
 from market_sim._reductions import totals
 from market_sim._types import Floats, Ints
 from market_sim.errors import SolverError
-from market_sim.grid.dispatch import Dispatch, FixedLoadDispatcher, ScheduleDispatcher
+from market_sim.grid.dispatch import Dispatch
+from market_sim.grid.dispatchers import FixedLoadDispatcher, ScheduleDispatcher
 from market_sim.grid.network import Grid
 
 

@@ -12,12 +12,12 @@ from market_sim.formats.tables.reader import Reader
 from market_sim.formats.tables.table import Columns, Table, distinct
 from market_sim.grid.carbon import with_carbon_costs, without_rate_series
 from market_sim.grid.device_tables import build_links, build_storage, links_of
-from market_sim.grid.feeders import feeder_notes
-from market_sim.grid.generators import build_generators
 from market_sim.grid.keys import GridKeys
 from market_sim.grid.network import Grid, Lines
+from market_sim.grid.parts.generators import build_generators
 from market_sim.grid.periods import Periods
-from market_sim.grid.source import GridSource
+from market_sim.grid.sources.feeders import feeder_notes
+from market_sim.grid.sources.source import GridSource
 
 _UNIT_KEYS = ("id", "min", "max", "linear", "quadratic", "emission", "ramp", "carrier")
 _TABLES = {
@@ -99,13 +99,13 @@ def _source(keys: GridKeys, reader: Reader) -> GridSource:
         whole = "dataset" if keys.dataset else "case"
         raise reader.error(name, f"cannot stand beside `{whole}`, which holds that table itself")
     if keys.dataset:
-        from market_sim.grid.rts_gmlc import rts_source
+        from market_sim.grid.sources.rts_gmlc import rts_source
 
         return rts_source(keys, reader)
     if keys.case is not None:
         data, label = reader.file("case", keys.case, folder_of="*.csv")
         if data.startswith(_PYPSA_MARKS):
-            from market_sim.grid.pypsa import pypsa_source
+            from market_sim.grid.sources.pypsa import pypsa_source
 
             return pypsa_source(data, label)
         buses, units, lines, dclines = read_case(data, label, keys.dclines)

@@ -9,8 +9,8 @@ from scipy.sparse.csgraph import connected_components
 from market_sim._reductions import largest, totals
 from market_sim._types import Bools, Floats, Ints
 from market_sim.grid.devices import Links, Storage
-from market_sim.grid.global_constraints import GlobalConstraints
 from market_sim.grid.link_ramps import ramped_links
+from market_sim.grid.parts.global_constraints import GlobalConstraints
 from market_sim.solvers import sparse
 
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from market_sim._types import Floats, Ints
-from market_sim.grid.global_constraints import GlobalConstraints
 from market_sim.grid.network import Grid
+from market_sim.grid.parts.global_constraints import GlobalConstraints
 
 Part = TypeVar("Part")
 

@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from market_sim._residual import Residual
 from market_sim._types import Floats
 from market_sim.loads import convex
 from market_sim.loads.convex import CentralModel, ConvexProgram, ExactModel
-from market_sim.loads.protocol import Objective, PriceSignal, Residual, Response, Scales
+from market_sim.loads.protocol import Objective, PriceSignal, Response, Scales
 from market_sim.loads.system import LoadSystem
 from market_sim.solvers import Solution
 

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from market_sim._residual import Residual
 from market_sim._types import Floats
 from market_sim.formats.frames import Frame
 from market_sim.grid.periods import Periods
-from market_sim.loads.protocol import PriceSignal, Residual, Response, Scales
+from market_sim.loads.protocol import PriceSignal, Response, Scales
 
 Move = Callable[[int], object]  # of the member with this number
 Learner = Callable[[Floats], Response]

@@ -6,12 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
+from market_sim._residual import Residual
 from market_sim._types import Floats
 from market_sim.grid.periods import Periods
 from market_sim.loads.charges import Chargeable
 from market_sim.loads.convex import CentralModel, ConvexProgram, side_by_side, standard_form
 from market_sim.loads.programs import Convex, Quadratic
-from market_sim.loads.protocol import Objective, PriceSignal, Residual, Response, Scales
+from market_sim.loads.protocol import Objective, PriceSignal, Response, Scales
 from market_sim.loads.system import Learner, LearningModel, LoadSystem
 from market_sim.solvers import Solution
 

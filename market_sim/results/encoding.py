@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from market_sim._residual import Residual
 from market_sim.grid.dispatch import Dispatch
-from market_sim.loads.protocol import Residual, Response
+from market_sim.loads.protocol import Response
 from market_sim.results.history import History
 from market_sim.results.result import Outcome, Result
 from market_sim.results.settings import Settings

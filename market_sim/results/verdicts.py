@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from market_sim.loads.protocol import Residual
+from market_sim._residual import Residual
 from market_sim.results.shortfall import Shortfall
 
 __all__ = ["Check", "Shortfall", "Standing", "Stop", "Verdict"]

@@ -10,7 +10,8 @@ from market_sim._reductions import largest
 from market_sim._threads import one_blas_thread
 from market_sim._types import Floats
 from market_sim.errors import listing
-from market_sim.grid.dispatch import Dispatch, solver_for
+from market_sim.grid.dispatch import Dispatch
+from market_sim.grid.dispatchers import solver_for
 from market_sim.grid.network import Grid
 from market_sim.grid.program import dispatch_program, network_part
 from market_sim.results.answer import HELD_LOADS

@@ -4,7 +4,7 @@ import numpy as np
 
 from market_sim._reductions import largest, totals
 from market_sim._types import Floats
-from market_sim.grid.dispatch import FixedLoadDispatcher
+from market_sim.grid.dispatchers import FixedLoadDispatcher
 from market_sim.results.result import Result
 from market_sim.studies.value import flat_response
 

@@ -10,7 +10,8 @@ from market_sim._reductions import largest, totals
 from market_sim._threads import one_blas_thread
 from market_sim._types import Floats
 from market_sim.errors import SolverError
-from market_sim.grid.dispatch import Dispatch, FixedLoadDispatcher
+from market_sim.grid.dispatch import Dispatch
+from market_sim.grid.dispatchers import FixedLoadDispatcher
 from market_sim.grid.network import Grid
 from market_sim.loads.system import Learner, LearningModel
 from market_sim.results.result import Outcome

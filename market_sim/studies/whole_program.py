@@ -12,7 +12,8 @@ from market_sim._types import Bools, Floats
 from market_sim.checks.central import solve_on_grid
 from market_sim.checks.certificate import system_scales
 from market_sim.checks.coupled import join
-from market_sim.grid.dispatch import Dispatch, solver_for
+from market_sim.grid.dispatch import Dispatch
+from market_sim.grid.dispatchers import solver_for
 from market_sim.grid.program import dispatch_program
 from market_sim.loads.convex import CentralModel, ConvexProgram, ExactModel, standard_form
 from market_sim.loads.linearised import linearised

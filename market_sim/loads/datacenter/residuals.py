@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from market_sim._residual import Residual
 from market_sim._types import Floats
 from market_sim.loads.datacenter.companies import Companies
-from market_sim.loads.protocol import Residual, Response, Scales
+from market_sim.loads.protocol import Response, Scales
 
 _CANCELLING = 1e-7  # of terms that cancel, this share counts in a scale, for their rounding
 

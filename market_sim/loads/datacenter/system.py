@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from market_sim._reductions import largest
+from market_sim._residual import Residual
 from market_sim._types import Bools, Floats
 from market_sim.formats.frames import Frame
 from market_sim.grid.periods import Periods
@@ -20,7 +21,7 @@ from market_sim.loads.datacenter.game import Game, JobPrices, best_response, tak
 from market_sim.loads.datacenter.program import companies_program, read_solution, variables
 from market_sim.loads.datacenter.tables import datacenter_tables
 from market_sim.loads.playable import Playable, Seat
-from market_sim.loads.protocol import Objective, PriceSignal, Residual, Response, Scales
+from market_sim.loads.protocol import Objective, PriceSignal, Response, Scales
 from market_sim.loads.strategic import SLOPE, SLOPE_MATRIX, Strategic
 from market_sim.loads.system import Knob, Move
 from market_sim.solvers import Solution

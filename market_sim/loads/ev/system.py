@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from market_sim._reductions import largest, totals
+from market_sim._residual import Residual
 from market_sim._types import Floats
 from market_sim.formats.frames import Frame
 from market_sim.grid.periods import Periods
@@ -16,7 +17,7 @@ from market_sim.loads.ev.drivers import Drivers
 from market_sim.loads.ev.fleet import Fleet, used_flow
 from market_sim.loads.ev.tables import Clock, ev_tables
 from market_sim.loads.programs import Convex, Quadratic
-from market_sim.loads.protocol import Objective, PriceSignal, Residual, Response, Scales
+from market_sim.loads.protocol import Objective, PriceSignal, Response, Scales
 from market_sim.loads.system import Knob, Learner, LearningModel, LoadSystem
 from market_sim.roads.assignment import equilibrate
 from market_sim.roads.costs import LinkCosts

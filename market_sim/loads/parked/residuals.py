@@ -8,9 +8,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from market_sim._residual import Residual
 from market_sim._types import Floats
 from market_sim.loads.parked.stays import Fleets
-from market_sim.loads.protocol import Residual, Scales, Window
+from market_sim.loads.protocol import Scales, Window
 
 _DUST, _INSTANT = 1e-7, 1e-6
 

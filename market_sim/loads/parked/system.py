@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from market_sim._reductions import totals
+from market_sim._residual import Residual
 from market_sim._types import Floats
 from market_sim.formats.frames import Frame
 from market_sim.grid.periods import Periods
@@ -13,7 +14,7 @@ from market_sim.loads.convex import ConvexProgram
 from market_sim.loads.parked.residuals import residuals
 from market_sim.loads.parked.stays import Fleets, Stays
 from market_sim.loads.playable import Playable, Seat
-from market_sim.loads.protocol import Objective, PriceSignal, Residual, Response, Scales
+from market_sim.loads.protocol import Objective, PriceSignal, Response, Scales
 from market_sim.loads.system import Knob
 from market_sim.solvers import Solution, sparse
 

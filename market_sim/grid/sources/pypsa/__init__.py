@@ -6,15 +6,15 @@ import pandas as pd
 from market_sim._types import Floats
 from market_sim.formats.pypsa import read_export
 from market_sim.formats.tables.table import distinct
-from market_sim.grid.global_constraints import GlobalConstraints
+from market_sim.grid.parts.global_constraints import GlobalConstraints
 from market_sim.grid.periods import Periods
-from market_sim.grid.pypsa.constraints import read_constraints
-from market_sim.grid.pypsa.lines import read_lines
-from market_sim.grid.pypsa.network import Network
-from market_sim.grid.pypsa.refusals import refuse_other_problems
-from market_sim.grid.pypsa.storage import read_storage
-from market_sim.grid.pypsa.units import read_generators, read_links
-from market_sim.grid.source import GridSource
+from market_sim.grid.sources.pypsa.constraints import read_constraints
+from market_sim.grid.sources.pypsa.lines import read_lines
+from market_sim.grid.sources.pypsa.network import Network
+from market_sim.grid.sources.pypsa.refusals import refuse_other_problems
+from market_sim.grid.sources.pypsa.storage import read_storage
+from market_sim.grid.sources.pypsa.units import read_generators, read_links
+from market_sim.grid.sources.source import GridSource
 
 
 def pypsa_source(data: bytes, label: str) -> GridSource:

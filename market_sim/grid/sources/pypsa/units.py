@@ -9,7 +9,7 @@ from market_sim._types import Floats
 from market_sim.formats.pypsa_component import Component
 from market_sim.formats.tables.table import Table
 from market_sim.grid.devices import Links
-from market_sim.grid.pypsa.network import Network, agreed, sign_of, signed, times
+from market_sim.grid.sources.pypsa.network import Network, agreed, sign_of, signed, times
 
 
 class _Limits(NamedTuple):

@@ -17,7 +17,7 @@ from market_sim.formats.tables.table import Table, at_lines
 from market_sim.grid.devices import Links, Storage
 from market_sim.grid.keys import GridKeys
 from market_sim.grid.periods import Periods, Varying
-from market_sim.grid.source import GridSource
+from market_sim.grid.sources.source import GridSource
 
 COPY = "inputs/rts-gmlc.zip"  # where a saved run keeps the files
 _HOME = "GridMod/RTS-GMLC/bbadcf8b863b4e5d1809d8a579c1e9e468886e4b/RTS_Data"

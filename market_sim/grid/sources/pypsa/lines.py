@@ -9,7 +9,7 @@ from market_sim._types import Bools, Floats, Ints
 from market_sim.formats.pypsa_component import Component, unique_names
 from market_sim.formats.pypsa_line_types import LINE_TYPES
 from market_sim.formats.tables.table import Table
-from market_sim.grid.pypsa.network import Network, side_by_side, times
+from market_sim.grid.sources.pypsa.network import Network, side_by_side, times
 from market_sim.solvers import sparse
 
 _UNTYPED = 'run n.calculate_dependent_values() and set its type to ""'

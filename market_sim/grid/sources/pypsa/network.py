@@ -10,7 +10,7 @@ from market_sim.errors import InputError, listing, warn
 from market_sim.formats.pypsa import Export
 from market_sim.formats.pypsa_component import Component
 from market_sim.grid.periods import Varying
-from market_sim.grid.pypsa.refusals import refuse_unsolved_attributes
+from market_sim.grid.sources.pypsa.refusals import refuse_unsolved_attributes
 
 _CAPACITIES = {
     **dict.fromkeys(("generators", "links", "storage_units"), "p_nom"),

@@ -8,10 +8,10 @@ import scipy.sparse as sp
 
 from market_sim._types import Floats
 from market_sim.formats.pypsa_component import Component, unique_names
-from market_sim.grid.global_constraints import GlobalConstraints
-from market_sim.grid.pypsa.network import Network, agreed, sign_of
-from market_sim.grid.pypsa.storage import is_cyclic
-from market_sim.grid.pypsa.units import carrier_rates, rates_per_mwh
+from market_sim.grid.parts.global_constraints import GlobalConstraints
+from market_sim.grid.sources.pypsa.network import Network, agreed, sign_of
+from market_sim.grid.sources.pypsa.storage import is_cyclic
+from market_sim.grid.sources.pypsa.units import carrier_rates, rates_per_mwh
 
 _CO2 = "co2_emissions"
 _ON_OPERATION = ("primary_energy", "operational_limit")
