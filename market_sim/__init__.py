@@ -18,47 +18,47 @@ if TYPE_CHECKING:
     from market_sim.loads.convex import ConvexProgram
     from market_sim.loads.protocol import FlexibleLoad, PriceSignal, Response, Window
     from market_sim.results.result import Result
-    from market_sim.results.runs import load_run
     from market_sim.results.settlement import settle
     from market_sim.roads.from_tntp import assign
+    from market_sim.saved.runs import load_run
     from market_sim.scenarios.loading import load
     from market_sim.scenarios.market import Market
-    from market_sim.studies.central import dispatch, solve_central
-    from market_sim.studies.day import clear_day
-    from market_sim.studies.emissions import emissions
-    from market_sim.studies.headroom import headroom
-    from market_sim.studies.impact import impact
-    from market_sim.studies.learning import learn
-    from market_sim.studies.playing import parallel_env
-    from market_sim.studies.stability import stability
+    from market_sim.studies.emissions.study import emissions
+    from market_sim.studies.headroom.study import headroom
+    from market_sim.studies.impact.study import impact
+    from market_sim.studies.learning.playing import parallel_env
+    from market_sim.studies.learning.study import learn
+    from market_sim.studies.stability.study import stability
     from market_sim.studies.value import load_response, value_function
-    from market_sim.studies.welfare import welfare, with_corrective_charges
+    from market_sim.studies.welfare.study import welfare, with_corrective_charges
     from market_sim.sweeps.sweep import load_sweep, sweep
     from market_sim.viz.saving import save_run
+    from market_sim.windows.central import dispatch, solve_central
+    from market_sim.windows.day import clear_day
 
 _HOMES = {
     "viz": ["viz"],
     "loads.convex": ["ConvexProgram"],
     "loads.protocol": ["FlexibleLoad", "PriceSignal", "Response", "Window"],
-    "studies.central": ["dispatch", "solve_central"],
+    "windows.central": ["dispatch", "solve_central"],
     "results.settlement": ["settle"],
     "studies.value": ["load_response", "value_function"],
     "results.result": ["Result"],
     "clearing.simulation": ["Simulation", "clear"],
     "errors": ["InputError", "InputWarning", "SolverError"],
     "roads.from_tntp": ["assign"],
-    "results.runs": ["load_run"],
+    "saved.runs": ["load_run"],
     "scenarios.loading": ["load"],
     "scenarios.market": ["Market"],
     "viz.saving": ["save_run"],
-    "studies.day": ["clear_day"],
-    "studies.emissions": ["emissions"],
-    "studies.headroom": ["headroom"],
-    "studies.impact": ["impact"],
-    "studies.learning": ["learn"],
-    "studies.playing": ["parallel_env"],
-    "studies.stability": ["stability"],
-    "studies.welfare": ["welfare", "with_corrective_charges"],
+    "windows.day": ["clear_day"],
+    "studies.emissions.study": ["emissions"],
+    "studies.headroom.study": ["headroom"],
+    "studies.impact.study": ["impact"],
+    "studies.learning.study": ["learn"],
+    "studies.learning.playing": ["parallel_env"],
+    "studies.stability.study": ["stability"],
+    "studies.welfare.study": ["welfare", "with_corrective_charges"],
     "sweeps.sweep": ["load_sweep", "sweep"],
 }
 

@@ -8,7 +8,7 @@ from market_sim.clearing.simulation import Simulation
 from market_sim.results.day import Day
 from market_sim.results.result import Result
 from market_sim.scenarios.market import Market
-from market_sim.studies.horizon import over_windows
+from market_sim.windows.horizon import over_windows
 
 Watcher = Callable[[str], None]  # hears what is being done, and may raise `Abandoned`
 

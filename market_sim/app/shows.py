@@ -18,7 +18,7 @@ from market_sim.formats.numerals import dollars, number
 from market_sim.results.day import LONG, Day
 from market_sim.results.wording import check_lines
 from market_sim.scenarios.market import Market
-from market_sim.studies.learning import learn
+from market_sim.studies.learning.study import learn
 from market_sim.viz import style
 from market_sim.viz.animation import Stage
 from market_sim.viz.day_rounds import day_frames, rounds_of

@@ -8,12 +8,12 @@ from typing import Any
 from market_sim.arguments.plain import Refused, is_collection, python_value
 from market_sim.arguments.table import MAY_SKIP_THE_LOOP, kind_of
 from market_sim.errors import InputError, described, wrong_argument
-from market_sim.results.answer import Answer
 from market_sim.results.day import Day
 from market_sim.results.result import Result
 from market_sim.results.settings import Settings
-from market_sim.results.welfare import Welfare
 from market_sim.scenarios.market import Market
+from market_sim.studies.answer import Answer
+from market_sim.studies.welfare.result import Welfare
 
 
 def with_checks(public: Any, package: str) -> Any:

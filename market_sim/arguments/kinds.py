@@ -8,12 +8,12 @@ import numpy as np
 
 from market_sim.arguments import plain
 from market_sim.arguments.plain import Kind, Refused
-from market_sim.results.answer import Answer
 from market_sim.results.day import Day
 from market_sim.results.result import Result
-from market_sim.results.welfare import Welfare
 from market_sim.scenarios.loading import load
 from market_sim.scenarios.market import Market
+from market_sim.studies.answer import Answer
+from market_sim.studies.welfare.result import Welfare
 
 _SCENARIO_PATH = plain.path("a scenario's name or path, or its keys as a dict")
 BUS = plain.identifier("a bus's id")

@@ -7,11 +7,11 @@ from market_sim.arguments import kinds, plain
 from market_sim.arguments.kinds import outcome
 from market_sim.arguments.plain import FLAG, Kind, one_or_more, optional
 from market_sim.clearing.rules import RULES
-from market_sim.results.answer import Answer
 from market_sim.results.day import Day
-from market_sim.results.learning import Learning
 from market_sim.results.result import Result
-from market_sim.results.welfare import Welfare
+from market_sim.studies.answer import Answer
+from market_sim.studies.learning.result import Learning
+from market_sim.studies.welfare.result import Welfare
 
 _FILE, _FOLDER = plain.path("the path of a file"), plain.path("the path of a folder")
 _SYSTEM = plain.identifier("the name of a load system")

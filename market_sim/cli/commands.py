@@ -35,9 +35,9 @@ def run(arguments: Namespace) -> Answer:
     from market_sim.clearing.simulation import clear
     from market_sim.cli import summaries
     from market_sim.results.settlement import settle
-    from market_sim.studies import checkpoint
-    from market_sim.studies.day import clear_day
-    from market_sim.studies.welfare import with_corrective_charges
+    from market_sim.studies.welfare.study import with_corrective_charges
+    from market_sim.windows import checkpoint
+    from market_sim.windows.day import clear_day
 
     _check_out(arguments)
     market, settings = _market(arguments), _loop_settings(arguments)
@@ -65,7 +65,7 @@ def run(arguments: Namespace) -> Answer:
 
 def welfare(arguments: Namespace) -> Answer:
     from market_sim.cli import summaries
-    from market_sim.studies.welfare import welfare
+    from market_sim.studies.welfare.study import welfare
 
     _check_out(arguments)
     market = _market(arguments)
@@ -81,8 +81,8 @@ def welfare(arguments: Namespace) -> Answer:
 def stability(arguments: Namespace) -> Answer:
     from market_sim.checks.shortfall import find_shortfall
     from market_sim.cli.layout import paragraph
-    from market_sim.studies.horizon import chunks_of
-    from market_sim.studies.stability import stability
+    from market_sim.studies.stability.study import stability
+    from market_sim.windows.horizon import chunks_of
 
     market = _market(arguments)
     windows = (
@@ -101,7 +101,7 @@ def stability(arguments: Namespace) -> Answer:
 
 def dispatch(arguments: Namespace) -> Answer:
     from market_sim.cli import summaries
-    from market_sim.studies.central import dispatch
+    from market_sim.windows.central import dispatch
 
     found = dispatch(_market(arguments))
     return _answer(
@@ -110,25 +110,25 @@ def dispatch(arguments: Namespace) -> Answer:
 
 
 def impact(arguments: Namespace) -> Answer:
-    from market_sim.studies.impact import impact
+    from market_sim.studies.impact.study import impact
 
     return _study(impact, arguments, of=arguments.of)
 
 
 def headroom(arguments: Namespace) -> Answer:
-    from market_sim.studies.headroom import headroom
+    from market_sim.studies.headroom.study import headroom
 
     return _study(headroom, arguments, buses=arguments.bus, curtail=arguments.curtail)
 
 
 def emissions(arguments: Namespace) -> Answer:
-    from market_sim.studies.emissions import emissions
+    from market_sim.studies.emissions.study import emissions
 
     return _study(emissions, arguments)
 
 
 def learn(arguments: Namespace) -> Answer:
-    from market_sim.studies.learning import learn
+    from market_sim.studies.learning.study import learn
 
     return _study(
         learn,
@@ -176,8 +176,8 @@ def sweep(arguments: Namespace) -> Answer:
 
 def report(arguments: Namespace) -> Answer:
     from market_sim import viz
-    from market_sim.results.runs import load_run
-    from market_sim.results.welfare import Welfare
+    from market_sim.saved.runs import load_run
+    from market_sim.studies.welfare.result import Welfare
 
     saved = load_run(arguments.folder)
     path = arguments.out or arguments.folder / "report.html"
@@ -267,7 +267,7 @@ def _exit(status: str, passed: bool) -> int:
 
 def _advice(result: "Result") -> tuple[str, dict[str, Any]]:
     """Why a damped run failed, and what to try: in words, and as JSON keys."""
-    from market_sim.studies.stability import stability
+    from market_sim.studies.stability.study import stability
 
     settings = result.settings
     if result.status != "not_converged" or settings is None:

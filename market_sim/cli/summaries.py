@@ -3,11 +3,9 @@
 from market_sim.cli.layout import paragraph, table
 from market_sim.formats.frames import as_text
 from market_sim.formats.numerals import number
-from market_sim.results.answer import Answer
 from market_sim.results.day import Day
 from market_sim.results.result import Result
 from market_sim.results.settlement import Settlement, settle
-from market_sim.results.welfare import Welfare
 from market_sim.results.wording import (
     book_rows,
     charge_lines,
@@ -19,6 +17,8 @@ from market_sim.results.wording import (
     shown_buses,
     usual_prices,
 )
+from market_sim.studies.answer import Answer
+from market_sim.studies.welfare.result import Welfare
 
 _MOST_ROWS, _MOST_ANSWER_ROWS = 12, 24
 

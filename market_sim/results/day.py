@@ -13,8 +13,8 @@ from market_sim.formats import markup
 from market_sim.formats.numerals import dollars
 from market_sim.formats.strict_json import plain
 from market_sim.loads.protocol import Response
-from market_sim.results.course import Course, Ending, period_result
 from market_sim.results.global_constraints import Usage, over_windows, usage_frame
+from market_sim.results.period_arrays import Course, Ending, period_result
 from market_sim.results.result import Result
 from market_sim.results.verdicts import Check
 from market_sim.results.window_edges import broken_ramps

@@ -5,7 +5,7 @@ import numpy as np
 from market_sim._types import Floats, Ints
 from market_sim.errors import listing
 from market_sim.grid.periods import Periods
-from market_sim.results.course import Course
+from market_sim.results.period_arrays import Course
 from market_sim.scenarios.market import Market
 
 _ROUNDING = 1e-6  # of a bus's usual load

@@ -8,7 +8,7 @@ from market_sim.results.day import Day
 from market_sim.results.result import Result
 from market_sim.results.settlement import Settlement
 from market_sim.results.shortfall import Shortfall
-from market_sim.results.welfare import Welfare
+from market_sim.studies.welfare.result import Welfare
 
 _MOST_COMPANIES, _MOST_FAILURES, _MOST_CONSTRAINTS = 12, 24, 6
 _MOST_PERIODS, _STRETCHES = 100, 12

@@ -10,10 +10,10 @@ import numpy as np
 
 from market_sim._types import Floats
 from market_sim.grid.program import dispatch_program, places
-from market_sim.results.ranges import Range
 from market_sim.results.result import Result
 from market_sim.scenarios.market import Market
 from market_sim.solvers import OptimalSet
+from market_sim.studies.ranges import Range
 from market_sim.studies.whole_program import WholeProgram, black_boxes, whole_program
 
 _SAME = 1e-5  # of a price or a load

@@ -8,9 +8,9 @@ from itertools import islice
 import loky
 
 from market_sim.errors import SolverError
-from market_sim.studies.processes import process_pool
 from market_sim.sweeps.plan import Plan
 from market_sim.sweeps.rows import Finished, failed
+from market_sim.windows.processes import process_pool
 
 _QUEUED = 3  # runs for each worker, so that none waits
 _TRIES = 2

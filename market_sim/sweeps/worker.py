@@ -20,11 +20,11 @@ from market_sim.results.result import Outcome, Result
 from market_sim.scenarios.loading import rebuild
 from market_sim.scenarios.market import Market
 from market_sim.scenarios.plugins import plugin_kinds
-from market_sim.studies.day import clear_day
-from market_sim.studies.horizon import over_windows
-from market_sim.studies.learning import learn
+from market_sim.studies.learning.study import learn
 from market_sim.sweeps.plan import Plan, Run
 from market_sim.sweeps.rows import FINDINGS, Finished, failed, identity
+from market_sim.windows.day import clear_day
+from market_sim.windows.horizon import over_windows
 
 _BY_ROUND = ("residual", "imbalance_mw", "generation_cost", "social_cost")
 

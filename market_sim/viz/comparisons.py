@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from market_sim.results.welfare import Welfare
 from market_sim.results.wording import usual_prices
+from market_sim.studies.welfare.result import Welfare
 from market_sim.viz import style
 
 _MOST_BUSES = 12

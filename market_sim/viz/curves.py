@@ -15,7 +15,7 @@ from market_sim._types import Floats
 from market_sim.errors import InputError, SolverError, unknown
 from market_sim.loads.programs import Convex
 from market_sim.results.result import Result
-from market_sim.studies.feedback import Feedback
+from market_sim.studies.stability.feedback import Feedback
 from market_sim.viz.reference import equilibrium, liveliest
 
 _SAMPLES, _HALVINGS = 15, 7

@@ -13,7 +13,7 @@ from market_sim._reductions import largest
 from market_sim._types import Floats, Ints
 from market_sim.errors import InputError, SolverError
 from market_sim.results.day import Day
-from market_sim.studies.blind import blind_load
+from market_sim.studies.impact.blind import blind_load
 from market_sim.viz import style
 from market_sim.viz.clock import time_axis
 

@@ -9,7 +9,7 @@ from PIL import Image
 
 from market_sim._reductions import totals
 from market_sim._types import Floats
-from market_sim.results.learning import Learning
+from market_sim.studies.learning.result import Learning
 from market_sim.viz import style
 from market_sim.viz.day_rounds import DayStage, Rounds
 

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from market_sim._reductions import largest
 from market_sim._types import Floats
 from market_sim.grid.network import Grid
-from market_sim.results.answer import Answer
 from market_sim.results.result import Result
+from market_sim.studies.answer import Answer
 from market_sim.viz import style
 from market_sim.viz.placement import place_labels, positions
 

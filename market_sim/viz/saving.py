@@ -5,9 +5,9 @@ from os import PathLike
 from pathlib import Path
 
 from market_sim.formats.folders import replacing
-from market_sim.results.answer import Answer
 from market_sim.results.manifest import replaceable
-from market_sim.results.runs import Saved, write_run
+from market_sim.saved.runs import Saved, write_run
+from market_sim.studies.answer import Answer
 from market_sim.viz.report import page_of
 
 

@@ -19,7 +19,7 @@ from market_sim.cli import main
 from market_sim.formats import downloads
 from market_sim.formats.folders import _is_within, files_in, locked
 from market_sim.formats.frames import write_tables
-from market_sim.studies import processes
+from market_sim.windows import processes
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the simulation reads /proc")
 

@@ -9,7 +9,7 @@ from helpers import ROOT, SHARED, cli, example, write
 from markets import CARS, UNIT, one_bus, random_day
 
 import market_sim as ms
-from market_sim.studies import day as day_study
+from market_sim.windows import day as day_study
 
 
 def cleared(document, **settings):

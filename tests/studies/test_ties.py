@@ -4,7 +4,7 @@ import pytest
 from markets import UNIT, one_bus
 
 import market_sim as ms
-from market_sim.studies.blind import blind_load
+from market_sim.studies.impact.blind import blind_load
 
 
 def cars(mwh, arrive, leave, mw=100):

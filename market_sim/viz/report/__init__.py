@@ -4,10 +4,10 @@ from os import PathLike
 from pathlib import Path
 
 from market_sim.formats.output import new_file
-from market_sim.results.answer import Answer
 from market_sim.results.day import Day
-from market_sim.results.runs import Saved
-from market_sim.results.welfare import Welfare
+from market_sim.saved.runs import Saved
+from market_sim.studies.answer import Answer
+from market_sim.studies.welfare.result import Welfare
 from market_sim.viz.report.answer import answer_page
 from market_sim.viz.report.day import day_page
 from market_sim.viz.report.hour import hour_page

@@ -1,8 +1,8 @@
 """The report of a study's answer."""
 
 from market_sim.formats import markup
-from market_sim.results.answer import Answer
-from market_sim.results.learning import Learning
+from market_sim.studies.answer import Answer
+from market_sim.studies.learning.result import Learning
 from market_sim.viz.learning import plot_learning
 from market_sim.viz.networks import plot_map
 from market_sim.viz.report.hour import add_model_notes

@@ -8,7 +8,7 @@ import numpy as np
 
 from market_sim.errors import listing
 from market_sim.formats.frames import Frame
-from market_sim.results.answer import MODES, Answer, ByBus
+from market_sim.studies.answer import MODES, Answer, ByBus
 
 
 @dataclass(frozen=True)

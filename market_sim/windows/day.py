@@ -12,8 +12,8 @@ from market_sim.results.day import LONG, Day
 from market_sim.results.result import Result
 from market_sim.results.settings import Settings
 from market_sim.scenarios.market import Market
-from market_sim.studies.checkpoint import open_checkpoint
-from market_sim.studies.horizon import over_windows
+from market_sim.windows.checkpoint import open_checkpoint
+from market_sim.windows.horizon import over_windows
 
 
 def clear_day(

@@ -17,8 +17,8 @@ from market_sim.formats.strict_json import plain
 from market_sim.results.result import Result
 from market_sim.scenarios.market import Market
 from market_sim.solvers import Infeasible
-from market_sim.studies.feedback import Feedback
-from market_sim.studies.horizon import over_windows
+from market_sim.studies.stability.feedback import Feedback
+from market_sim.windows.horizon import over_windows
 
 _NUDGE = 1e-4  # of the load's or the price's size
 _NOISE = 1e-9

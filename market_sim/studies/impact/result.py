@@ -9,9 +9,9 @@ import numpy as np
 from market_sim._types import Floats
 from market_sim.formats.frames import Frame
 from market_sim.formats.numerals import dollars
-from market_sim.results.answer import Answer, ByBus
-from market_sim.results.ranges import Range
 from market_sim.results.verdicts import Standing
+from market_sim.studies.answer import Answer, ByBus
+from market_sim.studies.ranges import Range
 
 _WORDS = {
     "without": "Without it",

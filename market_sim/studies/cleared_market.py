@@ -4,14 +4,14 @@ from collections.abc import Iterator
 from typing import Any
 
 from market_sim.clearing.simulation import clear
-from market_sim.results.course import Course
 from market_sim.results.day import Day
+from market_sim.results.period_arrays import Course
 from market_sim.results.result import Result
 from market_sim.results.verdicts import Standing
 from market_sim.scenarios.market import Market
-from market_sim.studies.central import dispatch
-from market_sim.studies.day import clear_day
-from market_sim.studies.horizon import as_cleared
+from market_sim.windows.central import dispatch
+from market_sim.windows.day import clear_day
+from market_sim.windows.horizon import as_cleared
 
 
 class Equilibrium:

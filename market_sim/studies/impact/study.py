@@ -9,12 +9,12 @@ import numpy as np
 from market_sim._threads import one_blas_thread
 from market_sim._types import Floats
 from market_sim.errors import InputError, SolverError, unknown
-from market_sim.results.impact import Case, Impact
-from market_sim.results.ranges import Range
 from market_sim.results.verdicts import Standing
 from market_sim.scenarios.market import Market
-from market_sim.studies.blind import blind_response
-from market_sim.studies.equilibrium import Equilibrium
+from market_sim.studies.cleared_market import Equilibrium
+from market_sim.studies.impact.blind import blind_response
+from market_sim.studies.impact.result import Case, Impact
+from market_sim.studies.ranges import Range
 from market_sim.studies.ties import Ties, tonnes_by_offer
 
 

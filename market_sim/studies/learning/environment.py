@@ -21,7 +21,7 @@ from market_sim.results.result import Outcome
 from market_sim.results.settings import LearningSettings
 from market_sim.scenarios.kinds import BUILT_IN
 from market_sim.scenarios.market import Market
-from market_sim.studies.routine import Routine
+from market_sim.studies.learning.learning_day import Routine
 
 ByAgent = dict[str, Any]
 

@@ -8,8 +8,8 @@ import numpy as np
 from market_sim._types import Floats
 from market_sim.errors import listing
 from market_sim.formats.frames import Frame
-from market_sim.results.answer import MODES, Answer, ByBus
-from market_sim.results.ranges import Range
+from market_sim.studies.answer import MODES, Answer, ByBus
+from market_sim.studies.ranges import Range
 
 CAUSES = {1: "more load is infeasible", 2: "not unique"}
 _RATE = dict.fromkeys(MODES, "t/MWh")

@@ -18,11 +18,11 @@ from market_sim.loads.programs import Convex
 from market_sim.loads.strategic import Strategic
 from market_sim.results.day import Day
 from market_sim.results.result import Outcome, Result
-from market_sim.results.welfare import Welfare
 from market_sim.scenarios.market import Market
-from market_sim.studies.central import solve_central
-from market_sim.studies.day import clear_day
-from market_sim.studies.horizon import as_cleared
+from market_sim.studies.welfare.result import Welfare
+from market_sim.windows.central import solve_central
+from market_sim.windows.day import clear_day
+from market_sim.windows.horizon import as_cleared
 
 _ROUNDING = 1e-5  # of the generators' revenue, this share counts in the stakes
 

@@ -16,13 +16,13 @@ from market_sim._types import Floats
 from market_sim.checks.shortfall import find_shortfall
 from market_sim.errors import InputError, SolverError, listing, unknown
 from market_sim.loads.programs import Convex
-from market_sim.results.answer import HELD_LOADS, MODES
-from market_sim.results.headroom import Headroom, Room
 from market_sim.results.verdicts import Standing
 from market_sim.scenarios.market import Market
 from market_sim.solvers import Infeasible
-from market_sim.studies.equilibrium import Equilibrium
-from market_sim.studies.serving import CLOSE, MOST_PASSES, Serving
+from market_sim.studies.answer import HELD_LOADS, MODES
+from market_sim.studies.cleared_market import Equilibrium
+from market_sim.studies.headroom.headroom_program import CLOSE, MOST_PASSES, Serving
+from market_sim.studies.headroom.result import Headroom, Room
 from market_sim.studies.ties import Ties
 
 Programs = Callable[[], Iterable[Serving]]

@@ -8,7 +8,7 @@ from market_sim.errors import InputError
 from market_sim.scenarios.market import Market
 
 if TYPE_CHECKING:
-    from market_sim.studies.environment import MarketEnv
+    from market_sim.studies.learning.environment import MarketEnv
 
 
 def parallel_env(
@@ -31,6 +31,6 @@ def parallel_env(
     """
     if not find_spec("pettingzoo"):
         raise InputError('the environment needs the rl extra: pip install ".[rl]"')
-    from market_sim.studies.environment import MarketEnv
+    from market_sim.studies.learning.environment import MarketEnv
 
     return MarketEnv(market, [players] if isinstance(players, str) else players, most_mw, settings)

@@ -17,7 +17,7 @@ from market_sim.results.result import Result
 from market_sim.results.verdicts import Stop
 from market_sim.scenarios.kinds import BUILT_IN
 from market_sim.scenarios.market import Market
-from market_sim.studies.checkpoint import Checkpoint
+from market_sim.windows.checkpoint import Checkpoint
 
 Solve = Callable[[Market, Result | None], Result]  # given an earlier result to start from
 
@@ -120,7 +120,7 @@ def _packed(
 ) -> Generator[tuple[int, bytes], None, None]:
     import loky
 
-    from market_sim.studies.processes import process_pool
+    from market_sim.windows.processes import process_pool
 
     market, missing = work.market, [number for number in range(len(chunks)) if number not in done]
     jobs = min(jobs or loky.cpu_count(), len(missing))

@@ -14,13 +14,13 @@ from market_sim.grid.dispatch import Dispatch
 from market_sim.grid.dispatchers import solver_for
 from market_sim.grid.network import Grid
 from market_sim.grid.program import dispatch_program, network_part
-from market_sim.results.answer import HELD_LOADS
-from market_sim.results.emissions import Emissions
-from market_sim.results.ranges import Range
 from market_sim.results.result import Result
 from market_sim.scenarios.market import Market
 from market_sim.solvers import OptimalSet, Program, RightSlopes, Solution, right_slopes
-from market_sim.studies.equilibrium import Equilibrium
+from market_sim.studies.answer import HELD_LOADS
+from market_sim.studies.cleared_market import Equilibrium
+from market_sim.studies.emissions.result import Emissions
+from market_sim.studies.ranges import Range
 from market_sim.studies.ties import Ties, tonnes_by_offer
 from market_sim.studies.whole_program import black_boxes
 

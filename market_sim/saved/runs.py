@@ -24,17 +24,17 @@ from market_sim.formats.keys import check_format
 from market_sim.formats.output import write_csv, write_json
 from market_sim.formats.strict_json import plain
 from market_sim.loads.custom.system import RecordedSystem
-from market_sim.results.answer import Answer
 from market_sim.results.day import Day
 from market_sim.results.encoding import arrays, decode, encode, numbers
 from market_sim.results.history import History
 from market_sim.results.manifest import ANY_SIZE, FORMAT, MARKER, write_manifest
 from market_sim.results.packing import Packed, pack
 from market_sim.results.result import Result
-from market_sim.results.welfare import Welfare
 from market_sim.scenarios.kinds import BUILT_IN
 from market_sim.scenarios.loading import build
 from market_sim.scenarios.market import Market, Source
+from market_sim.studies.answer import Answer
+from market_sim.studies.welfare.result import Welfare
 
 Saved = Result | Day | Welfare
 

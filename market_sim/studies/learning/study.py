@@ -9,11 +9,11 @@ from market_sim.clearing.simulation import clear
 from market_sim.errors import InputError
 from market_sim.formats import limits
 from market_sim.loads.system import LearningModel
-from market_sim.results.learning import Days, Learning
 from market_sim.results.settings import LearningSettings
 from market_sim.results.verdicts import Standing
 from market_sim.scenarios.market import Market
-from market_sim.studies.routine import Routine
+from market_sim.studies.learning.learning_day import Routine
+from market_sim.studies.learning.result import Days, Learning
 
 
 def learn(market: Market, *, progress: bool = False, **settings: Any) -> Learning:

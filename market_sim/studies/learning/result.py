@@ -10,9 +10,9 @@ from market_sim._reductions import largest
 from market_sim._types import Floats
 from market_sim.formats.frames import Frame
 from market_sim.formats.numerals import dollars
-from market_sim.results.answer import Answer, ByBus
 from market_sim.results.result import Result
 from market_sim.results.settings import LearningSettings
+from market_sim.studies.answer import Answer, ByBus
 
 if TYPE_CHECKING:
     import pandas as pd

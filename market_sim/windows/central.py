@@ -18,7 +18,7 @@ def solve_central(market: Market, objective: Objective = "equilibrium") -> Any:
     """
     if not market.hours:
         return central.solve_central(market, objective)
-    from market_sim.studies.horizon import over_windows
+    from market_sim.windows.horizon import over_windows
 
     return over_windows(market, partial(_solve, objective))
 
@@ -27,7 +27,7 @@ def dispatch(market: Market) -> Any:
     """The economic dispatch (6) of the stationary load alone: a `Result`, or a day."""
     if not market.hours:
         return central.dispatch(market)
-    from market_sim.studies.horizon import over_windows
+    from market_sim.windows.horizon import over_windows
 
     return over_windows(market.without(*market.loads), _dispatch)
 

@@ -1,0 +1,1 @@
+"""Writes results and the answers of studies to a folder, and opens such folders again."""

@@ -1,0 +1,1 @@
+"""Emissions: what the market emits, and what one more MWh would add."""

@@ -1,0 +1,1 @@
+"""Headroom: how much more constant load each bus can take."""

@@ -1,0 +1,1 @@
+"""Impact: what one load system costs everyone else."""

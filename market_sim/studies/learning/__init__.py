@@ -1,0 +1,1 @@
+"""Learning: where loads end up if they only remember past prices."""

@@ -1,0 +1,1 @@
+"""Stability: which fixed steps make the damped loop converge."""

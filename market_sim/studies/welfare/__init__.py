@@ -1,0 +1,1 @@
+"""Welfare: how far the equilibrium is from the social optimum."""
