@@ -14,12 +14,12 @@ import solara
 
 from market_sim.app.choices import Choice
 from market_sim.app.runs import Abandoned
-from market_sim.app.shows import Show, Verdict, failure, shows_of
+from market_sim.app.shows import Banner, Show, failure, shows_of
 from market_sim.formats import markup
 
 _PLAY_SECONDS = 0.15  # between a round's picture and the next round
 _NEWS_SECONDS = 0.4  # between two reports of progress
-_WAITING = Verdict("", "Working.", "You may choose something else meanwhile.")
+_WAITING = Banner("", "Working.", "You may choose something else meanwhile.")
 
 
 class _View(NamedTuple):
@@ -122,6 +122,6 @@ def _html(show: Show, turn: int) -> str:
     return "".join(parts)
 
 
-def _verdict_html(verdict: Verdict) -> str:
+def _verdict_html(verdict: Banner) -> str:
     tone, headline, words = verdict
     return f'<div id="verdict" class="{tone}"><b>{escape(headline)}</b> {escape(words)}</div>'

@@ -30,7 +30,7 @@ _FIRST_ROUNDS = 15  # of a day, which can be shown while the rest are played
 _drawing = threading.Lock()  # matplotlib's text layout is not safe across threads
 
 
-class Verdict(NamedTuple):
+class Banner(NamedTuple):
     tone: str  # good, bad, or neither
     headline: str
     words: str
@@ -39,7 +39,7 @@ class Verdict(NamedTuple):
 class Show(NamedTuple):
     """Turns are counted from 1. With none to play, `ending` says why."""
 
-    ending: Verdict
+    ending: Banner
     turns: int = 0
     turn: str = "Round"
     opening: str = ""
@@ -49,11 +49,11 @@ class Show(NamedTuple):
     checks: tuple[str, ...] = ()
     is_whole: bool = True  # or else more turns are to come, and `ending` does not count
 
-    def verdict(self, turn: int) -> Verdict:
+    def verdict(self, turn: int) -> Banner:
         if turn >= self.turns and self.is_whole:
             return self.ending
         words = self.progress(turn) if turn else f"{self.opening} Press Step, or Play."
-        return Verdict("", f"{self.turn} {turn}.", words)
+        return Banner("", f"{self.turn} {turn}.", words)
 
     def picture(self, turn: int) -> bytes:
         buffer = io.BytesIO()
@@ -86,11 +86,11 @@ def shows_of(choice: Choice, watcher: Watcher) -> Iterator[Show]:
         yield Show(failure(error))
 
 
-def failure(error: Exception) -> Verdict:
+def failure(error: Exception) -> Banner:
     if isinstance(error, InputError | SolverError):
-        return Verdict("bad", "", str(error))
+        return Banner("bad", "", str(error))
     logging.getLogger(__name__).error("The page could not show a choice.", exc_info=error)
-    return Verdict("bad", "This cannot be shown.", f"{type(error).__name__}: {error}")
+    return Banner("bad", "This cannot be shown.", f"{type(error).__name__}: {error}")
 
 
 def _played(market: Market, choice: Choice, watcher: Watcher) -> Iterator[Show]:
@@ -159,7 +159,7 @@ def _learners(market: Market, choice: Choice, watcher: Watcher) -> Show:
         return away * found.has_target + f"{shed:,.0f} MWh were shed or spilled." * bool(shed)
 
     return Show(
-        Verdict("", f"Day {_DAYS}, the last.", " ".join(found.summary)),
+        Banner("", f"Day {_DAYS}, the last.", " ".join(found.summary)),
         _DAYS,
         "Day",
         progress=progress,
@@ -167,8 +167,8 @@ def _learners(market: Market, choice: Choice, watcher: Watcher) -> Show:
     )
 
 
-def _ending(sound: bool, headline: str, message: str) -> Verdict:
-    return Verdict("good" if sound else "bad", f"{headline}.", message)
+def _ending(sound: bool, headline: str, message: str) -> Banner:
+    return Banner("good" if sound else "bad", f"{headline}.", message)
 
 
 def _by_period(market: Market, price: Floats, load: Floats, turn: int) -> list[list[str]]:

@@ -38,7 +38,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.simplefilter("default", InputWarning)
             warnings.filterwarnings("ignore", "Glyph .* missing")
             warnings.showwarning = _show_warning
-            answer = getattr(commands, arguments.command)(arguments)
+            reply = getattr(commands, arguments.command)(arguments)
     except InputError as error:
         _say(f"error: {error}", sys.stderr)
         return commands.BAD_INPUT
@@ -47,7 +47,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return commands.BAD_INPUT
     except SolverError as error:
         _say(f"error: {error}", sys.stderr)
-        answer = commands.Answer(
+        reply = commands.Reply(
             commands.FAILED, "", {"status": "not_converged", "message": str(error)}
         )
     except KeyboardInterrupt:
@@ -55,8 +55,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         _say(f"Interrupted{resume}.", sys.stderr)
         return commands.INTERRUPTED
     as_json = getattr(arguments, "json", False)
-    text = json.dumps(answer.data, allow_nan=False, indent=2) if as_json else answer.text
-    return _show(text, answer.status)
+    text = json.dumps(reply.data, allow_nan=False, indent=2) if as_json else reply.text
+    return _show(text, reply.status)
 
 
 def _spare_the_collector() -> None:

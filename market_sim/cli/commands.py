@@ -24,13 +24,13 @@ if TYPE_CHECKING:
 OK, BAD_INPUT, FAILED, INFEASIBLE, INTERRUPTED = 0, 2, 3, 4, 130
 
 
-class Answer(NamedTuple):
+class Reply(NamedTuple):
     status: int
     text: str
     data: Any = None
 
 
-def run(arguments: Namespace) -> Answer:
+def run(arguments: Namespace) -> Reply:
     import_module("market_sim.clearing.agents")  # Mesa inspects every module imported before it
     from market_sim.clearing.simulation import clear
     from market_sim.cli import summaries
@@ -57,28 +57,28 @@ def run(arguments: Namespace) -> Answer:
         books = settle(found)
         parts.append(summaries.settlement({"$": books}))
         data["settlement"] = books.to_dict()
-    answer = _saved(found, arguments, _answer(found, "\n\n".join(parts), arguments, data))
+    reply = _saved(found, arguments, _reply(found, "\n\n".join(parts), arguments, data))
     if arguments.out and market.hours and found.is_long:
         (arguments.out / checkpoint.NAME).unlink(missing_ok=True)
-    return answer
+    return reply
 
 
-def welfare(arguments: Namespace) -> Answer:
+def welfare(arguments: Namespace) -> Reply:
     from market_sim.cli import summaries
     from market_sim.studies.welfare.study import welfare
 
     _check_out(arguments)
     market = _market(arguments)
     found = welfare(market, progress=True, **_loop_settings(arguments))
-    answer = Answer(
+    reply = Reply(
         _exit(found.status, found.passed),
         summaries.welfare(found),
         found.to_dict() if arguments.json else None,
     )
-    return _saved(found, arguments, answer)
+    return _saved(found, arguments, reply)
 
 
-def stability(arguments: Namespace) -> Answer:
+def stability(arguments: Namespace) -> Reply:
     from market_sim.checks.shortfall import find_shortfall
     from market_sim.cli.layout import paragraph
     from market_sim.studies.stability.study import stability
@@ -93,41 +93,41 @@ def stability(arguments: Namespace) -> Answer:
     known = islice(windows, 1 if market.carries_over else None)  # later ones depend on the run
     if shortfall := next(filter(None, map(find_shortfall, known)), None):
         data = {"status": "infeasible", "message": str(shortfall)}
-        return Answer(INFEASIBLE, paragraph(f"{market.name}: Infeasible. {shortfall}"), data)
+        return Reply(INFEASIBLE, paragraph(f"{market.name}: Infeasible. {shortfall}"), data)
     found = stability(market)
     text = paragraph(f"{market.name}: {found.explain()}")
-    return Answer(OK, text, {"status": "converged", **found.to_dict()})
+    return Reply(OK, text, {"status": "converged", **found.to_dict()})
 
 
-def dispatch(arguments: Namespace) -> Answer:
+def dispatch(arguments: Namespace) -> Reply:
     from market_sim.cli import summaries
     from market_sim.windows.central import dispatch
 
     found = dispatch(_market(arguments))
-    return _answer(
+    return _reply(
         found, (summaries.day if found.market.hours else summaries.result)(found), arguments
     )
 
 
-def impact(arguments: Namespace) -> Answer:
+def impact(arguments: Namespace) -> Reply:
     from market_sim.studies.impact.study import impact
 
     return _study(impact, arguments, of=arguments.of)
 
 
-def headroom(arguments: Namespace) -> Answer:
+def headroom(arguments: Namespace) -> Reply:
     from market_sim.studies.headroom.study import headroom
 
     return _study(headroom, arguments, buses=arguments.bus, curtail=arguments.curtail)
 
 
-def emissions(arguments: Namespace) -> Answer:
+def emissions(arguments: Namespace) -> Reply:
     from market_sim.studies.emissions.study import emissions
 
     return _study(emissions, arguments)
 
 
-def learn(arguments: Namespace) -> Answer:
+def learn(arguments: Namespace) -> Reply:
     from market_sim.studies.learning.study import learn
 
     return _study(
@@ -137,7 +137,7 @@ def learn(arguments: Namespace) -> Answer:
     )
 
 
-def assign(arguments: Namespace) -> Answer:
+def assign(arguments: Namespace) -> Reply:
     from market_sim.roads.from_tntp import assign
 
     options = ("gap", "method", "max_iterations", "toll_weight", "distance_weight")
@@ -150,10 +150,10 @@ def assign(arguments: Namespace) -> Answer:
         f"({found.seconds:.2f} s)\nBeckmann objective  {found.objective:,.12g}\n"
         f"Relative gap        {found.gap:.1e}"
     )
-    return Answer(OK if found.converged else FAILED, text, found.to_dict())
+    return Reply(OK if found.converged else FAILED, text, found.to_dict())
 
 
-def sweep(arguments: Namespace) -> Answer:
+def sweep(arguments: Namespace) -> Reply:
     from market_sim.sweeps.sweep import run_sweep
 
     folder = arguments.out or Path("runs") / arguments.experiment.stem
@@ -171,10 +171,10 @@ def sweep(arguments: Namespace) -> Answer:
         f"Table: {folder / 'results.csv'}\nFigures: {', '.join(map(str, tally.figures))}"
     )
     data = {"runs": tally.total, "new": tally.new, "statuses": tally.statuses, "out": str(folder)}
-    return Answer(OK, text, data)
+    return Reply(OK, text, data)
 
 
-def report(arguments: Namespace) -> Answer:
+def report(arguments: Namespace) -> Reply:
     from market_sim import viz
     from market_sim.saved.runs import load_run
     from market_sim.studies.welfare.result import Welfare
@@ -189,32 +189,30 @@ def report(arguments: Namespace) -> Answer:
         )
     # The run's own report is made from the run alone, so writing it again loses nothing.
     viz.write_report(saved, path, overwrite=arguments.overwrite or not arguments.out)
-    return Answer(OK, f"Wrote {' and '.join(map(str, filter(None, (path, arguments.gif))))}")
+    return Reply(OK, f"Wrote {' and '.join(map(str, filter(None, (path, arguments.gif))))}")
 
 
-def app(arguments: Namespace) -> Answer:
+def app(arguments: Namespace) -> Reply:
     from market_sim.app.server import serve
 
     serve(_market(arguments), _kinds(arguments), arguments.port, not arguments.no_browser)
-    return Answer(OK, "")
+    return Reply(OK, "")
 
 
-def examples(arguments: Namespace) -> Answer:
+def examples(arguments: Namespace) -> Reply:
     lines = [f"{name:18}{description}" for name, description in builtin.EXAMPLES.items()]
-    return Answer(
-        OK, "\n".join([*lines, "", "Run one with: market-sim run NAME"]), builtin.EXAMPLES
-    )
+    return Reply(OK, "\n".join([*lines, "", "Run one with: market-sim run NAME"]), builtin.EXAMPLES)
 
 
-def new(arguments: Namespace) -> Answer:
+def new(arguments: Namespace) -> Reply:
     with new_file(arguments.file, arguments.overwrite) as scratch:
         scratch.write_text(builtin.text("starter"), "utf-8")
     words = ["market-sim", "run", str(arguments.file), "--out", f"runs/{arguments.file.stem}"]
     command = subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
-    return Answer(OK, f"Wrote {arguments.file}. Edit it, then: {command}")
+    return Reply(OK, f"Wrote {arguments.file}. Edit it, then: {command}")
 
 
-def _study(study: Callable[..., Any], arguments: Namespace, **own: Any) -> Answer:
+def _study(study: Callable[..., Any], arguments: Namespace, **own: Any) -> Reply:
     from market_sim.cli import summaries
 
     _check_out(arguments)
@@ -223,7 +221,7 @@ def _study(study: Callable[..., Any], arguments: Namespace, **own: Any) -> Answe
     notes = {"model_notes": found.market.grid.notes} if found.market.grid.notes else {}
     data = found.to_dict() | notes if arguments.json else None
     return _saved(
-        found, arguments, Answer(_exit(found.status, found.passed), summaries.answer(found), data)
+        found, arguments, Reply(_exit(found.status, found.passed), summaries.answer(found), data)
     )
 
 
@@ -241,9 +239,9 @@ def _market(arguments: Namespace) -> "Market":
     return load(arguments.scenario, overrides, kinds=_kinds(arguments))
 
 
-def _answer(found: Any, text: str, arguments: Namespace, more: Any = ()) -> Answer:
+def _reply(found: Any, text: str, arguments: Namespace, more: Any = ()) -> Reply:
     data = found.to_dict() | dict(more) if arguments.json else None
-    return Answer(_exit(found.status, found.check.passed), text, data)
+    return Reply(_exit(found.status, found.check.passed), text, data)
 
 
 def _given(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
@@ -293,10 +291,10 @@ def _check_out(arguments: Namespace) -> None:
         check_free(arguments.out, arguments.overwrite)
 
 
-def _saved(finished: Any, arguments: Namespace, answer: Answer) -> Answer:
+def _saved(finished: Any, arguments: Namespace, reply: Reply) -> Reply:
     if not arguments.out:
-        return answer
+        return reply
     from market_sim.viz.saving import save_run
 
     save_run(finished, arguments.out, overwrite=arguments.overwrite)
-    return answer._replace(text=f"{answer.text}\n\nSaved. Open {arguments.out / 'report.html'}")
+    return reply._replace(text=f"{reply.text}\n\nSaved. Open {arguments.out / 'report.html'}")

@@ -14,7 +14,7 @@ from market_sim.formats.numerals import dollars
 from market_sim.formats.strict_json import plain
 from market_sim.loads.protocol import Response
 from market_sim.results.global_constraints import Usage, over_windows, usage_frame
-from market_sim.results.period_arrays import Course, Ending, period_result
+from market_sim.results.period_arrays import Ending, PeriodArrays, period_result
 from market_sim.results.result import Result
 from market_sim.results.verdicts import Check
 from market_sim.results.window_edges import broken_ramps
@@ -37,8 +37,8 @@ class Day:
     windows: Sequence[Result]
 
     @cached_property
-    def course(self) -> Course:
-        return Course.of(self.market, self.windows)
+    def period_arrays(self) -> PeriodArrays:
+        return PeriodArrays.of(self.market, self.windows)
 
     @cached_property
     def results(self) -> Sequence[Result]:
@@ -51,7 +51,7 @@ class Day:
 
     @cached_property
     def worst(self) -> Ending:
-        return self.course.worst
+        return self.period_arrays.worst
 
     @property
     def status(self) -> str:
@@ -70,7 +70,9 @@ class Day:
     def check(self) -> Check:
         """That of the worst window, so that it has passed only if all have."""
         failed = (
-            ending for ending in (self.worst, *self.course.endings) if not ending.check.passed
+            ending
+            for ending in (self.worst, *self.period_arrays.endings)
+            if not ending.check.passed
         )
         return next(failed, self.worst).check
 
@@ -80,22 +82,22 @@ class Day:
 
     @property
     def rounds(self) -> int:
-        return sum(ending.rounds for ending in self.course.endings)
+        return sum(ending.rounds for ending in self.period_arrays.endings)
 
     @property
     def generation_cost(self) -> float:
-        return sum(self.course.generation_cost.tolist())
+        return sum(self.period_arrays.generation_cost.tolist())
 
     @property
     def social_cost(self) -> float:
-        return sum(ending.social_cost for ending in self.course.endings)
+        return sum(ending.social_cost for ending in self.period_arrays.endings)
 
     @property
     def loads(self) -> dict[str, Response]:
         """Each system's `load_mw` by period and bus, and its whole `disutility`."""
         return {
-            name: Response(load, self.course.disutility[name])
-            for name, load in self.course.load.items()
+            name: Response(load, self.period_arrays.disutility[name])
+            for name, load in self.period_arrays.load.items()
         }
 
     @property
@@ -106,12 +108,12 @@ class Day:
     @cached_property
     def global_constraints(self) -> tuple[Usage, ...]:
         """Over all windows; none unless all have an outcome."""
-        return over_windows([ending.constraints for ending in self.course.endings])
+        return over_windows([ending.constraints for ending in self.period_arrays.endings])
 
     @cached_property
     def broken_ramps(self) -> str:
         """A sentence on the ramps that are exceeded between windows, if any are."""
-        return broken_ramps(self.market, self.course)
+        return broken_ramps(self.market, self.period_arrays)
 
     @property
     def model_notes(self) -> tuple[str, ...]:
@@ -121,7 +123,7 @@ class Day:
     @property
     def headline(self) -> str:
         good, periods = (
-            self.course.sound.sum(),
+            self.period_arrays.sound.sum(),
             "hours" if self.market.period_hours == 1 else "periods",
         )
         return f"{good:,} of {len(self.market.hours):,} {periods} converged and passed their checks"
@@ -146,7 +148,7 @@ class Day:
         """Prices by period and bus; NaN in a period that did not converge."""
         import pandas as pd
 
-        prices = np.where(self.course.converged[:, None], self.course.lmp, np.nan)
+        prices = np.where(self.period_arrays.converged[:, None], self.period_arrays.lmp, np.nan)
         return pd.DataFrame(
             prices, pd.Index(self.market.hours, name="hour"), list(self.market.buses)
         )
@@ -201,7 +203,7 @@ class Day:
 
 class _Periods(Sequence[Result]):
     def __init__(self, day: Day) -> None:
-        self._day, self._firsts = day, [ending.span.start for ending in day.course.endings]
+        self._day, self._firsts = day, [ending.span.start for ending in day.period_arrays.endings]
 
     def __len__(self) -> int:
         return len(self._day.market.hours)

@@ -54,7 +54,7 @@ class Ending:
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class PeriodArrays:
     """NaN where a window has no outcome. Money is for the whole period."""
 
     endings: list[Ending]
@@ -71,14 +71,14 @@ class Course:
     disutility: dict[str, float]
 
     @classmethod
-    def of(cls, market: Market, windows: Iterable[Result]) -> "Course":
+    def of(cls, market: Market, windows: Iterable[Result]) -> "PeriodArrays":
         grid, count = market.grid, len(market.hours) or 1
 
         def blank(width: int) -> Floats:
             return np.full((count, width), np.nan)
 
         stores = len(grid.storage.names)
-        course = cls(
+        arrays = cls(
             [],
             converged=np.zeros(count, dtype=bool),
             sound=np.zeros(count, dtype=bool),
@@ -93,8 +93,8 @@ class Course:
             disutility=dict.fromkeys(market.loads, 0.0),
         )
         for window in windows:
-            course._add(market, window)
-        return course
+            arrays._add(market, window)
+        return arrays
 
     def _add(self, market: Market, window: Result) -> None:
         span, grid = (window.market.span if market.day else None) or range(1), window.market.grid

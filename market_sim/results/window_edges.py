@@ -5,24 +5,24 @@ import numpy as np
 from market_sim._types import Floats, Ints
 from market_sim.errors import listing
 from market_sim.grid.periods import Periods
-from market_sim.results.period_arrays import Course
+from market_sim.results.period_arrays import PeriodArrays
 from market_sim.scenarios.market import Market
 
 _ROUNDING = 1e-6  # of a bus's usual load
 
 
-def broken_ramps(market: Market, course: Course) -> str:
+def broken_ramps(market: Market, arrays: PeriodArrays) -> str:
     """A sentence on them, or nothing if all are kept."""
     grid, day = market.grid, market.day
-    starts = np.array([ending.span.start for ending in course.endings[1:]], dtype=np.intp)
-    starts = starts[course.converged[starts] & course.converged[starts - 1]]
+    starts = np.array([ending.span.start for ending in arrays.endings[1:]], dtype=np.intp)
+    starts = starts[arrays.converged[starts] & arrays.converged[starts - 1]]
     if day is None or not len(starts) or not market.ties_periods:
         return ""
     units, links = grid.generators, grid.links
     excess = np.hstack(
         [
-            _excess(day, "generators", units.ramp_up, units.ramp_down, course.output, starts),
-            _excess(day, "links", links.ramp_up, links.ramp_down, course.transfer, starts),
+            _excess(day, "generators", units.ramp_up, units.ramp_down, arrays.output, starts),
+            _excess(day, "links", links.ramp_up, links.ramp_down, arrays.transfer, starts),
         ]
     )
     broken = excess > _ROUNDING * grid.usual_power[np.r_[units.bus, links.start]]

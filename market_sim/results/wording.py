@@ -17,7 +17,7 @@ _MOST_PERIODS, _STRETCHES = 100, 12
 def usual_prices(result: Result | Day) -> Floats:
     """By bus; of a day, the mean."""
     if isinstance(result, Day):
-        return result.course.lmp[result.market.lengths > 0].mean(axis=0)
+        return result.period_arrays.lmp[result.market.lengths > 0].mean(axis=0)
     return result.columns["lmp"]
 
 
@@ -45,15 +45,15 @@ def book_rows(*books: Settlement) -> list[tuple[str, ...]]:
 
 def period_rows(day: Day) -> tuple[list[str], list[tuple[str, ...]]]:
     """A row for each period; of many, for each stretch of them. Those with no figures have none."""
-    course, count = day.course, len(day.market.hours)
+    arrays, count = day.period_arrays, len(day.market.hours)
     step = 1 if count <= _MOST_PERIODS else -(-count // (_STRETCHES * 24)) * 24
-    headlines = [ending.headline for ending in course.endings for _ in ending.span]
-    flexible, rows, costs = course.flexible(day.market).sum(axis=1), [], []
+    headlines = [ending.headline for ending in arrays.endings for _ in ending.span]
+    flexible, rows, costs = arrays.flexible(day.market).sum(axis=1), [], []
     for own in (slice(first, first + step) for first in range(0, count, step)):
-        good = course.converged[own]
-        if np.isnan(course.generation_cost[own]).all():
+        good = arrays.converged[own]
+        if np.isnan(arrays.generation_cost[own]).all():
             continue
-        lmp = course.lmp[own][good]
+        lmp = arrays.lmp[own][good]
         prices = (
             number(pick(lmp[np.isfinite(lmp)])) if np.isfinite(lmp).any() else "-"
             for pick in (np.min, np.max)
@@ -62,10 +62,10 @@ def period_rows(day: Day) -> tuple[list[str], list[tuple[str, ...]]]:
         verdict = (
             headlines[own.start]
             if step == 1
-            else f"{course.sound[own].sum():,} of {len(good):,} passed"
+            else f"{arrays.sound[own].sum():,} of {len(good):,} passed"
         )
         rows.append((day.market.hours[own.start], *prices, load, verdict))
-        costs.append(course.generation_cost[own].sum() if good.all() else np.nan)
+        costs.append(arrays.generation_cost[own].sum() if good.all() else np.nan)
     header = [
         "Hour" if step == 1 else "From",
         "lowest $/MWh",
@@ -79,7 +79,7 @@ def period_rows(day: Day) -> tuple[list[str], list[tuple[str, ...]]]:
 
 def failures(day: Day) -> list[str]:
     """The cause of the infeasible windows together, and then that of each other failure."""
-    failed = [ending for ending in day.course.endings if ending.status != "converged"]
+    failed = [ending for ending in day.period_arrays.endings if ending.status != "converged"]
     causes = []
     if shortfall := shortfall_of(day):
         causes.append(str(shortfall))
@@ -97,7 +97,7 @@ def shortfall_of(day: Day) -> Shortfall | None:
     """That of all the windows in which energy is short or has no taker."""
     parts = [
         own.shortfall if len(own.span) > 1 else own.shortfall.in_period(day.when(own))
-        for own in day.course.endings
+        for own in day.period_arrays.endings
         if own.shortfall and own.shortfall.has_energy
     ]
     return Shortfall.together(parts) if parts else None

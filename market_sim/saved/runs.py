@@ -181,7 +181,7 @@ def _write_history(path: Path, record: History) -> None:
 def _write_windows(day: Day, path: Path) -> dict[str, Any]:
     windows = day.windows
     if not isinstance(windows, Packed):
-        spans = [ending.span for ending in day.course.endings]
+        spans = [ending.span for ending in day.period_arrays.endings]
         windows = Packed(day.market, [spans], [pack(windows, compact=False)])
     with zipfile.ZipFile(path, "w") as archive:
         for number, data in enumerate(windows.data):
@@ -207,7 +207,7 @@ def _read_side(folder: Path, manifest: dict[str, Any], market: Market, index: in
     day = Day(
         market, Packed(market, chunks, [packed[str(number)] for number in range(len(chunks))])
     )
-    if sum(len(ending.span) for ending in day.course.endings) != len(market.hours):
+    if sum(len(ending.span) for ending in day.period_arrays.endings) != len(market.hours):
         raise ValueError("its windows do not cover the periods")
     return day
 

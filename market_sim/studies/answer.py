@@ -59,7 +59,7 @@ class Answer:
     def by_bus(self) -> ByBus | None:
         return None
 
-    def findings(self) -> dict[str, Any]:
+    def json_fields(self) -> dict[str, Any]:
         raise NotImplementedError
 
     def to_dict(self) -> dict[str, Any]:
@@ -68,7 +68,7 @@ class Answer:
             "status": self.status,
             "check": {"passed": self.passed},
         }
-        return plain({**about, "summary": self.summary, **self.findings()})
+        return plain({**about, "summary": self.summary, **self.json_fields()})
 
     def __repr__(self) -> str:
         return f"<{self.kind.capitalize()} of {self.market.name!r}: {self.summary[0]:.120}>"

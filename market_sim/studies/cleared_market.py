@@ -5,7 +5,7 @@ from typing import Any
 
 from market_sim.clearing.simulation import clear
 from market_sim.results.day import Day
-from market_sim.results.period_arrays import Course
+from market_sim.results.period_arrays import PeriodArrays
 from market_sim.results.result import Result
 from market_sim.results.verdicts import Standing
 from market_sim.scenarios.market import Market
@@ -14,14 +14,16 @@ from market_sim.windows.day import clear_day
 from market_sim.windows.horizon import as_cleared
 
 
-class Equilibrium:
+class ClearedMarket:
     def __init__(self, market: Market, settings: dict[str, Any], bare: bool = False) -> None:
         """A `bare` market is dispatched, which prices a kink at the next MW."""
         self.market = market
         loop: Any = clear_day if market.hours else clear
         self._found: Day | Result = dispatch(market) if bare else loop(market, **settings)
         found = self._found
-        self.course = found.course if isinstance(found, Day) else Course.of(market, [found])
+        self.period_arrays = (
+            found.period_arrays if isinstance(found, Day) else PeriodArrays.of(market, [found])
+        )
         failed_check = found.converged and not found.check.passed
         message = "The equilibrium failed its check." if failed_check else found.message
         self.standing = Standing(found.status, found.check.passed, message)
@@ -29,5 +31,5 @@ class Equilibrium:
     def windows(self) -> Iterator[tuple[slice, Result]]:
         """Each with its rows among the periods."""
         found = as_cleared(self._found) if isinstance(self._found, Day) else [self._found]
-        for ending, window in zip(self.course.endings, found):
+        for ending, window in zip(self.period_arrays.endings, found):
             yield slice(ending.span.start, ending.span.stop), window

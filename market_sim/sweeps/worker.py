@@ -97,7 +97,7 @@ def _of_many_windows(plan: Plan, run: Run, market: Market) -> dict[str, Any]:
         for key in ("status", "rounds", "generation_cost", "social_cost", "message")
     }
     row |= {"min_lmp": float(day.lmp.min().min()), "max_lmp": float(day.lmp.max().max())}
-    row["seconds"] = sum(ending.seconds for ending in day.course.endings)
+    row["seconds"] = sum(ending.seconds for ending in day.period_arrays.endings)
     return row | {f"disutility.{name}": load.disutility for name, load in day.loads.items()}
 
 

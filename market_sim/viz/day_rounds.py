@@ -25,10 +25,10 @@ def rounds_of(day: Day) -> Rounds | None:
     """None where no rounds were played, or kept."""
     if day.is_long or not day.rounds:
         return None
-    count = max(ending.rounds for ending in day.course.endings)
+    count = max(ending.rounds for ending in day.period_arrays.endings)
     price, load = np.full((2, count, len(day.market.hours)), np.nan)
     rounds = Rounds(price, load, np.zeros(count))
-    for window, ending in zip(day.windows, day.course.endings):
+    for window, ending in zip(day.windows, day.period_arrays.endings):
         if window.rounds:
             rows, own = (
                 np.minimum(np.arange(count), window.rounds - 1),

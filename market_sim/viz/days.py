@@ -59,20 +59,20 @@ def plot_day(day: Day, ax: Axes | None = None) -> Figure:
 def plot_dispatch(day: Day, axes: Sequence[Axes] | None = None) -> Figure:
     """Generation stacked from the cheapest up, against the load; below it the price. Two axes."""
     stack, price = style.rows(axes, (2.4, 1), 9, 6)
-    market, course, units = day.market, day.course, day.market.grid.generators
+    market, arrays, units = day.market, day.period_arrays, day.market.grid.generators
     assert market.day is not None
     names, layers = _layers(
-        units.carriers, units.names, units.by_unit(units.offers.linear), course.output
+        units.carriers, units.names, units.by_unit(units.offers.linear), arrays.output
     )
-    demand = market.day.load + course.flexible(market)
+    demand = market.day.load + arrays.flexible(market)
     total = demand.sum(axis=1)
-    paid = np.nansum(np.abs(demand) * course.lmp, axis=1) / np.maximum(
+    paid = np.nansum(np.abs(demand) * arrays.lmp, axis=1) / np.maximum(
         np.abs(demand).sum(axis=1), 1e-300
     )
     known = np.column_stack(
-        [market.day.load.sum(axis=1), total, course.storage_output.sum(axis=1), paid]
+        [market.day.load.sum(axis=1), total, arrays.storage_output.sum(axis=1), paid]
     )
-    edges, (layers, known, lmp) = _steps(stack, day, layers, known, course.lmp)
+    edges, (layers, known, lmp) = _steps(stack, day, layers, known, arrays.lmp)
     stationary, total, storage, paid = known.T
     base, colors = np.zeros(len(total)), iter(_LAYERS)
     for name, layer in zip(names, layers.T):
@@ -130,7 +130,7 @@ def plot_price_map(day: Day, ax: Axes | None = None) -> Figure:
 def plot_shifts(day: Day, axes: Sequence[Axes] | None = None) -> Figure:
     """Where and when flexible load moved, from where one flat price would leave it. Two axes."""
     when, where = style.rows(axes, (1, 1.5), 9, 6)
-    market, load = day.market, day.course.flexible(day.market)
+    market, load = day.market, day.period_arrays.flexible(day.market)
     blind = None
     with suppress(InputError, SolverError):  # a saved run cannot replay its user's own agent
         blind = _blind(day)
@@ -165,10 +165,10 @@ def plot_storage(day: Day, ax: Axes | None = None) -> Figure:
     storage = day.market.grid.storage
     if not storage.names:
         return style.notice(ax, "There is no storage.")
-    edges, (stored,) = _steps(ax, day, day.course.stored)
+    edges, (stored,) = _steps(ax, day, day.period_arrays.stored)
     first = np.where(
         np.isnan(storage.initial),
-        stored[day.course.endings[0].span[-1] % len(stored)],
+        stored[day.period_arrays.endings[0].span[-1] % len(stored)],
         storage.initial,
     )
     path = np.vstack([stored[0] if len(stored) < len(day.market.hours) else first, stored])
@@ -192,10 +192,10 @@ def plot_storage(day: Day, ax: Axes | None = None) -> Figure:
 def _blind(day: Day) -> Floats | None:
     if not day.converged or day.is_long:
         return None
-    market, total = day.market, np.zeros(day.course.lmp.shape)
+    market, total = day.market, np.zeros(day.period_arrays.lmp.shape)
     for name in market.loads:
         total[:, market.layout.buses_of(name)] += blind_load(
-            market, name, float(np.nanmean(day.course.lmp))
+            market, name, float(np.nanmean(day.period_arrays.lmp))
         )
     return total
 
@@ -266,7 +266,7 @@ def _finish(
     label, hours, told = ax.get_xlabel(), day.market.period_hours, set()
     begins = time_axis(ax, day.market)
     ax.set_xlabel(label)
-    for ending in (ending for ending in day.course.endings if not ending.sound):
+    for ending in (ending for ending in day.period_arrays.endings if not ending.sound):
         kind = "check failed" if ending.status == "converged" else ending.status.replace("_", " ")
         look: dict[str, Any] = {
             "hatch": "//" if kind == "infeasible" else "..",
@@ -281,7 +281,7 @@ def _finish(
             **look,
         )
         told.add(kind)
-    if failed := (~day.course.sound).sum():
+    if failed := (~day.period_arrays.sound).sum():
         noun = "hours" if hours == 1 else "periods"
         words += f": {failed} of {len(begins)} {noun} have no equilibrium"
     style.title(ax, words)

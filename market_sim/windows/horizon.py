@@ -162,7 +162,7 @@ def _perform(chunk: list[range]) -> bytes:
 def _with_warnings(day: Day) -> Day:
     if day.broken_ramps:
         warn(f"{day.market.name}: {day.broken_ramps}")
-    grid, both = day.market.grid, day.course.both_ways
+    grid, both = day.market.grid, day.period_arrays.both_ways
     lossy = grid.storage.efficiency_in * grid.storage.efficiency_out < 1
     wasteful = lossy & (both > _BOTH_WAYS * grid.usual_power[grid.storage.bus])
     if wasteful.any():

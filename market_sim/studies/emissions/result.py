@@ -100,7 +100,7 @@ class Emissions(Answer):
             else None
         )
 
-    def findings(self) -> dict[str, Any]:
+    def json_fields(self) -> dict[str, Any]:
         buses, hours = self.market.buses, self.market.hours
         undefined = [
             {

@@ -18,7 +18,7 @@ from market_sim.results.result import Result
 from market_sim.scenarios.market import Market
 from market_sim.solvers import OptimalSet, Program, RightSlopes, Solution, right_slopes
 from market_sim.studies.answer import HELD_LOADS
-from market_sim.studies.cleared_market import Equilibrium
+from market_sim.studies.cleared_market import ClearedMarket
 from market_sim.studies.emissions.result import Emissions
 from market_sim.studies.ranges import Range
 from market_sim.studies.ties import Ties, tonnes_by_offer
@@ -42,15 +42,15 @@ def emissions(market: Market, **settings: Any) -> Emissions:
 
     The loads are those that the loop reports. Of equally cheap dispatches the cleanest is taken.
     """
-    found = Equilibrium(market, settings)
+    found = ClearedMarket(market, settings)
     if not found.standing.sound:
         return Emissions(market, found.standing)
-    course, shape = found.course, (2, *found.course.lmp.shape)
-    emitted, ranges, loads_unique = np.empty(len(course.lmp)), [], True
+    arrays, shape = found.period_arrays, (2, *found.period_arrays.lmp.shape)
+    emitted, ranges, loads_unique = np.empty(len(arrays.lmp)), [], True
     values, causes = np.empty(shape), np.zeros(shape, dtype=np.int8)
     hidden = None if settings.get("progress") else True
     for rows, window in tqdm(
-        found.windows(), "Emissions", len(course.endings), False, disable=hidden
+        found.windows(), "Emissions", len(arrays.endings), False, disable=hidden
     ):
         ties, hours = Ties(window), market.emission_hours[rows]
         own = _in_window(window, ties, tonnes_by_offer(market, rows))
@@ -61,7 +61,7 @@ def emissions(market: Market, **settings: Any) -> Emissions:
             values[mode, rows] = slopes.values.reshape(len(hours), -1) / hours[:, None]
             causes[mode, rows] = (slopes.infeasible + 2 * slopes.open).reshape(len(hours), -1)
 
-    loads = {"stationary load": market.stationary_load, **course.load}
+    loads = {"stationary load": market.stationary_load, **arrays.load}
     drawn = np.array([np.maximum(own, 0.0).sum(axis=1) for own in loads.values()])
     shares = drawn / np.maximum(drawn.sum(axis=0), 1e-300) @ emitted
     notes = [] if loads_unique else [HELD_LOADS]

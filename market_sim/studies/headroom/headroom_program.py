@@ -30,7 +30,7 @@ class Served(NamedTuple):
     dual: Floats
 
 
-class Serving:
+class HeadroomProgram:
     """Systems keep their `loads`, unless they are `free`: then any that they can state will do."""
 
     def __init__(

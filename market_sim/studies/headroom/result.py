@@ -79,7 +79,7 @@ class Headroom(Answer):
         )
         return ByBus("Headroom, with flexible loads free to move", "MW", np.array(list(rooms)), 0)
 
-    def findings(self) -> dict[str, Any]:
+    def json_fields(self) -> dict[str, Any]:
         limits = {
             bus: {
                 mode: {key: own for key, own in vars(room).items() if key != "mw"}

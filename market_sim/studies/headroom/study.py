@@ -20,12 +20,12 @@ from market_sim.results.verdicts import Standing
 from market_sim.scenarios.market import Market
 from market_sim.solvers import Infeasible
 from market_sim.studies.answer import HELD_LOADS, MODES
-from market_sim.studies.cleared_market import Equilibrium
-from market_sim.studies.headroom.headroom_program import CLOSE, MOST_PASSES, Serving
+from market_sim.studies.cleared_market import ClearedMarket
+from market_sim.studies.headroom.headroom_program import CLOSE, MOST_PASSES, HeadroomProgram
 from market_sim.studies.headroom.result import Headroom, Room
 from market_sim.studies.ties import Ties
 
-Programs = Callable[[], Iterable[Serving]]
+Programs = Callable[[], Iterable[HeadroomProgram]]
 
 _BATCH = 2000  # nodes in one program, where nothing ties the periods
 _KEPT = 100_000  # nodes in all, up to which programs are kept between passes
@@ -54,7 +54,7 @@ def headroom(
         raise InputError(
             f"curtail should be a share from 0 to below 1, such as 0.005, not {curtail}"
         )
-    found = Equilibrium(market, settings) if market.loads or market.carries_over else None
+    found = ClearedMarket(market, settings) if market.loads or market.carries_over else None
     if found and not found.standing.sound:
         return Headroom(market, found.standing, curtail, {})
     boxes = [name for name, system in market.loads.items() if not isinstance(system, Convex)]
@@ -108,7 +108,7 @@ def headroom(
     return Headroom(market, Standing(), curtail, rooms, tuple(notes), unique)
 
 
-def _windows(market: Market, found: Equilibrium | None) -> Iterator[tuple[slice, Market]]:
+def _windows(market: Market, found: ClearedMarket | None) -> Iterator[tuple[slice, Market]]:
     if market.day is None:
         yield slice(0, 1), market
     elif market.carries_over and found:
@@ -120,7 +120,9 @@ def _windows(market: Market, found: Equilibrium | None) -> Iterator[tuple[slice,
             yield slice(span.start, span.stop), market.window(span)
 
 
-def _programs(market: Market, found: Equilibrium | None, progress: bool) -> Iterator[Serving]:
+def _programs(
+    market: Market, found: ClearedMarket | None, progress: bool
+) -> Iterator[HeadroomProgram]:
     for rows, window in tqdm(
         _windows(market, found),
         "Headroom",
@@ -129,9 +131,13 @@ def _programs(market: Market, found: Equilibrium | None, progress: bool) -> Iter
         leave=False,
     ):
         loads = (
-            {name: own[rows].ravel() for name, own in found.course.load.items()} if found else {}
+            {name: own[rows].ravel() for name, own in found.period_arrays.load.items()}
+            if found
+            else {}
         )
-        yield Serving(market.grid, window, loads, market.lengths[rows] / market.period_hours)
+        yield HeadroomProgram(
+            market.grid, window, loads, market.lengths[rows] / market.period_hours
+        )
 
 
 def _endless(market: Market) -> float:

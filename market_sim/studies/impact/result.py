@@ -161,7 +161,7 @@ class Impact(Answer):
             2,
         )
 
-    def findings(self) -> dict[str, Any]:
+    def json_fields(self) -> dict[str, Any]:
         def described(case: Case) -> dict[str, Any]:
             return {
                 "status": case.status,

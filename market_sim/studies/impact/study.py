@@ -11,7 +11,7 @@ from market_sim._types import Floats
 from market_sim.errors import InputError, SolverError, unknown
 from market_sim.results.verdicts import Standing
 from market_sim.scenarios.market import Market
-from market_sim.studies.cleared_market import Equilibrium
+from market_sim.studies.cleared_market import ClearedMarket
 from market_sim.studies.impact.blind import blind_response
 from market_sim.studies.impact.result import Case, Impact
 from market_sim.studies.ranges import Range
@@ -32,17 +32,19 @@ def impact(market: Market, of: str, **settings: Any) -> Impact:
     if of not in market.loads:
         raise InputError(f"{market.name}: {unknown('load system', of, market.loads)}")
     others = market.without(of)
-    alone, flat = Equilibrium(others, settings, not others.loads), math.nan
+    alone, flat = ClearedMarket(others, settings, not others.loads), math.nan
     if alone.standing.status == "converged":
-        energy = market.lengths[:, None] * (market.stationary_load + alone.course.flexible(others))
+        energy = market.lengths[:, None] * (
+            market.stationary_load + alone.period_arrays.flexible(others)
+        )
         weights = np.abs(energy) if energy.any() else np.ones(energy.shape)
         flat = float(
-            np.average(alone.course.lmp[:, others.priced], weights=weights[:, others.priced])
+            np.average(alone.period_arrays.lmp[:, others.priced], weights=weights[:, others.priced])
         )
     cases = (
         _case(market, alone),
         _price_blind(market, of, flat, settings),
-        _case(market, Equilibrium(market, settings)),
+        _case(market, ClearedMarket(market, settings)),
     )
     # That a blind load does not fit is a finding, and no failure of the study.
     standings = [
@@ -66,45 +68,45 @@ def _price_blind(market: Market, name: str, price: float, settings: dict[str, An
         return _failed(market, Standing("not_converged", False, f"It has no answer: {error}."))
     held, others = np.zeros(market.stationary_load.shape), market.without(name)
     held[:, market.layout.buses_of(name)] = blind.load_mw
-    found = Equilibrium(_with_more(others, held), settings, not others.loads)
+    found = ClearedMarket(_with_more(others, held), settings, not others.loads)
     case = _case(market, found)
     if case.status == "converged":
         case.loads[name] = _costs(_paid(market, found, held).sum(), blind.disutility)
     return case
 
 
-def _case(market: Market, found: Equilibrium) -> Case:
+def _case(market: Market, found: ClearedMarket) -> Case:
     """`market` has the true stationary load, which that of `found` may add a blind one to."""
     if found.standing.status != "converged":
         return _failed(market, found.standing)
-    course, own, grid = found.course, found.market, market.grid
-    net = own.stationary_load + course.flexible(own)
-    np.subtract.at(net.T, grid.generators.bus, course.output.T)
-    np.subtract.at(net.T, grid.storage.bus, course.storage_output.T)
+    arrays, own, grid = found.period_arrays, found.market, market.grid
+    net = own.stationary_load + arrays.flexible(own)
+    np.subtract.at(net.T, grid.generators.bus, arrays.output.T)
+    np.subtract.at(net.T, grid.storage.bus, arrays.storage_output.T)
     payments = {
-        name: market.lengths @ (course.lmp[:, own.layout.buses_of(name)] * load).sum(axis=1)
-        for name, load in course.load.items()
+        name: market.lengths @ (arrays.lmp[:, own.layout.buses_of(name)] * load).sum(axis=1)
+        for name, load in arrays.load.items()
     }
     ranges, prices_unique = _over_all_equilibria(market, found)
     emitted = ranges["emissions_t"]
     return Case(
         found.standing,
-        generation_cost=float(course.generation_cost.sum()),
+        generation_cost=float(arrays.generation_cost.sum()),
         emissions_t=emitted.least
         if emitted.is_open
-        else float(market.lengths @ course.output @ grid.generators.emission),
+        else float(market.lengths @ arrays.output @ grid.generators.emission),
         congestion_rent=float(_paid(market, found, net).sum()),
         stationary_bill=_paid(market, found, market.stationary_load),
-        mean_lmp=np.average(course.lmp, axis=0, weights=market.lengths),
+        mean_lmp=np.average(arrays.lmp, axis=0, weights=market.lengths),
         loads={
-            name: _costs(payment, course.disutility[name]) for name, payment in payments.items()
+            name: _costs(payment, arrays.disutility[name]) for name, payment in payments.items()
         },
         prices_unique=prices_unique,
         ranges=ranges,
     )
 
 
-def _over_all_equilibria(market: Market, found: Equilibrium) -> tuple[dict[str, Range], bool]:
+def _over_all_equilibria(market: Market, found: ClearedMarket) -> tuple[dict[str, Range], bool]:
     """The range of each total, and whether prices are unique."""
     costs, tonnes, bills, prices_unique = [], [], [], True
     for rows, window in found.windows():
@@ -123,8 +125,8 @@ def _with_more(market: Market, load: Floats) -> Market:
     return replace(market, grid=replace(market.grid, load=market.grid.load + load[0]))
 
 
-def _paid(market: Market, found: Equilibrium, load: Floats) -> Floats:
-    return market.lengths @ (np.nan_to_num(found.course.lmp) * load)
+def _paid(market: Market, found: ClearedMarket, load: Floats) -> Floats:
+    return market.lengths @ (np.nan_to_num(found.period_arrays.lmp) * load)
 
 
 def _costs(payment: float, disutility: float) -> dict[str, float]:

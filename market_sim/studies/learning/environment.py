@@ -21,7 +21,7 @@ from market_sim.results.result import Outcome
 from market_sim.results.settings import LearningSettings
 from market_sim.scenarios.kinds import BUILT_IN
 from market_sim.scenarios.market import Market
-from market_sim.studies.learning.learning_day import Routine
+from market_sim.studies.learning.learning_day import LearningDay
 
 ByAgent = dict[str, Any]
 
@@ -59,7 +59,7 @@ class MarketEnv(ParallelEnv):
         self._roles, self._rng = _roles(window, players), np.random.default_rng(checked.seed)
         self.possible_agents: list[str] = list(self._roles)
         self.agents: list[str] = []
-        self._routine: Routine | None = None
+        self._learning_day: LearningDay | None = None
         self._episode: _Episode | None = None
         self.scale: dict[str, float] = {}
         self.action_spaces, self.observation_spaces = {}, {}
@@ -84,10 +84,10 @@ class MarketEnv(ParallelEnv):
         if seed is not None:
             self._rng = np.random.default_rng(seed)
         rng, own_systems = deepcopy(self._rng), _copies_of_own_systems(self._market)
-        self._routine = self._new_routine()
-        self._episode = _Episode(rng, own_systems, self._routine.remembered)
+        self._learning_day = self._new_learning_day()
+        self._episode = _Episode(rng, own_systems, self._learning_day.remembered)
         self.agents = list(self.possible_agents)
-        return self._observed(self._routine.remembered), {agent: {} for agent in self.agents}
+        return self._observed(self._learning_day.remembered), {agent: {} for agent in self.agents}
 
     def step(
         self, actions: Mapping[str, Any]
@@ -96,12 +96,12 @@ class MarketEnv(ParallelEnv):
             raise InputError("no day is left to play; call reset")
         if not hasattr(actions, "get"):
             raise wrong_argument("step", "actions", "a dict by agent", described(actions))
-        self._routine = routine = self._routine or self._replayed(self._episode)
+        self._learning_day = learning_day = self._learning_day or self._replayed(self._episode)
         self._wishes = {agent: self._wish(agent, actions.get(agent)) for agent in self.agents}
-        outcome, agents = routine.play(), self.agents
+        outcome, agents = learning_day.play(), self.agents
         self._episode.wishes.append(self._wishes)
-        self._episode.remembered = routine.remembered
-        over = routine.days >= self._settings.days
+        self._episode.remembered = learning_day.remembered
+        over = learning_day.days >= self._settings.days
         self.agents = [] if over else agents
         shed = self._market.period_hours * float(np.abs(outcome.dispatch.shed).sum())
         infos = {
@@ -118,29 +118,29 @@ class MarketEnv(ParallelEnv):
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_routine": None}
+        return {**self.__dict__, "_learning_day": None}
 
-    def _new_routine(self) -> Routine:
+    def _new_learning_day(self) -> LearningDay:
         market, settings = self._market, self._settings
         model = LearningModel(self._dispersion, settings.memory, market.period_hours, self._rng)
         stand_ins = {name: self._stand_in(name, model) for name, _ in self._roles.values()}
-        return Routine(market, model, settings.value_of_lost_load, stand_ins)
+        return LearningDay(market, model, settings.value_of_lost_load, stand_ins)
 
-    def _replayed(self, episode: _Episode) -> Routine:
+    def _replayed(self, episode: _Episode) -> LearningDay:
         own_systems = deepcopy(episode.own_systems or {})
         self._market = replace(self._market, loads={**self._market.loads, **own_systems})
         self._rng = deepcopy(episode.rng)
-        routine = self._new_routine()
+        learning_day = self._new_learning_day()
         for wishes in episode.wishes:
             self._wishes = wishes
-            routine.play()
-        error = np.abs(routine.remembered - episode.remembered) / self._market.grid.usual_price
+            learning_day.play()
+        error = np.abs(learning_day.remembered - episode.remembered) / self._market.grid.usual_price
         if episode.own_systems is None or error.max() > _SAME_PRICES:
             raise SolverError(
                 f"{self._market.name}: this copy cannot go on, since its days came out otherwise "
                 "when played again; call reset, or give your agents a random generator of their own"
             )
-        return routine
+        return learning_day
 
     @cached_property
     def _ample(self) -> dict[str, float]:

@@ -19,7 +19,7 @@ from market_sim.scenarios.market import Market
 from market_sim.solvers import Infeasible
 
 
-class Routine:
+class LearningDay:
     """Memories begin with the prices of the stationary load alone. `stand_ins` answer in place
     of the systems that they name."""
 

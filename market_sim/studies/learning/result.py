@@ -199,7 +199,7 @@ class Learning(Answer):
             else None
         )
 
-    def findings(self) -> dict[str, Any]:
+    def json_fields(self) -> dict[str, Any]:
         found, systems = self.equilibrium, self.market.loads.items()
         history = [
             {"day": day + 1, **{key: own[day] for key, own in self._totals.items()}}

@@ -12,7 +12,7 @@ from market_sim.loads.system import LearningModel
 from market_sim.results.settings import LearningSettings
 from market_sim.results.verdicts import Standing
 from market_sim.scenarios.market import Market
-from market_sim.studies.learning.learning_day import Routine
+from market_sim.studies.learning.learning_day import LearningDay
 from market_sim.studies.learning.result import Days, Learning
 
 
@@ -36,7 +36,7 @@ def learn(market: Market, *, progress: bool = False, **settings: Any) -> Learnin
     model = LearningModel(
         checked.dispersion, checked.memory, hours, np.random.default_rng(checked.seed)
     )
-    routine, count = Routine(window, model, checked.value_of_lost_load, {}), checked.days
+    learning_day, count = LearningDay(window, model, checked.value_of_lost_load, {}), checked.days
     days = Days(
         np.empty((count, len(window.buses))),
         np.empty((count, len(window.layout.bus))),
@@ -45,11 +45,11 @@ def learn(market: Market, *, progress: bool = False, **settings: Any) -> Learnin
     for day in trange(
         count, desc="Learning", unit=" days", disable=None if progress else True, leave=False
     ):
-        outcome = routine.play()
+        outcome = learning_day.play()
         days.lmp[day], days.load[day] = outcome.dispatch.lmp, outcome.stacked_load()
         days.generation_cost[day] = cost = hours * outcome.dispatch.cost(window.grid)
         days.shed_mwh[day] = shed = hours * np.abs(outcome.dispatch.shed).sum()
         disutility = hours * sum(own.disutility for own in outcome.responses.values())
-        days.social_cost[day] = cost + disutility + routine.value_of_lost_load * shed
-    checked = checked.model_copy(update={"value_of_lost_load": routine.value_of_lost_load})
+        days.social_cost[day] = cost + disutility + learning_day.value_of_lost_load * shed
+    checked = checked.model_copy(update={"value_of_lost_load": learning_day.value_of_lost_load})
     return Learning(market, Standing(), checked, days, equilibrium)

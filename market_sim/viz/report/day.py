@@ -17,10 +17,10 @@ def day_page(day: Day) -> Page:
     if day.status == "infeasible":
         page.add("Why it is infeasible", *map(markup.paragraph, failures(day)))
     prices = [page.picture(days.plot_day(day), "Prices by hour", "prices.png")]
-    if len(market.buses) > 1 and day.course.converged.any():
+    if len(market.buses) > 1 and day.period_arrays.converged.any():
         prices.append(page.picture(days.plot_price_map(day), "Prices by bus and hour"))
     page.add("Prices", *prices)
-    if day.course.converged.any():
+    if day.period_arrays.converged.any():
         page.add("Dispatch", page.picture(days.plot_dispatch(day), "Generation, load and prices"))
         if market.loads:
             page.add(

@@ -41,16 +41,16 @@ def rounds(result: Result) -> Frames:
 def hours(day: Day) -> Frames:
     if day.is_long:
         return None
-    course, prices, played = day.course, day.lmp, rounds_of(day)
+    arrays, prices, played = day.period_arrays, day.lmp, rounds_of(day)
     buses = np.sort(np.argsort(-prices.std().fillna(0.0).to_numpy(), kind="stable")[:_MOST_BUSES])
-    headlines = (ending.headline for ending in course.endings for _ in ending.span)
+    headlines = (ending.headline for ending in arrays.endings for _ in ending.span)
     return {
         "title": "Hour by hour",
         "labels": [f"{hour}: {words}" for hour, words in zip(day.market.hours, headlines)],
         "buses": [day.market.buses[bus] for bus in buses],
         "price": prices.to_numpy()[:, buses],
-        "load": course.flexible(day.market)[:, buses],
-        "cost": course.generation_cost,
+        "load": arrays.flexible(day.market)[:, buses],
+        "cost": arrays.generation_cost,
     } | _day_rounds(day, played)
 
 
