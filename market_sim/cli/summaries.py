@@ -8,7 +8,6 @@ from market_sim.results.result import Result
 from market_sim.results.settlement import Settlement, settle
 from market_sim.results.wording import (
     book_rows,
-    charge_lines,
     check_lines,
     constraint_lines,
     cost_rows,
@@ -18,7 +17,7 @@ from market_sim.results.wording import (
     usual_prices,
 )
 from market_sim.studies.answer import Answer
-from market_sim.studies.welfare.result import Welfare
+from market_sim.studies.welfare.result import Welfare, charge_lines
 
 _MOST_ROWS, _MOST_ANSWER_ROWS = 12, 24
 

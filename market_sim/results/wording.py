@@ -8,7 +8,6 @@ from market_sim.results.day import Day
 from market_sim.results.result import Result
 from market_sim.results.settlement import Settlement
 from market_sim.results.shortfall import Shortfall
-from market_sim.studies.welfare.result import Welfare
 
 _MOST_COMPANIES, _MOST_FAILURES, _MOST_CONSTRAINTS = 12, 24, 6
 _MOST_PERIODS, _STRETCHES = 100, 12
@@ -109,15 +108,6 @@ def constraint_lines(result: Result | Day) -> list[str]:
     rest = len(ranked) - _MOST_CONSTRAINTS
     more = [f"And {rest:,} more global constraints; --json has all."] * (rest > 0)
     return [*map(str, ranked[:_MOST_CONSTRAINTS]), *more]
-
-
-def charge_lines(found: Welfare) -> list[str]:
-    return [
-        f"up to ${np.abs(amounts).max():.3g} on {name}'s {key}"
-        for name, charges in found.charges.items()
-        for key, amounts in charges.items()
-        if amounts.any() and not found.efficient
-    ]
 
 
 def costs(result: Result | Day) -> dict[str, float]:

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from market_sim._types import Floats
 from market_sim.formats import markup
 from market_sim.formats.numerals import dollars, money
@@ -129,3 +131,12 @@ class Welfare:
                 "optimum": side(self.optimum),
             }
         )
+
+
+def charge_lines(found: Welfare) -> list[str]:
+    return [
+        f"up to ${np.abs(amounts).max():.3g} on {name}'s {key}"
+        for name, charges in found.charges.items()
+        for key, amounts in charges.items()
+        if amounts.any() and not found.efficient
+    ]

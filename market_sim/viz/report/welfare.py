@@ -2,8 +2,8 @@
 
 from market_sim.formats import markup
 from market_sim.results.settlement import settle
-from market_sim.results.wording import book_rows, charge_lines, cost_rows
-from market_sim.studies.welfare.result import Welfare
+from market_sim.results.wording import book_rows, cost_rows
+from market_sim.studies.welfare.result import Welfare, charge_lines
 from market_sim.viz.comparisons import plot_welfare
 from market_sim.viz.report.hour import checks
 from market_sim.viz.report.page import Page
