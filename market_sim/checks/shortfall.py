@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from market_sim._types import Floats, Ints
 from market_sim.checks.coupled import join
 from market_sim.grid.dispatch import Dispatch
+from market_sim.grid.dispatchers import solver_for
 from market_sim.grid.network import Grid
 from market_sim.grid.program import dispatch_program, places, row_buses
 from market_sim.loads.convex import ConvexProgram
@@ -17,7 +18,7 @@ from market_sim.loads.programs import Convex
 from market_sim.loads.protocol import Response
 from market_sim.results.verdicts import Shortfall
 from market_sim.scenarios.market import Market
-from market_sim.solvers import Infeasible, Program, solve, sparse
+from market_sim.solvers import Infeasible, Program, Solution, solve, sparse
 
 _NOISE, _BINDS = 1e-10, 1e-6
 _SPILL_COST = 100.0  # against 1 for shedding: spilling is the last resort
@@ -48,7 +49,7 @@ def find_shortfall(market: Market, held: Mapping[str, Response] | None = None) -
     )
     noise = _NOISE * grid.usual_power
     try:
-        solution = solve(join(host, guests))
+        solution = _solve(grid, join(host, guests))
     except Infeasible:
         return _contradiction(grid, plain)
     if (solution.x[plain.size : host.size].reshape(2, -1) <= noise).all():
@@ -57,7 +58,7 @@ def find_shortfall(market: Market, held: Mapping[str, Response] | None = None) -
     ceilings = len(host.rhs) + buses
     twice = [(np.stack([rows, ceilings[rows]]), program) for rows, program in guests]
     with suppress(Infeasible):  # loads that feed power in have nothing to shed
-        solution = solve(join(_shedding_only_load(host, shed, grid.load), twice))
+        solution = _solve(grid, join(_shedding_only_load(host, shed, grid.load), twice))
 
     def by_bus(amounts: Floats) -> dict[str, float]:
         return {grid.buses[bus]: float(amounts[bus]) for bus in np.flatnonzero(amounts)}
@@ -90,6 +91,11 @@ def find_shortfall(market: Market, held: Mapping[str, Response] | None = None) -
         surplus_mwh=_energy(market, surplus),
         periods=_periods_with(grid, short + surplus),
     )
+
+
+def _solve(grid: Grid, program: Program) -> Solution:
+    """A global constraint is a dense row, which fills the factors of a whole network's program."""
+    return solver_for(grid, program).solve() if grid.global_constraints.names else solve(program)
 
 
 def _contradiction(grid: Grid, plain: Program) -> Shortfall:
