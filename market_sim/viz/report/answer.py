@@ -5,16 +5,14 @@ from market_sim.studies.answer import Answer
 from market_sim.studies.learning.result import Learning
 from market_sim.viz.learning import plot_learning
 from market_sim.viz.networks import plot_map
-from market_sim.viz.report.hour import add_model_notes
 from market_sim.viz.report.page import Page
 
 _MOST_ROWS = 30
 
 
 def answer_page(answer: Answer) -> Page:
-    headline, *rest = answer.summary
+    headline, *rest = *answer.summary, *answer.market.grid.notes
     page = Page(answer.market, headline.removesuffix("."), " ".join(rest), answer.passed)
-    add_model_notes(page, answer.market.grid.notes)
     if isinstance(answer, Learning):
         page.add("Days", page.picture(plot_learning(answer), "Prices and loads by day", "days.png"))
     if shown := answer.by_bus():

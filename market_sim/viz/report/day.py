@@ -6,16 +6,15 @@ from market_sim.results.settlement import settle
 from market_sim.results.wording import book_rows, constraint_lines, cost_rows, failures, period_rows
 from market_sim.viz import days
 from market_sim.viz.report import player
-from market_sim.viz.report.hour import add_model_notes, checks
+from market_sim.viz.report.hour import checks
 from market_sim.viz.report.page import Page
 
 
 def day_page(day: Day) -> Page:
     market = day.market
-    page = Page(market, day.headline, day.period_length, day.worst.sound, player.hours(day))
-    add_model_notes(page, day.model_notes)
-    if day.status == "infeasible":
-        page.add("Why it is infeasible", *map(markup.paragraph, failures(day)))
+    causes = failures(day)
+    explanation = " ".join([*causes[:1], day.period_length, *day.model_notes])
+    page = Page(market, day.headline, explanation, day.worst.sound, player.hours(day))
     prices = [page.picture(days.plot_day(day), "Prices by hour", "prices.png")]
     if len(market.buses) > 1 and day.period_arrays.converged.any():
         prices.append(page.picture(days.plot_price_map(day), "Prices by bus and hour"))
@@ -29,9 +28,8 @@ def day_page(day: Day) -> Page:
         if market.grid.storage.names:
             page.add("Storage", page.picture(days.plot_storage(day), "State of charge"))
     header, rows = period_rows(day)
-    if rows:
-        causes = [] if day.status == "infeasible" else failures(day)
-        page.add("Hours", *map(markup.paragraph, causes), markup.table(header, rows))
+    hours = [*map(markup.paragraph, causes), *[markup.table(header, rows)] * bool(rows)]
+    page.add("Hours", *hours)
     if day.converged:
         books = [] if day.is_long else [markup.table(["Settlement", "$"], book_rows(settle(day)))]
         page.add(

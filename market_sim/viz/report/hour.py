@@ -25,10 +25,8 @@ _MOST_ROWS, _MOST_OWN_ROWS = 60, 12
 
 def hour_page(result: Result) -> Page:
     market = result.market
-    page = Page(
-        market, result.headline, _explanation(result), is_sound(result), player.rounds(result)
-    )
-    add_model_notes(page, result.model_notes)
+    explanation = " ".join([_explanation(result), *result.model_notes])
+    page = Page(market, result.headline, explanation, is_sound(result), player.rounds(result))
     if result.rounds:
         words = "Prices, loads and the residual by round"
         page.add("Trajectories", page.picture(plot_trajectories(result), words, "trajectory.png"))
@@ -61,11 +59,6 @@ def hour_page(result: Result) -> Page:
     )
     page.add("Checks", *checks(result))
     return page
-
-
-def add_model_notes(page: Page, notes: tuple[str, ...]) -> None:
-    if notes:
-        page.add("About the model", *map(markup.paragraph, notes))
 
 
 def _explanation(result: Result) -> str:
