@@ -12,10 +12,10 @@ import scipy.sparse as sp
 
 from market_sim._types import Floats, Ints
 from market_sim.errors import SolverError
+from market_sim.solvers.accelerator.sifting import Sifting
+from market_sim.solvers.accelerator.simplex_warm_start import Guide
 from market_sim.solvers.elimination import Elimination
-from market_sim.solvers.guide import Guide
 from market_sim.solvers.program import Program, Solution, Unbounded, sparse
-from market_sim.solvers.sifting import Sifting
 from market_sim.solvers.solver import Solver
 
 _WORTHWHILE = 120  # variables to eliminate

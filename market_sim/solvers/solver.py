@@ -9,10 +9,10 @@ import numpy as np
 from market_sim._reductions import largest
 from market_sim._types import Floats
 from market_sim.errors import SolverError
+from market_sim.solvers.accelerator.interior import Interior
 from market_sim.solvers.active_set import Vertex, leaning, sharpen, sharpen_among_ties
 from market_sim.solvers.backends import Piqp, clarabel_solve, gap_program, highs, ray
 from market_sim.solvers.conditions import Conditions
-from market_sim.solvers.interior import Interior
 from market_sim.solvers.program import Infeasible, Program, Solution, Unbounded, triplets
 from market_sim.solvers.scaling import Scaling
 

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from market_sim._reductions import largest
 from market_sim._types import Floats, Ints
-from market_sim.solvers.banded import Banded
+from market_sim.solvers.accelerator.banded import Banded
 from market_sim.solvers.program import Program, Solution
 
 _MOST_STEPS, _LARGEST_BLOCK = 45, 64
