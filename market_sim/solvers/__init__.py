@@ -1,8 +1,10 @@
 """One door to HiGHS, PIQP and Clarabel, with one sign for their duals. Internal."""
 
+from market_sim.solvers.choice import error_allowed_once, rough_dispatch_pays
 from market_sim.solvers.elimination import Elimination
 from market_sim.solvers.optimal_set import OptimalSet
 from market_sim.solvers.program import Infeasible, Program, Solution, Unbounded, sparse, triplets
+from market_sim.solvers.record import SolverLog, SolverRecord, record_solves
 from market_sim.solvers.reduced import ROUGH, ReducedSolver, reduced_solver
 from market_sim.solvers.sensitivity import RightSlopes, right_slopes
 from market_sim.solvers.simplex import Simplex
@@ -19,10 +21,15 @@ __all__ = [
     "Simplex",
     "Solution",
     "Solver",
+    "SolverLog",
+    "SolverRecord",
     "Unbounded",
+    "error_allowed_once",
     "find_ray",
+    "record_solves",
     "reduced_solver",
     "right_slopes",
+    "rough_dispatch_pays",
     "solve",
     "sparse",
     "triplets",

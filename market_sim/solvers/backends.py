@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from market_sim._types import Floats
 from market_sim.solvers.program import Program, Solution
+from market_sim.solvers.record import SolverPath, note_path
 from market_sim.solvers.simplex import Simplex
 
 _TOLERANCE = 1e-10
@@ -45,6 +46,7 @@ class Piqp:
         self._solver: piqp.SparseSolver | None = None
 
     def __call__(self, program: Program) -> Solution | None:
+        note_path(SolverPath.PIQP)
         data = {
             "P": sp.csc_matrix(program.hessian),
             "c": program.cost,
@@ -68,6 +70,7 @@ class Piqp:
 
 def clarabel_solve(program: Program) -> Solution | None:
     """Solve with Clarabel, whose bounds are rows of a cone."""
+    note_path(SolverPath.CLARABEL)
     identity = sp.eye_array(program.size, format="csr")
     fixed = program.lower == program.upper
     below = np.isfinite(program.lower) & ~fixed

@@ -14,12 +14,13 @@ from market_sim._types import Floats, Ints
 from market_sim.errors import SolverError
 from market_sim.solvers.accelerator.sifting import Sifting
 from market_sim.solvers.accelerator.simplex_warm_start import Guide
+from market_sim.solvers.choice import accelerates
 from market_sim.solvers.elimination import Elimination
 from market_sim.solvers.program import Program, Solution, Unbounded, sparse
+from market_sim.solvers.record import SolverPath, note_fallback, note_path
 from market_sim.solvers.solver import Solver
 
 _WORTHWHILE = 120  # variables to eliminate
-_WORTH_SIFTING = 3000  # variables that are left
 _NEW_LIMITS = 20  # at a time, or half of those watched already
 _WARM_CHANGES = 30
 _SPARED = 2  # variables that a rough answer may hold wrongly, for the sake of a warm start
@@ -52,7 +53,7 @@ class ReducedSolver:
         self._program, self._added = program, np.zeros(program.size)
         self._network, self._hint = network, hint
         self._sifting = Sifting(program, network.kept)
-        self._large = len(network.kept) >= _WORTH_SIFTING
+        self._large = accelerates(len(network.kept))
         self._free = np.zeros(program.size, dtype=bool)
         self._changes = 0  # of binding bounds, by the last answer
         self._guide: Guide | None = None
@@ -65,6 +66,7 @@ class ReducedSolver:
             self._added = added_diagonal
 
     def solve(self, enough: float = 0.0, nearby: bool = False) -> Solution:
+        note_path(SolverPath.ACCELERATOR if self._large else SolverPath.SHIFT_FACTORS)
         if not self._large:
             return self._solve(enough, nearby)
         if self._hint is not None:
@@ -78,6 +80,7 @@ class ReducedSolver:
                 return self._solve(enough, False, banded=True)
         else:
             self._sifting.working[:], self._solver = True, None
+        note_fallback("The accelerator gave no answer, so the general solvers took over.")
         return self._solve(0.0, False)
 
     def _solve(self, enough: float, nearby: bool, banded: bool = False) -> Solution:

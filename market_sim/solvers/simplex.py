@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from market_sim._types import Floats, Ints
 from market_sim.solvers.program import Infeasible, Program, Solution
+from market_sim.solvers.record import SolverPath, note_path
 
 _BY_COLUMN, _MINIMISE = 1, 1
 _DUAL, _PRIMAL = 1, 4
@@ -59,6 +60,7 @@ class Simplex:
 
     def solve(self) -> Solution | None:
         """None if there is no optimum, unless that is for want of a feasible point."""
+        note_path(SolverPath.HIGHS)
         self._highs.run()
         status = self._highs.getModelStatus()
         if status == highspy.HighsModelStatus.kInfeasible:

@@ -14,6 +14,7 @@ from market_sim.solvers.active_set import Vertex, leaning, sharpen, sharpen_amon
 from market_sim.solvers.backends import Piqp, clarabel_solve, gap_program, highs, ray
 from market_sim.solvers.conditions import Conditions
 from market_sim.solvers.program import Infeasible, Program, Solution, Unbounded, triplets
+from market_sim.solvers.record import SolverPath, note_fallback, note_path
 from market_sim.solvers.scaling import Scaling
 
 _ACCURATE = 1e-8
@@ -96,6 +97,8 @@ class Solver:
         warm = self._last and sharpen(self._conditions, self._last, self._warm_pivots)
         if nearby and not warm:
             raise SolverError("no solution is near the last one")
+        if warm:
+            note_path(SolverPath.ACTIVE_SET)
         self._last = warm or self._solve_afresh(enough)
         point, size = self._last.point, self._program.size
         return self._scaling.out_of(Solution(point[:size], point[size:]))
@@ -141,8 +144,15 @@ class Solver:
             if error <= enough:
                 return near
             if exact := sharpen(conditions, near, _MANY_PIVOTS if error < _CLOSE else _FEW_PIVOTS):
+                if rough or refusals:
+                    note_fallback(
+                        "The first solver gave no answer that could be sharpened; a later one did."
+                    )
                 return exact
             if large and error <= _ACCURATE:
+                note_fallback(
+                    "An answer could not be sharpened, and was accepted with an error below 1e-8."
+                )
                 return near
             if not (rough or refusals or large):
                 self._refuse_if_hopeless()
@@ -157,6 +167,9 @@ class Solver:
             return exact
         if not (rough and rough[0][0] <= _USABLE):
             raise SolverError("no solver reached the accuracy needed")
+        note_fallback(
+            "An answer could not be sharpened, and was accepted with an error below 1e-6."
+        )
         return rough[0][1]
 
     def _from_a_corner(self) -> Vertex | None:
