@@ -8,7 +8,7 @@ from market_sim.clearing.simulation import Simulation
 from market_sim.results.day import Day
 from market_sim.results.result import Result
 from market_sim.scenarios.market import Market
-from market_sim.windows.horizon import over_windows
+from market_sim.windows.horizon import solve_market
 
 Watcher = Callable[[str], None]  # hears what is being done, and may raise `Abandoned`
 
@@ -18,10 +18,16 @@ class Abandoned(Exception):
 
 
 def clear_watched(
-    choice: Choice, most_rounds: int, watcher: Watcher, market: Market, start: Result | None = None
+    choice: Choice, most_rounds: int, watcher: Watcher, market: Market
+) -> Result | Day:
+    return solve_market(market, partial(_clear_window, choice, most_rounds, watcher), jobs=1)
+
+
+def _clear_window(
+    choice: Choice, most_rounds: int, watcher: Watcher, window: Market, start: Result | None
 ) -> Result:
     simulation = Simulation(
-        market, choice.update, start=start, step=choice.step, max_rounds=most_rounds
+        window, choice.update, start=start, step=choice.step, max_rounds=most_rounds
     )
     while simulation.running:
         watcher(f"Playing ahead: {simulation.rounds} of at most {most_rounds} rounds")
@@ -30,7 +36,3 @@ def clear_watched(
     result = simulation.result()
     simulation.exchange.operator.release()
     return result
-
-
-def clear_day_watched(choice: Choice, most_rounds: int, watcher: Watcher, market: Market) -> Day:
-    return over_windows(market, partial(clear_watched, choice, most_rounds, watcher), jobs=1)

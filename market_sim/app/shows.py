@@ -2,6 +2,7 @@
 
 import io
 import logging
+import math
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -12,16 +13,18 @@ from PIL import Image
 
 from market_sim._types import Floats
 from market_sim.app.choices import LEARNERS, Choice
-from market_sim.app.runs import Abandoned, Watcher, clear_day_watched, clear_watched
+from market_sim.app.runs import Abandoned, Watcher, clear_watched
 from market_sim.errors import InputError, SolverError
 from market_sim.formats.numerals import dollars, number
-from market_sim.results.day import LONG, Day
+from market_sim.results.day import Day
+from market_sim.results.result import Result
+from market_sim.results.run import LONG
 from market_sim.results.wording import check_lines
 from market_sim.scenarios.market import Market
 from market_sim.studies.learning.study import learn
 from market_sim.viz import style
-from market_sim.viz.animation import Stage
-from market_sim.viz.day_rounds import day_frames, rounds_of
+from market_sim.viz.animation import animation_of
+from market_sim.viz.day_rounds import rounds_of
 from market_sim.viz.learning import learning_stage
 from market_sim.viz.reference import liveliest
 
@@ -98,54 +101,59 @@ def _played(market: Market, choice: Choice, watcher: Watcher) -> Iterator[Show]:
         raise InputError(f"The page shows up to {LONG} periods, and this has more.")
     if choice.update == LEARNERS:
         yield _learners(market, choice, watcher)
-    elif market.day is None:
-        yield _hour(market, choice, watcher)
-    else:
-        # With several runs of the loop, cutting one short would change where the next begins.
-        if market.ties_periods and len(market.day.windows) == 1:
-            first = clear_day_watched(choice, _FIRST_ROUNDS, watcher, market)
-            if first.worst.stop.reason != "out_of_rounds":
-                yield _day(first)
-                return
-            # Its last frame has a verdict, which holds only for a run that is cut short.
-            yield _day(first)._replace(turns=_FIRST_ROUNDS - 1, is_whole=False)
-        yield _day(clear_day_watched(choice, _MOST_ROUNDS, watcher, market))
+        return
+    # With several windows, cutting one short would change where the next begins.
+    if market.day and market.ties_periods and len(market.day.windows) == 1:
+        preview = clear_watched(choice, _FIRST_ROUNDS, watcher, market)
+        if preview.worst.stop.reason != "out_of_rounds":
+            yield _show_of_run(preview, watcher)
+            return
+        # The preview's last frame says that it ran out of rounds, which the whole run may not.
+        yield _show_of_run(preview, watcher)._replace(turns=_FIRST_ROUNDS - 1, is_whole=False)
+    yield _show_of_run(clear_watched(choice, _MOST_ROUNDS, watcher, market), watcher)
 
 
-def _hour(market: Market, choice: Choice, watcher: Watcher) -> Show:
-    found = clear_watched(choice, _MOST_ROUNDS, watcher, market)
-    ending, record = _ending(style.is_sound(found), found.headline, found.message), found.record
-    if found.status == "infeasible" or not found.rounds:
+def _show_of_run(run: Result | Day, watcher: Watcher) -> Show:
+    headline = run.worst.headline if len(run.windows) == 1 else run.headline
+    ending = Banner("good" if run.verified else "bad", f"{headline}.", run.message)
+    if run.status == "infeasible":
         return Show(ending)
     watcher("Tracing supply and demand")
-    buses = sorted(liveliest(found, _MOST_COLUMNS))
-    names = [market.buses[bus] for bus in buses]
-    return Show(
-        ending,
-        found.rounds,
-        progress=lambda turn: (
-            f"Residual {record['residual'][turn - 1]:.1e}. "
-            f"Generation cost {dollars(record['generation_cost'][turn - 1])}."
-        ),
-        draw=partial(Stage(found, _DPI).frame, found),
-        table=partial(_table, names, record["lmp"][:, buses], record.by_bus("load")[:, buses]),
-        checks=tuple(check_lines(found)),
-    )
-
-
-def _day(found: Day) -> Show:
-    worst, rounds = found.worst, rounds_of(found)
-    headline = worst.headline if len(found.windows) == 1 else found.headline
-    ending = _ending(found.converged and found.passed, headline, found.message)
-    if found.status == "infeasible" or rounds is None:
+    animation = animation_of(run, _DPI)
+    if animation is None:
         return Show(ending)
+
+    def progress(turn: int) -> str:
+        # A window that has ended keeps the cost of its last round.
+        cost = sum(
+            window.record["generation_cost"][min(turn, window.rounds) - 1]
+            for window in run.windows
+            if window.rounds
+        )
+        return f"Residual {animation.residual[turn - 1]:.1e}. Generation cost {dollars(cost)}."
+
     return Show(
         ending,
-        len(rounds.residual),
-        progress=lambda turn: f"Residual {rounds.residual[turn - 1]:.1e}.",
-        draw=day_frames(found, rounds, _DPI),
-        table=partial(_by_period, found.market, rounds.price, rounds.load),
+        len(animation.residual),
+        progress=progress,
+        draw=animation.frame,
+        table=partial(_table, *_table_columns(run)),
+        checks=tuple(check_lines(run)),
     )
+
+
+def _table_columns(run: Result | Day) -> tuple[list[str], Floats, Floats]:
+    """Headings, and prices and loads by round. Columns are periods, or the buses of a lone one."""
+    if run.period_count == 1:
+        result = run.results[0]
+        buses = sorted(liveliest(result, _MOST_COLUMNS))
+        names = [run.market.buses[bus] for bus in buses]
+        return names, result.record["lmp"][:, buses], result.record.by_bus("load")[:, buses]
+    rounds = rounds_of(run)
+    assert rounds is not None
+    shown = slice(None, None, math.ceil(run.period_count / _MOST_COLUMNS))
+    times = [label.rpartition(" ")[2] for label in run.period_labels[shown]]
+    return times, rounds.price[:, shown], rounds.load[:, shown]
 
 
 def _learners(market: Market, choice: Choice, watcher: Watcher) -> Show:
@@ -165,16 +173,6 @@ def _learners(market: Market, choice: Choice, watcher: Watcher) -> Show:
         progress=progress,
         draw=lambda day: stage.frame(day, f"{style.text(market.name, 50)}, learners. Day {day}."),
     )
-
-
-def _ending(sound: bool, headline: str, message: str) -> Banner:
-    return Banner("good" if sound else "bad", f"{headline}.", message)
-
-
-def _by_period(market: Market, price: Floats, load: Floats, turn: int) -> list[list[str]]:
-    shown = slice(None, None, -(-len(market.hours) // _MOST_COLUMNS))
-    names = [label.rpartition(" ")[2] for label in market.hours[shown]]
-    return _table(names, price[:, shown], load[:, shown], turn)
 
 
 def _table(names: list[str], price: Floats, load: Floats, turn: int) -> list[list[str]]:

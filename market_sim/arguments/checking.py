@@ -8,8 +8,7 @@ from typing import Any
 from market_sim.arguments.plain import Refused, is_collection, python_value
 from market_sim.arguments.table import MAY_SKIP_THE_LOOP, kind_of
 from market_sim.errors import InputError, described, wrong_argument
-from market_sim.results.day import Day
-from market_sim.results.result import Result
+from market_sim.results.run import Run
 from market_sim.results.settings import Settings
 from market_sim.scenarios.market import Market
 from market_sim.studies.answer import Answer
@@ -68,12 +67,6 @@ def _converted(function: str, argument: str, value: Any) -> Any:
 def _in_words(value: object) -> str:
     if isinstance(value, Market):
         return f'the market "{value.name}"'
-    if isinstance(value, Result):
-        return f'a result of one period of "{value.market.name}"'
-    if isinstance(value, Day):
-        return f'a day of "{value.market.name}"'
-    if isinstance(value, Welfare):
-        return f'a welfare result of "{value.equilibrium.market.name}"'
-    if isinstance(value, Answer):
-        return f'the {value.kind} of "{value.market.name}"'
+    if isinstance(value, Run | Welfare | Answer):
+        return value.description
     return described(python_value(value))

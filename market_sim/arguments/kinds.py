@@ -10,6 +10,7 @@ from market_sim.arguments import plain
 from market_sim.arguments.plain import Kind, Refused
 from market_sim.results.day import Day
 from market_sim.results.result import Result
+from market_sim.results.run import Run
 from market_sim.scenarios.loading import load
 from market_sim.scenarios.market import Market
 from market_sim.studies.answer import Answer
@@ -17,6 +18,10 @@ from market_sim.studies.welfare.result import Welfare
 
 _SCENARIO_PATH = plain.path("a scenario's name or path, or its keys as a dict")
 BUS = plain.identifier("a bus's id")
+_ADVICE_FOR_OTHER_VIEW = {
+    Day.kind: "one period is day.results[n], and plot_day shows them all",
+    Result.kind: "a day's market has grid.hours, and plot_prices shows one period",
+}
 
 
 def _scenario(value: Any) -> Any:
@@ -39,8 +44,7 @@ def _market(value: Any) -> Market:
 
 def _require_equilibrium_of_its_market(run: Result | Day) -> None:
     """A study clears the market anew, and would then answer for another outcome than this one."""
-    first = run.windows[0] if isinstance(run, Day) else run
-    if first.method == "central welfare":
+    if run.windows[0].method == "central welfare":
         raise Refused(run, "a welfare optimum is not its market's equilibrium; pass its .market")
     if run.market.span is not None:
         raise Refused(run, "it is part of a day; pass the day, or its .market for this part alone")
@@ -58,13 +62,13 @@ def outcome(takes: str, *types: type) -> Kind:
 
 
 def _advice(value: object, wanted: tuple[type, ...]) -> str:
-    if isinstance(value, Day) and Result in wanted:
-        return "one period is day.results[n], and plot_day shows them all"
-    if isinstance(value, Result) and Day in wanted:
-        return "a day's market has grid.hours, and plot_prices shows one period"
-    if isinstance(value, Welfare) and (Result in wanted or Day in wanted):
+    if not any(issubclass(kind, Run) for kind in wanted):
+        return ""
+    if isinstance(value, Run):
+        return _ADVICE_FOR_OTHER_VIEW[value.kind]
+    if isinstance(value, Welfare):
         return "choose its .equilibrium or its .optimum"
-    if isinstance(value, str | PathLike) and (Result in wanted or Day in wanted):
+    if isinstance(value, str | PathLike):
         return "clear a scenario first, or open a saved run with load_run"
     return ""
 

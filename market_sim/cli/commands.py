@@ -8,7 +8,6 @@ import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterable
 from importlib import import_module
-from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -18,6 +17,7 @@ from market_sim.formats.output import new_file, write_csv
 from market_sim.scenarios import builtin
 
 if TYPE_CHECKING:
+    from market_sim.results.day import Day
     from market_sim.results.result import Result
     from market_sim.scenarios.market import Market
 
@@ -32,81 +32,64 @@ class Reply(NamedTuple):
 
 def run(arguments: Namespace) -> Reply:
     import_module("market_sim.clearing.agents")  # Mesa inspects every module imported before it
-    from market_sim.clearing.simulation import clear
-    from market_sim.cli import summaries
     from market_sim.results.settlement import settle
+    from market_sim.results.terminal import run_text, settlement_text
     from market_sim.studies.welfare.study import with_corrective_charges
     from market_sim.windows import checkpoint
-    from market_sim.windows.day import clear_day
+    from market_sim.windows.day import clear_market
 
     _check_out(arguments)
-    market, settings = _market(arguments), _loop_settings(arguments)
+    market = _market(arguments)
+    settings = _loop_settings(arguments)
     if arguments.corrective_charges:
         market = with_corrective_charges(market)
-    found: Any
-    if market.hours:
-        found = clear_day(
-            market, progress=True, jobs=arguments.jobs, resume=arguments.out, **settings
-        )
-        parts, data = [summaries.day(found)], dict[str, Any]()
-    else:
-        found = clear(market, progress=True, **settings)
-        advice, data = _advice(found)
-        parts = [summaries.result(found, advice)]
+    found = clear_market(
+        market, progress=True, jobs=arguments.jobs, resume=arguments.out, **settings
+    )
+    advice, more_json = _advice(found)
+    text = run_text(found, advice)
     if arguments.settlement and not math.isnan(found.generation_cost):
-        books = settle(found)
-        parts.append(summaries.settlement({"$": books}))
-        data["settlement"] = books.to_dict()
-    reply = _saved(found, arguments, _reply(found, "\n\n".join(parts), arguments, data))
-    if arguments.out and market.hours and found.is_long:
+        settlement = settle(found)
+        text += "\n\n" + settlement_text({"$": settlement})
+        more_json["settlement"] = settlement.to_dict()
+    reply = _saved(found, arguments, _reply(found, text, arguments, more_json))
+    if arguments.out and found.is_long:
         (arguments.out / checkpoint.NAME).unlink(missing_ok=True)
     return reply
 
 
 def welfare(arguments: Namespace) -> Reply:
-    from market_sim.cli import summaries
     from market_sim.studies.welfare.study import welfare
+    from market_sim.studies.welfare.summary import welfare_text
 
     _check_out(arguments)
-    market = _market(arguments)
-    found = welfare(market, progress=True, **_loop_settings(arguments))
-    reply = Reply(
-        _exit(found.status, found.passed),
-        summaries.welfare(found),
-        found.to_dict() if arguments.json else None,
-    )
-    return _saved(found, arguments, reply)
+    found = welfare(_market(arguments), progress=True, **_loop_settings(arguments))
+    return _saved(found, arguments, _reply(found, welfare_text(found), arguments))
 
 
 def stability(arguments: Namespace) -> Reply:
     from market_sim.checks.shortfall import find_shortfall
-    from market_sim.cli.layout import paragraph
+    from market_sim.formats.terminal import paragraph
     from market_sim.studies.stability.study import stability
-    from market_sim.windows.horizon import chunks_of
+    from market_sim.windows.horizon import windows_known_in_advance
 
     market = _market(arguments)
-    windows = (
-        (market.window(span) for chunk in chunks_of(market) for span in chunk)
-        if market.hours
-        else [market]
-    )
-    known = islice(windows, 1 if market.carries_over else None)  # later ones depend on the run
-    if shortfall := next(filter(None, map(find_shortfall, known)), None):
-        data = {"status": "infeasible", "message": str(shortfall)}
-        return Reply(INFEASIBLE, paragraph(f"{market.name}: Infeasible. {shortfall}"), data)
+    for window in windows_known_in_advance(market):
+        shortfall = find_shortfall(window)
+        if shortfall:
+            text = paragraph(f"{market.name}: Infeasible. {shortfall}")
+            return Reply(INFEASIBLE, text, {"status": "infeasible", "message": str(shortfall)})
     found = stability(market)
     text = paragraph(f"{market.name}: {found.explain()}")
     return Reply(OK, text, {"status": "converged", **found.to_dict()})
 
 
 def dispatch(arguments: Namespace) -> Reply:
-    from market_sim.cli import summaries
+    from market_sim.results.terminal import run_text
     from market_sim.windows.central import dispatch
 
     found = dispatch(_market(arguments))
-    return _reply(
-        found, (summaries.day if found.market.hours else summaries.result)(found), arguments
-    )
+    return _reply(found, run_text(found), arguments)
 
 
 def impact(arguments: Namespace) -> Reply:
@@ -213,16 +196,11 @@ def new(arguments: Namespace) -> Reply:
 
 
 def _study(study: Callable[..., Any], arguments: Namespace, **own: Any) -> Reply:
-    from market_sim.cli import summaries
-
     _check_out(arguments)
     settings = _loop_settings(arguments) if hasattr(arguments, "update") else {}
     found = study(_market(arguments), progress=True, **own, **settings)
     notes = {"model_notes": found.market.grid.notes} if found.market.grid.notes else {}
-    data = found.to_dict() | notes if arguments.json else None
-    return _saved(
-        found, arguments, Reply(_exit(found.status, found.passed), summaries.answer(found), data)
-    )
+    return _saved(found, arguments, _reply(found, found.terminal_text(), arguments, notes))
 
 
 def _kinds(arguments: Namespace) -> Any:
@@ -241,7 +219,7 @@ def _market(arguments: Namespace) -> "Market":
 
 def _reply(found: Any, text: str, arguments: Namespace, more: Any = ()) -> Reply:
     data = found.to_dict() | dict(more) if arguments.json else None
-    return Reply(_exit(found.status, found.check.passed), text, data)
+    return Reply(_exit(found.status, found.passed), text, data)
 
 
 def _given(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
@@ -263,10 +241,13 @@ def _exit(status: str, passed: bool) -> int:
     return OK if status in ("converged", "simulated") and passed else FAILED
 
 
-def _advice(result: "Result") -> tuple[str, dict[str, Any]]:
-    """Why a damped run failed, and what to try: in words, and as JSON keys."""
+def _advice(run: "Result | Day") -> tuple[str, dict[str, Any]]:
+    """Why the loop failed, and what to try: in words, and as JSON keys."""
     from market_sim.studies.stability.study import stability
 
+    if run.period_labels:  # finding out would take several more runs of every window
+        return "", {}
+    result = run.results[0]
     settings = result.settings
     if result.status != "not_converged" or settings is None:
         return "", {}

@@ -1,155 +1,123 @@
-"""A day's figures as arrays with a row for each period, and any one period as a result."""
+"""The figures of a run as arrays with a row for each period."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from market_sim._types import Bools, Floats
-from market_sim.results.global_constraints import Usage
-from market_sim.results.result import Outcome, Result
-from market_sim.results.verdicts import Check, Shortfall, Stop
+from market_sim.results.outcome import Outcome
+from market_sim.results.window_summary import WindowSummary
 from market_sim.scenarios.market import Market
 
 
-def period_result(market: Market, window: Result, period: int) -> Result:
-    """It shares its window's verdict, checks and rounds."""
-    span = window.market.span
-    if span is None or len(span) == 1:
-        return window
-    hour, own, outcome = market.at_hour(period), period - span.start, window.outcome
-    if outcome is not None:
-        responses = {
-            name: system.in_period(outcome.responses[name], own)
-            for name, system in window.market.loads.items()
-        }
-        weight = hour.period_hours / market.period_hours
-        hour = replace(hour, has_prices=weight > 0)
-        dispatch = outcome.dispatch.in_period(own, len(span), weight)
-        if window.market.grid.global_constraints.names:
-            totals, prices = window.global_totals_by_period[own], outcome.dispatch.global_dual
-            dispatch = replace(dispatch, global_total=totals, global_dual=prices)
-        outcome = Outcome(dispatch, responses)
-    return replace(window, market=hour, outcome=outcome, record=window.record.in_period(own, hour))
-
-
-@dataclass(frozen=True)
-class Ending:
-    """How one window ended."""
-
-    span: range
-    status: str
-    headline: str
-    stop: Stop
-    check: Check
-    rounds: int
-    seconds: float
-    social_cost: float
-    shortfall: Shortfall | None = None
-    constraints: tuple[Usage, ...] = ()
+class SolvedWindow(Protocol):
+    """What the arrays read of a window's `Result`."""
 
     @property
-    def sound(self) -> bool:
-        return self.status == "converged" and self.check.passed
+    def market(self) -> Market: ...
+    @property
+    def outcome(self) -> Outcome | None: ...
+    def summary_for(self, span: range) -> WindowSummary: ...
 
 
 @dataclass(frozen=True, eq=False)
 class PeriodArrays:
-    """NaN where a window has no outcome. Money is for the whole period."""
+    """Rows are NaN where a window has no outcome. Money is in $ for the whole period."""
 
-    endings: list[Ending]
+    market: Market
+    summaries: list[WindowSummary]  # one for each window
     converged: Bools
-    sound: Bools
-    lmp: Floats
-    output: Floats  # by unit
+    verified: Bools  # converged, and passed its checks
+    lmp: Floats  # by bus
+    output: Floats  # by generator
     transfer: Floats  # by link
-    storage_output: Floats
+    storage_output: Floats  # by storage unit: discharge less charge
     stored: Floats
-    both_ways: Floats  # what a unit takes in while it gives as much out
+    simultaneous_charge: Floats  # the MW that a unit charges and discharges at the same time
     generation_cost: Floats
-    load: dict[str, Floats]  # by system, and by its own buses
-    disutility: dict[str, float]
+    load: dict[str, Floats]  # for each load system, by its own buses
+    disutility: dict[str, float]  # for each load system, over all periods
 
     @classmethod
-    def of(cls, market: Market, windows: Iterable[Result]) -> "PeriodArrays":
-        grid, count = market.grid, len(market.hours) or 1
+    def of(cls, market: Market, windows: Iterable[SolvedWindow]) -> "PeriodArrays":
+        """Reads each window once, because a long run has to unpack them."""
+        grid = market.grid
+        periods = len(market.lengths)
+        storage_units = len(grid.storage.names)
 
-        def blank(width: int) -> Floats:
-            return np.full((count, width), np.nan)
+        def blank(columns: int) -> Floats:
+            return np.full((periods, columns), np.nan)
 
-        stores = len(grid.storage.names)
         arrays = cls(
-            [],
-            converged=np.zeros(count, dtype=bool),
-            sound=np.zeros(count, dtype=bool),
+            market,
+            summaries=[],
+            converged=np.zeros(periods, dtype=bool),
+            verified=np.zeros(periods, dtype=bool),
             lmp=blank(len(grid.buses)),
             output=blank(len(grid.generators.names)),
             transfer=blank(len(grid.links.names)),
-            storage_output=blank(stores),
-            stored=blank(stores),
-            both_ways=blank(stores),
-            generation_cost=np.full(count, np.nan),
-            load={name: blank(len(system.buses)) for name, system in market.loads.items()},
+            storage_output=blank(storage_units),
+            stored=blank(storage_units),
+            simultaneous_charge=blank(storage_units),
+            generation_cost=np.full(periods, np.nan),
+            load={name: blank(len(market.layout.buses_of(name))) for name in market.loads},
             disutility=dict.fromkeys(market.loads, 0.0),
         )
         for window in windows:
-            arrays._add(market, window)
+            arrays._add(window)
         return arrays
 
-    def _add(self, market: Market, window: Result) -> None:
-        span, grid = (window.market.span if market.day else None) or range(1), window.market.grid
-        rows = slice(span.start, span.stop)
-        check = window.check.brief()
-        self.endings.append(
-            Ending(
-                span,
-                window.status,
-                window.headline,
-                window.stop,
-                check,
-                window.rounds,
-                window.seconds,
-                window.social_cost,
-                window.shortfall,
-                window.global_constraints,
-            )
-        )
-        self.converged[rows], self.sound[rows] = window.converged, self.endings[-1].sound
-        loads = window.loads
-        for name in self.disutility:
-            self.disutility[name] += loads[name].disutility if loads else np.nan
-        if window.outcome is None:
-            return
-        dispatch, weights = window.outcome.dispatch, market.day.weights if market.day else None
-        lmp = dispatch.lmp.reshape(len(span), -1)
-        if weights is not None and len(span) > 1:
-            lmp = lmp / np.where(weights[rows] > 0, weights[rows], np.nan)[:, None]
-        self.lmp[rows] = np.where(market.priced, lmp, np.nan)
-        self.generation_cost[rows] = window.market.period_hours * dispatch.costs(grid)
-        for table, values in (
-            (self.output, grid.generators.by_unit(dispatch.output)),
-            (self.transfer, dispatch.transfer),
-            (self.storage_output, dispatch.discharge - dispatch.charge),
-            (self.stored, dispatch.stored),
-            (self.both_ways, np.minimum(dispatch.charge, dispatch.discharge)),
-            *((self.load[name], own.load_mw) for name, own in loads.items()),
-        ):
-            table[rows] = values.reshape(len(span), -1)
-
-    @property
-    def worst(self) -> Ending:
-        """The first window with the worst verdict; or the one that came nearest to failing."""
-
-        def badness(ending: Ending) -> tuple[int, float]:
-            worst = ending.check.certificate and ending.check.certificate.worst
-            rank = {"infeasible": 3, "not_converged": 2}.get(ending.status, not ending.sound)
-            return rank, worst.relative if worst and not rank else 0.0
-
-        return max(self.endings, key=badness)
-
-    def flexible(self, market: Market) -> Floats:
-        """By period and bus, summed over the systems."""
-        total = np.where(np.isnan(self.generation_cost[:, None]), np.nan, np.zeros(self.lmp.shape))
+    def flexible_load(self) -> Floats:
+        """The flexible load by period and bus, summed over the systems."""
+        total = np.zeros(self.lmp.shape)
+        total[np.isnan(self.generation_cost)] = np.nan
         for name, load in self.load.items():
-            total[:, market.layout.buses_of(name)] += load
+            total[:, self.market.layout.buses_of(name)] += load
         return total
+
+    def converged_lmp(self) -> Floats:
+        """Prices by period and bus, with NaN in a period that did not converge."""
+        return np.where(self.converged[:, None], self.lmp, np.nan)
+
+    def mean_lmp(self) -> Floats:
+        """Each bus's mean price. A period of no length has no prices, and is left out."""
+        has_length = self.market.lengths > 0
+        return self.lmp[has_length].mean(axis=0) if has_length.any() else self.lmp[0]
+
+    def _add(self, window: SolvedWindow) -> None:
+        # A market without `grid.hours` is its own only window, whatever it was cut from.
+        span = (window.market.span if self.market.day else None) or range(1)
+        summary = window.summary_for(span)
+        self.summaries.append(summary)
+        self.converged[summary.rows] = summary.converged
+        self.verified[summary.rows] = summary.verified
+        if window.outcome is None:
+            self.disutility.update(dict.fromkeys(self.disutility, np.nan))
+        else:
+            self._add_outcome(window.market, window.outcome, summary)
+
+    def _add_outcome(self, window: Market, outcome: Outcome, summary: WindowSummary) -> None:
+        rows = summary.rows
+        dispatch = outcome.dispatch
+
+        def by_period(values: Floats) -> Floats:
+            return values.reshape(len(summary.span), -1)
+
+        lmp = by_period(dispatch.lmp)
+        weights = self.market.day.weights if self.market.day else None
+        if weights is not None and len(summary.span) > 1:
+            # Within a window each period's costs are weighted, and so are its shadow prices.
+            lmp = lmp / np.where(weights[rows] > 0, weights[rows], np.nan)[:, None]
+        self.lmp[rows] = np.where(self.market.priced, lmp, np.nan)
+
+        self.generation_cost[rows] = by_period(np.array(summary.generation_costs)).sum(axis=1)
+        self.output[rows] = by_period(window.grid.generators.by_unit(dispatch.output))
+        self.transfer[rows] = by_period(dispatch.transfer)
+        self.storage_output[rows] = by_period(dispatch.discharge - dispatch.charge)
+        self.stored[rows] = by_period(dispatch.stored)
+        self.simultaneous_charge[rows] = by_period(np.minimum(dispatch.charge, dispatch.discharge))
+        for name, response in outcome.responses.items():
+            self.load[name][rows] = by_period(response.load_mw)
+            self.disutility[name] += window.period_hours * response.disutility

@@ -1,31 +1,33 @@
-"""The immutable result of a run, or of a central program."""
+"""The result of one window: a run whose tables are labelled by bus, line and generator."""
 
-import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from market_sim._reductions import totals
 from market_sim._types import Floats
-from market_sim.errors import InputError, listing
+from market_sim.errors import InputError
 from market_sim.formats import markup
 from market_sim.formats.frames import Frame
-from market_sim.formats.numerals import dollars
 from market_sim.formats.strict_json import plain
-from market_sim.grid.dispatch import Dispatch
 from market_sim.loads.protocol import Response
 from market_sim.loads.strategic import Strategic
 from market_sim.results.global_constraints import Usage, usage_frame, usages
 from market_sim.results.history import History
+from market_sim.results.outcome import Outcome
+from market_sim.results.period_arrays import PeriodArrays
+from market_sim.results.run import Run
 from market_sim.results.settings import Settings
 from market_sim.results.verdicts import Check, Shortfall, Stop
+from market_sim.results.window_summary import WindowSummary
 from market_sim.scenarios.market import Market
 
 if TYPE_CHECKING:
     import pandas as pd
+
+__all__ = ["Outcome", "Result"]
 
 _UNITS = {
     **dict.fromkeys(("lmp", "energy", "congestion", "shadow_price"), "$/MWh"),
@@ -33,23 +35,8 @@ _UNITS = {
 }
 
 
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """A candidate equilibrium: the operator's dispatch and every system's decisions."""
-
-    dispatch: Dispatch
-    responses: Mapping[str, Response]
-
-    def stacked_load(self) -> Floats:
-        return np.concatenate([[], *(response.load_mw for response in self.responses.values())])
-
-    def flexible_load(self, market: Market) -> Floats:
-        """By bus, summed over the systems."""
-        return totals(market.layout.bus, self.stacked_load(), len(market.buses))
-
-
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(Run):
     """Prices, flows, loads and costs, with the verdict on them.
 
     A run that did not converge holds its last round. Money is for the whole period.
@@ -71,84 +58,108 @@ class Result:
     shortfall: Shortfall | None = None
     seconds: float = 0.0
 
+    kind = "hour"
+
     def __post_init__(self) -> None:
-        """A market built from its scenario lacks the price slopes that the run found."""
+        """Give the market the price slopes that the run found, which its scenario does not hold."""
         for name, system in self.market.having(Strategic).items():
             if self.outcome and system.awaits_slopes:
-                found = system.with_slopes_of(self.outcome.responses[name])
-                market = replace(self.market, loads={**self.market.loads, name: found})
+                with_slopes = system.with_slopes_of(self.outcome.responses[name])
+                market = replace(self.market, loads={**self.market.loads, name: with_slopes})
                 object.__setattr__(self, "market", market)
 
     @property
-    def status(self) -> str:
-        """`converged`, `not_converged` or `infeasible`."""
-        return self.reason if self.reason in ("converged", "infeasible") else "not_converged"
+    def windows(self) -> Sequence["Result"]:
+        return (self,)
 
     @property
-    def converged(self) -> bool:
-        return self.reason == "converged"
+    def results(self) -> Sequence["Result"]:
+        return (self,)
+
+    @property
+    def period_labels(self) -> tuple[str, ...]:
+        return ()
+
+    @cached_property
+    def summaries(self) -> Sequence[WindowSummary]:
+        return (self.summary_for(range(1)),)
+
+    @cached_property
+    def period_arrays(self) -> PeriodArrays:
+        # `clear` ignores `grid.hours`, so its result has one period even if the market has more.
+        market = replace(self.market, day=None) if self.market.day else self.market
+        return PeriodArrays.of(market, self.windows)
+
+    def summary_for(self, span: range) -> WindowSummary:
+        """The verdict and the totals of this window, which covers the periods `span` of a run."""
+        hours = self.market.period_hours
+        costs_per_hour = np.full(len(span), np.nan)
+        if self.outcome:
+            costs_per_hour = self.outcome.dispatch.costs(self.market.grid)
+        disutility = sum(load.disutility for load in self.loads.values())
+        return WindowSummary(
+            span=span,
+            stop=self.stop,
+            check=self.check.brief(),
+            ran_loop=self.settings is not None,
+            rounds=len(self.record),
+            seconds=self.seconds,
+            generation_costs=tuple((hours * costs_per_hour).tolist()),
+            social_cost=hours * float(costs_per_hour.sum()) + disutility,
+            shortfall=self.shortfall,
+            constraints=self.global_constraints,
+        )
+
+    def join_windows(self, values: Sequence[Floats]) -> Floats:
+        return values[0]
 
     @property
     def reason(self) -> str:
-        """The status, with `not_converged` told apart; docs/model.md lists the values."""
+        """The status, with the causes of `not_converged` told apart. docs/model.md lists them."""
         return self.stop.reason
 
     @property
     def period(self) -> int | None:
-        """The length of the cycle, if the run cycled."""
+        """The number of rounds in the cycle, if the loop cycled."""
         return self.stop.period
 
     @property
-    def rounds(self) -> int:
-        return len(self.record)
-
-    @property
     def headline(self) -> str:
-        """The verdict in a few words."""
-        rounds = f"{self.rounds} round{'s' * (self.rounds != 1)}"
-        if self.converged:
-            done = f"Converged in {rounds}" if self.settings else "Solved"
-            return done if self.check.passed else f"{done}, but the check failed"
-        if self.stop.unlimited:
-            return "No equilibrium: demand has no limit"
-        return {
-            "infeasible": "Infeasible",
-            "skipped": "Not cleared",
-            "running": f"Not converged yet, after {rounds}",
-            "cycling": f"Not converged: cycling with period {self.period}",
-            "diverged": f"Not converged: diverging after {rounds}",
-            "out_of_rounds": f"Not converged in {rounds}",
-            "shedding": "Not converged: load is being shed",
-        }.get(self.reason, "Not converged: a solver failed")
+        return self.worst.headline
 
     @property
-    def message(self) -> str:
-        """The verdict's cause, in plain words."""
-        return self.stop.message
+    def explanation(self) -> str:
+        if self.outcome is None:
+            return self.message
+        if not self.verified:
+            return f"{self.message} The figures below are not an equilibrium."
+        if self.method == "central welfare":
+            return "This is the plan with the least social cost."
+        return (
+            "At these prices supply meets demand within every line's limit, and no generator, "
+            "driver or company can do better by changing its plan."
+        )
+
+    @property
+    def description(self) -> str:
+        return f'a result of one period of "{self.market.name}"'
 
     @property
     def history(self) -> "pd.DataFrame":
-        """One row a round."""
+        """A table with a row for each round of the loop."""
         return self.record.frame()
-
-    @property
-    def generation_cost(self) -> float:
-        if self.outcome is None:
-            return math.nan
-        return self.market.period_hours * self.outcome.dispatch.cost(self.market.grid)
-
-    @property
-    def social_cost(self) -> float:
-        """Generation cost plus every system's disutility."""
-        return self.generation_cost + sum(load.disutility for load in self.loads.values())
 
     @property
     def loads(self) -> dict[str, Response]:
         """Each system's response, with its `disutility`, `load_mw` and `details`."""
-        hours, responses = self.market.period_hours, self.outcome.responses if self.outcome else {}
+        if self.outcome is None:
+            return {}
+        hours = self.market.period_hours
         return {
-            name: replace(own, disutility=hours * own.disutility, potential=hours * own.potential)
-            for name, own in responses.items()
+            name: replace(
+                hourly, disutility=hours * hourly.disutility, potential=hours * hourly.potential
+            )
+            for name, hourly in self.outcome.responses.items()
         }
 
     @property
@@ -227,22 +238,12 @@ class Result:
         stored = dispatch.stored.reshape(grid.periods, -1)
         return grid.global_constraints.by_period(dispatch.global_total, output, stored)
 
-    @property
-    def model_notes(self) -> tuple[str, ...]:
-        """What a reader must know of how the input was read, and of where the model fits badly."""
-        return self.market.grid.notes
-
     def frames_of(self, name: str) -> dict[str, Frame]:
-        market, outcome = self.market, self.solved()
-        price = outcome.dispatch.lmp[market.layout.buses_of(name)]
-        return market.loads[name].tables(outcome.responses[name], price, market.period_hours)
-
-    @property
-    def unknown_costs(self) -> str:
-        """Why the social cost is not known, if it is not."""
-        silent = [name for name, load in self.loads.items() if math.isnan(load.disutility)]
-        cause = f"no disutility is stated by {listing(silent)}"
-        return f"The social cost is unknown: {cause}." * bool(silent)
+        """The tables of one load system."""
+        outcome = self.solved()
+        system = self.market.loads[name]
+        price = outcome.dispatch.lmp[self.market.layout.buses_of(name)]
+        return system.tables(outcome.responses[name], price, self.market.period_hours)
 
     @property
     def generation(self) -> "pd.Series":
@@ -265,7 +266,6 @@ class Result:
         return self.outcome
 
     def to_dict(self) -> dict[str, Any]:
-        """The result as strict JSON data: what `--json` prints."""
         grid, columns = self.market.grid, self.columns
 
         def labelled(column: str, labels: Iterable[str]) -> dict[str, float]:
@@ -287,7 +287,7 @@ class Result:
                 "period_hours": self.market.period_hours,
                 "generation_cost": self.generation_cost,
                 "social_cost": self.social_cost,
-                **({"social_cost_note": self.unknown_costs} if self.unknown_costs else {}),
+                **({"social_cost_note": self.social_cost_note} if self.social_cost_note else {}),
                 **{key: labelled(key, grid.buses) for key in ("lmp", "energy", "congestion")},
                 **{key: labelled(key, grid.lines.names) for key in ("flow_mw", "shadow_price")},
                 "generation_mw": labelled("generation_mw", grid.generators.names),
@@ -299,20 +299,22 @@ class Result:
             }
         )
 
+    def saved_dict(self) -> dict[str, Any]:
+        return self.to_dict()
+
+    def saved_tables(self) -> dict[str, "pd.DataFrame"]:
+        return self.tables
+
     def __repr__(self) -> str:
         return f"<Result of {self.market.name!r} ({self.method}): {self.headline}>"
 
     def _repr_html_(self) -> str:
         title = f"{self.market.name} ({self.method}): {self.headline}"
-        notes = [self.message * (not self.converged), self.unknown_costs]
+        notes = ["" if self.converged else self.message, self.social_cost_note]
         parts = [markup.paragraph(note) for note in notes if note]
         if self.outcome is None:
             return markup.card(title, {}, *parts)
-        facts = {
-            "Generation cost": dollars(self.generation_cost),
-            "Social cost": dollars(self.social_cost),
-            "Tables": ", ".join(self.tables),
-        }
+        facts = {**self._costs_for_notebook(), "Tables": ", ".join(self.tables)}
         return markup.card(title, facts, *parts, markup.frame(self.buses, 12))
 
     def _load_by_bus(self, name: str) -> dict[str, float]:

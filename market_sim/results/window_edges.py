@@ -14,7 +14,7 @@ _ROUNDING = 1e-6  # of a bus's usual load
 def broken_ramps(market: Market, arrays: PeriodArrays) -> str:
     """A sentence on them, or nothing if all are kept."""
     grid, day = market.grid, market.day
-    starts = np.array([ending.span.start for ending in arrays.endings[1:]], dtype=np.intp)
+    starts = np.array([window.span.start for window in arrays.summaries[1:]], dtype=np.intp)
     starts = starts[arrays.converged[starts] & arrays.converged[starts - 1]]
     if day is None or not len(starts) or not market.ties_periods:
         return ""

@@ -1,155 +1,181 @@
-"""The rows and sentences that the terminal, the report and the live page have in common."""
+"""The table rows and sentences that the terminal, the report and the live page have in common."""
+
+import math
 
 import numpy as np
 
-from market_sim._types import Floats, Ints
+from market_sim._types import Ints
 from market_sim.formats.numerals import money, number
-from market_sim.results.day import Day
-from market_sim.results.result import Result
+from market_sim.results.run import Run
 from market_sim.results.settlement import Settlement
 from market_sim.results.shortfall import Shortfall
+from market_sim.results.verdicts import Verdict
+from market_sim.results.window_summary import WindowSummary
 
-_MOST_COMPANIES, _MOST_FAILURES, _MOST_CONSTRAINTS = 12, 24, 6
-_MOST_PERIODS, _STRETCHES = 100, 12
+Row = tuple[str, ...]
+
+_MOST_COMPANIES = 12
+_MOST_FAILURES = 24
+_MOST_CONSTRAINTS = 6
+_MOST_PERIODS = 100  # that get a row each
+_GROUPED_ROWS = 12  # into which more periods than that are grouped
 
 
-def usual_prices(result: Result | Day) -> Floats:
-    """By bus; of a day, the mean."""
-    if isinstance(result, Day):
-        return result.period_arrays.lmp[result.market.lengths > 0].mean(axis=0)
-    return result.columns["lmp"]
-
-
-def shown_buses(result: Result | Day, most: int) -> Ints:
-    """All buses if they fit, or else the dearest and the cheapest."""
-    lmp = usual_prices(result)
+def shown_buses(run: Run, most: int) -> Ints:
+    """All buses if `most` allows, or else those with the highest and the lowest mean prices."""
+    lmp = run.period_arrays.mean_lmp()
     if len(lmp) <= most:
         return np.arange(len(lmp))
     ranked = np.argsort(-lmp, kind="stable")[: np.isfinite(lmp).sum()]
-    return np.r_[ranked[: most // 2], ranked[most // 2 :][-(most // 2) :]]
+    half = most // 2
+    highest, others = ranked[:half], ranked[half:]
+    return np.concatenate([highest, others[-half:]])
 
 
-def cost_rows(*results: Result | Day, differences: bool = False) -> list[tuple[str, ...]]:
-    """A column for each result, and perhaps one for the first less the last."""
-    columns = [list(costs(result).values()) for result in results]
-    columns += [np.subtract(columns[0], columns[-1]).tolist()] * differences
-    return list(zip(costs(results[0]), *map(money, columns)))
+def cost_rows(*runs: Run, differences: bool = False) -> list[Row]:
+    """A column for each run. With `differences`, one more has the first less the last."""
+    columns = [list(_costs(run).values()) for run in runs]
+    if differences:
+        columns.append(np.subtract(columns[0], columns[-1]).tolist())
+    return list(zip(_costs(runs[0]), *map(money, columns)))
 
 
-def book_rows(*books: Settlement) -> list[tuple[str, ...]]:
-    columns = [settlement_rows(each) for each in books]
-    names = dict.fromkeys(name for column in columns for name in column)
-    return list(zip(names, *(money(own.get(name, 0.0) for name in names) for own in columns)))
+def _costs(run: Run) -> dict[str, float]:
+    costs = {"generation": run.generation_cost}
+    for name, load in run.loads.items():
+        costs[f"{name}: disutility"] = load.disutility
+    if run.loads:
+        costs["social cost"] = run.social_cost
+    return costs
 
 
-def period_rows(day: Day) -> tuple[list[str], list[tuple[str, ...]]]:
-    """A row for each period; of many, for each stretch of them. Those with no figures have none."""
-    arrays, count = day.period_arrays, len(day.market.hours)
-    step = 1 if count <= _MOST_PERIODS else -(-count // (_STRETCHES * 24)) * 24
-    headlines = [ending.headline for ending in arrays.endings for _ in ending.span]
-    flexible, rows, costs = arrays.flexible(day.market).sum(axis=1), [], []
-    for own in (slice(first, first + step) for first in range(0, count, step)):
-        good = arrays.converged[own]
-        if np.isnan(arrays.generation_cost[own]).all():
-            continue
-        lmp = arrays.lmp[own][good]
-        prices = (
-            number(pick(lmp[np.isfinite(lmp)])) if np.isfinite(lmp).any() else "-"
-            for pick in (np.min, np.max)
-        )
-        load = number(flexible[own][good].mean(), 1) if good.any() else "-"
-        verdict = (
-            headlines[own.start]
-            if step == 1
-            else f"{arrays.sound[own].sum():,} of {len(good):,} passed"
-        )
-        rows.append((day.market.hours[own.start], *prices, load, verdict))
-        costs.append(arrays.generation_cost[own].sum() if good.all() else np.nan)
-    header = [
-        "Hour" if step == 1 else "From",
-        "lowest $/MWh",
-        "highest $/MWh",
-        "flexible MW",
-        "generation $",
-        "verdict",
-    ]
-    return header, [(*row[:-1], cost, row[-1]) for row, cost in zip(rows, money(costs, "-"))]
+def settlement_rows(*settlements: Settlement) -> list[Row]:
+    """A column for each settlement."""
+    all_amounts = [_settled_amounts(settlement) for settlement in settlements]
+    names = dict.fromkeys(name for amounts in all_amounts for name in amounts)
+    columns = [money(amounts.get(name, 0.0) for name in names) for amounts in all_amounts]
+    return list(zip(names, *columns))
 
 
-def failures(day: Day) -> list[str]:
-    """The cause of the infeasible windows together, and then that of each other failure."""
-    failed = [ending for ending in day.period_arrays.endings if ending.status != "converged"]
-    causes = []
-    if shortfall := shortfall_of(day):
-        causes.append(str(shortfall))
-        failed = [own for own in failed if not (own.shortfall and own.shortfall.has_energy)]
-    if skipped := [own for own in failed if own.stop.reason == "skipped"]:
-        first = day.market.hours[skipped[0].span.start]
-        causes.append(f"Not cleared from {first}: storage starts where a window that failed ended.")
-        failed = [own for own in failed if own.stop.reason != "skipped"]
-    rest = [f"And {len(failed) - _MOST_FAILURES:,} more."] * (len(failed) > _MOST_FAILURES)
-    each = (f"{day.when(own)}: {own.stop.message}" for own in failed[:_MOST_FAILURES])
-    return [*causes, *each, *rest]
-
-
-def shortfall_of(day: Day) -> Shortfall | None:
-    """That of all the windows in which energy is short or has no taker."""
-    parts = [
-        own.shortfall if len(own.span) > 1 else own.shortfall.in_period(day.when(own))
-        for own in day.period_arrays.endings
-        if own.shortfall and own.shortfall.has_energy
-    ]
-    return Shortfall.together(parts) if parts else None
-
-
-def constraint_lines(result: Result | Day) -> list[str]:
-    """The dearest of the global constraints first."""
-    ranked = sorted(result.global_constraints, key=lambda own: -abs(own.price))
-    rest = len(ranked) - _MOST_CONSTRAINTS
-    more = [f"And {rest:,} more global constraints; --json has all."] * (rest > 0)
-    return [*map(str, ranked[:_MOST_CONSTRAINTS]), *more]
-
-
-def costs(result: Result | Day) -> dict[str, float]:
-    parts = {f"{name}: disutility": load.disutility for name, load in result.loads.items()}
-    total = {"social cost": result.social_cost} if parts else {}
-    return {"generation": result.generation_cost, **parts, **total}
-
-
-def settlement_rows(books: Settlement) -> dict[str, float]:
+def _settled_amounts(books: Settlement) -> dict[str, float]:
     rows = {"stationary load pays": books.stationary}
     for name, payment in books.loads["payment"].items():
         rows[f"{name} pays"] = payment
-        companies = list(books.companies.get(str(name), {}).items())[:_MOST_COMPANIES]
-        rows |= {f"  {company} ({name})": bill for company, bill in companies}
-    rows |= {
-        "generators receive": books.revenues,
-        "  of which profit": books.generators["profit"].sum(),
-        **({"storage receives, net": books.storage["revenue"].sum()} if len(books.storage) else {}),
-        "congestion rent": books.congestion_rent.sum(),
-        "unaccounted for": books.imbalance,
+        companies = list(books.companies.get(str(name), {}).items())
+        for company, bill in companies[:_MOST_COMPANIES]:
+            rows[f"  {company} ({name})"] = bill
+    rows["generators receive"] = books.revenues
+    rows["  of which profit"] = books.generators["profit"].sum()
+    if len(books.storage):
+        rows["storage receives, net"] = books.storage["revenue"].sum()
+    rows["congestion rent"] = books.congestion_rent.sum()
+    rows["unaccounted for"] = books.imbalance
+
+    unless_zero = {
+        f"rent of {name}, within profit": rent for name, rent in books.constraint_rent.items()
     }
-    optional = {
-        **{f"rent of {name}, within profit": own for name, own in books.constraint_rent.items()},
-        "tolls and fees, apart": books.loads["charges"].sum(),
-        "emissions, in t CO2": books.emissions_t,
-        "carbon cost": books.carbon_cost,
-    }
-    return rows | {name: amount for name, amount in optional.items() if amount}
+    unless_zero["tolls and fees, apart"] = books.loads["charges"].sum()
+    unless_zero["emissions, in t CO2"] = books.emissions_t
+    unless_zero["carbon cost"] = books.carbon_cost
+    return rows | {name: amount for name, amount in unless_zero.items() if amount}
 
 
-def check_lines(result: Result | Day) -> list[str]:
-    lines = []
-    for name, verdict in result.check.verdicts().items():
-        worst = verdict.worst
-        if verdict.failure or worst is None:
-            detail = verdict.failure or "nothing unique to compare"
-        elif verdict.passed:
-            detail = (
-                f"worst relative residual {worst.relative:.0e}, {verdict.tolerance:.0e} allowed"
-            )
+def period_rows(run: Run) -> tuple[list[str], list[Row]]:
+    """A header, and a row for each named period that has figures.
+
+    Many periods are grouped, so that a row stands for a multiple of 24 of them.
+    """
+    arrays = run.period_arrays
+    count = len(run.period_labels)
+    group_size = 1 if count <= _MOST_PERIODS else 24 * math.ceil(count / (24 * _GROUPED_ROWS))
+    headlines = period_headlines(run)
+    flexible_mw = arrays.flexible_load().sum(axis=1)
+
+    rows, costs, verdicts = [], [], []
+    for first in range(0, count, group_size):
+        group = slice(first, first + group_size)
+        if np.isnan(arrays.generation_cost[group]).all():
+            continue
+        converged = arrays.converged[group]
+        prices = arrays.lmp[group][converged]
+        prices = prices[np.isfinite(prices)]
+        lowest = number(prices.min()) if len(prices) else "-"
+        highest = number(prices.max()) if len(prices) else "-"
+        load = number(flexible_mw[group][converged].mean(), 1) if converged.any() else "-"
+        rows.append((run.period_labels[first], lowest, highest, load))
+        costs.append(arrays.generation_cost[group].sum() if converged.all() else np.nan)
+        if group_size == 1:
+            verdicts.append(headlines[first])
         else:
-            amount = f"{worst.value:.3g} {worst.unit} ({worst.relative:.0e} relative)"
-            detail = f"{worst.name} off by {amount}"
-        lines.append(f"{name} {'passed' if verdict.passed else 'FAILED'}: {detail}.")
-    return [*lines, *result.check.notes]
+            verdicts.append(f"{arrays.verified[group].sum():,} of {len(converged):,} passed")
+
+    when = "Hour" if group_size == 1 else "From"
+    header = [when, "lowest $/MWh", "highest $/MWh", "flexible MW", "generation $", "verdict"]
+    cells = zip(rows, money(costs, "-"), verdicts)
+    return header, [(*row, cost, verdict) for row, cost, verdict in cells]
+
+
+def period_headlines(run: Run) -> list[str]:
+    """For each period, the headline of its window."""
+    return [window.headline for window in run.summaries for _ in window.span]
+
+
+def failure_lines(run: Run) -> list[str]:
+    """Why the named periods failed: all shortfalls together, and then each other failure."""
+    if not run.period_labels:
+        return []
+    short, skipped, others = [], [], []
+    for window in run.summaries:
+        if window.shortfall and window.shortfall.has_energy:
+            short.append(_dated_shortfall(run, window, window.shortfall))
+        elif window.stop.reason == "skipped":
+            skipped.append(window)
+        elif not window.converged:
+            others.append(window)
+
+    lines = []
+    if short:
+        lines.append(str(Shortfall.together(short)))
+    if skipped:
+        first = run.period_labels[skipped[0].span.start]
+        lines.append(f"Not cleared from {first}: storage starts where a window that failed ended.")
+    for window in others[:_MOST_FAILURES]:
+        lines.append(f"{run.when(window)}: {window.stop.message}")
+    if len(others) > _MOST_FAILURES:
+        lines.append(f"And {len(others) - _MOST_FAILURES:,} more.")
+    return lines
+
+
+def _dated_shortfall(run: Run, window: WindowSummary, shortfall: Shortfall) -> Shortfall:
+    """The shortfall of a window of several periods names its periods already."""
+    return shortfall if len(window.span) > 1 else shortfall.in_period(run.when(window))
+
+
+def constraint_lines(run: Run) -> list[str]:
+    """A sentence for each global constraint, those with the highest prices first."""
+    ranked = sorted(run.global_constraints, key=lambda usage: -abs(usage.price))
+    lines = [str(usage) for usage in ranked[:_MOST_CONSTRAINTS]]
+    left_out = len(ranked) - len(lines)
+    if left_out:
+        lines.append(f"And {left_out:,} more global constraints; --json has all.")
+    return lines
+
+
+def check_lines(run: Run) -> list[str]:
+    """A sentence for each check that was run, and the notes on those that were not."""
+    lines = [
+        f"{name} {'passed' if verdict.passed else 'FAILED'}: {_check_detail(verdict)}."
+        for name, verdict in run.check.verdicts().items()
+    ]
+    return [*lines, *run.check.notes]
+
+
+def _check_detail(verdict: Verdict) -> str:
+    worst = verdict.worst
+    if verdict.failure:
+        return verdict.failure
+    if worst is None:
+        return "nothing unique to compare"
+    if verdict.passed:
+        return f"worst relative residual {worst.relative:.0e}, {verdict.tolerance:.0e} allowed"
+    return f"{worst.name} off by {worst.value:.3g} {worst.unit} ({worst.relative:.0e} relative)"

@@ -22,7 +22,6 @@ from market_sim.formats.folders import recover
 from market_sim.formats.frames import Frame, write_tables
 from market_sim.formats.keys import check_format
 from market_sim.formats.output import write_csv, write_json
-from market_sim.formats.strict_json import plain
 from market_sim.loads.custom.system import RecordedSystem
 from market_sim.results.day import Day
 from market_sim.results.encoding import arrays, decode, encode, numbers
@@ -39,7 +38,7 @@ from market_sim.studies.welfare.result import Welfare
 Saved = Result | Day | Welfare
 
 _WINDOWS = ("windows.zip", "optimum-windows.zip")
-_LONG_DECIMALS = 4
+_WELFARE_FIGURES = ("first_order_gain", "charges", "stakes", "market_power_loss")
 
 
 def write_run(run: Saved | Answer, folder: Path) -> None:
@@ -50,33 +49,29 @@ def write_run(run: Saved | Answer, folder: Path) -> None:
         write_tables(folder, run.tables)
         write_manifest(folder, {"kind": run.kind})
         return
-    sides = (run.equilibrium, run.optimum) if isinstance(run, Welfare) else (run,)
-    first, market = sides[0], sides[0].market
-    about: dict[str, Any] = {"kind": "day" if isinstance(run, Day) else "hour"}
+    about: dict[str, Any]
     if isinstance(run, Welfare):
-        keys = ("first_order_gain", "charges", "stakes", "market_power_loss")
-        figures = {key: getattr(run, key) for key in keys}
+        sides = [run.equilibrium, run.optimum]
+        figures = {key: getattr(run, key) for key in _WELFARE_FIGURES}
         about = {"kind": "welfare", "welfare": figures}
+    else:
+        sides = [run]
+        about = {"kind": run.kind}
+    market = sides[0].market
     _write_scenario(market.source, folder)
-    is_long = isinstance(first, Day) and first.is_long
-    write_json(folder / "result.json", _brief(run) if is_long else run.to_dict())
+    write_json(folder / "result.json", run.saved_dict())
     tables = {
-        f"{stem}{name}": own
-        for stem, side in zip(("", "optimum."), sides)
-        for name, own in _tables(side).items()
+        f"{prefix}{name}": table
+        for prefix, side in zip(("", "optimum."), sides)
+        for name, table in side.saved_tables().items()
     }
     write_tables(folder, tables, taken=["history"])
-    if isinstance(first, Result):
-        _write_history(_history_path(folder, None), first.record)
-    elif not is_long and len(first.windows) == len(market.hours):
-        for hour, result in enumerate(first.windows):
-            _write_history(_history_path(folder, hour), result.record)
+    _write_histories(sides[0], folder)
     about["systems"] = {name: system.buses for name, system in market.loads.items()}
     about["tying"] = [name for name, system in market.loads.items() if system.ties_periods]
     about["results"] = [
-        (_write_windows(side, folder / _WINDOWS[index]) if isinstance(side, Day) else encode(side))
-        | {"tables": _own_tables(side)}
-        for index, side in enumerate(sides)
+        _write_windows(side, folder / archive) | {"tables": _tables_of_user_systems(side)}
+        for side, archive in zip(sides, _WINDOWS)
     ]
     write_manifest(folder, about)
 
@@ -127,45 +122,26 @@ def load_run(folder: str | PathLike[str]) -> Saved:
         raise InputError(f"{folder}: the saved run is damaged: {error!r:.200}") from None
 
 
-def _brief(run: Saved) -> dict[str, Any]:
-    """Without each period's figures, which a long run has too many of."""
-    if isinstance(run, Welfare):
-        sides = {"equilibrium": _brief(run.equilibrium), "optimum": _brief(run.optimum)}
-        return plain(
-            {
-                "status": run.status,
-                "welfare_loss": run.loss,
-                "loss_by_cause": run.loss_by_cause,
-                "check": {"passed": run.passed},
-                **sides,
-            }
-        )
-    return run.totals() if isinstance(run, Day) else run.to_dict()
+def _tables_of_user_systems(run: Result | Day) -> dict[str, list[dict[str, Any]]]:
+    """Each period's tables of the users' own systems, whose code a saved run does not hold."""
 
+    def tables_of(result: Result, name: str) -> dict[str, Any]:
+        frames = result.frames_of(name) if result.outcome else {}
+        return {key: frame._asdict() for key, frame in frames.items()}
 
-def _tables(run: Result | Day) -> dict[str, Any]:
-    if isinstance(run, Result):
-        return run.tables
-    return (
-        {"prices": run.lmp.round(_LONG_DECIMALS)}
-        if run.is_long
-        else {"prices": run.lmp, **run.tables}
-    )
-
-
-def _own_tables(run: Result | Day) -> dict[str, list[dict[str, Any]]]:
-    """By period, those of users' systems, whose code a saved run does not hold."""
-    results = [run] if isinstance(run, Result) else () if run.is_long else run.results
     return {
-        name: [
-            {key: own._asdict() for key, own in result.frames_of(name).items()}
-            if result.outcome
-            else {}
-            for result in results
-        ]
+        name: [] if run.is_long else [tables_of(result, name) for result in run.results]
         for name, system in run.market.loads.items()
         if system.kind not in BUILT_IN
     }
+
+
+def _write_histories(run: Result | Day, folder: Path) -> None:
+    """A CSV file of the rounds for each period, if each was cleared by itself."""
+    if run.is_long or len(run.windows) < run.period_count:
+        return
+    for number, window in enumerate(run.windows):
+        _write_history(_history_path(folder, number if run.period_labels else None), window.record)
 
 
 def _write_history(path: Path, record: History) -> None:
@@ -178,11 +154,14 @@ def _write_history(path: Path, record: History) -> None:
     )
 
 
-def _write_windows(day: Day, path: Path) -> dict[str, Any]:
-    windows = day.windows
+def _write_windows(run: Result | Day, path: Path) -> dict[str, Any]:
+    """The run's entry in the manifest: an hour's figures, or the index of a day's archive."""
+    windows = run.windows
+    if run.kind == "hour":
+        return encode(windows[0])
     if not isinstance(windows, Packed):
-        spans = [ending.span for ending in day.period_arrays.endings]
-        windows = Packed(day.market, [spans], [pack(windows, compact=False)])
+        spans = [window.span for window in run.summaries]
+        windows = Packed(run.market, [spans], [pack(windows, compact=False)])
     with zipfile.ZipFile(path, "w") as archive:
         for number, data in enumerate(windows.data):
             archive.writestr(str(number), data)
@@ -207,7 +186,7 @@ def _read_side(folder: Path, manifest: dict[str, Any], market: Market, index: in
     day = Day(
         market, Packed(market, chunks, [packed[str(number)] for number in range(len(chunks))])
     )
-    if sum(len(ending.span) for ending in day.period_arrays.endings) != len(market.hours):
+    if sum(len(window.span) for window in day.summaries) != len(market.hours):
         raise ValueError("its windows do not cover the periods")
     return day
 

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from market_sim._types import Floats
 from market_sim.formats import markup
-from market_sim.formats.frames import Frame
+from market_sim.formats.frames import Frame, as_text
 from market_sim.formats.strict_json import plain
+from market_sim.formats.terminal import paragraph, table
 from market_sim.results.verdicts import Standing
 from market_sim.scenarios.market import Market
 
@@ -18,6 +19,9 @@ HELD_LOADS = (
     "The equilibrium is not unique: loads or storage could be used otherwise at no cost. The fixed "
     "figures hold what `run` reports, and another equilibrium may give other ones."
 )
+
+_MOST_ROWS = 24  # in the terminal
+_COLUMNS_OF_WORDS = ("Status", "When", "Binds")
 
 
 class ByBus(NamedTuple):
@@ -70,9 +74,32 @@ class Answer:
         }
         return plain({**about, "summary": self.summary, **self.json_fields()})
 
+    @property
+    def description(self) -> str:
+        """What an error message calls the answer."""
+        return f'the {self.kind} of "{self.market.name}"'
+
+    def terminal_text(self) -> str:
+        """The summary and the first table, as the terminal shows them."""
+        parts = [paragraph(f"{self.market.name}: {' '.join(self.summary)}")]
+        parts += map(paragraph, self.market.grid.notes)
+        frames = list(self.frames().values())
+        if frames:
+            parts.append(_terminal_table(frames[0].to_pandas()))
+        return "\n\n".join(parts)
+
     def __repr__(self) -> str:
         return f"<{self.kind.capitalize()} of {self.market.name!r}: {self.summary[0]:.120}>"
 
     def _repr_html_(self) -> str:
-        tables = [markup.frame(table, 12) for table in self.tables.values()][:1]
+        tables = [markup.frame(data, 12) for data in self.tables.values()][:1]
         return markup.card(self.market.name, {}, *map(markup.paragraph, self.summary), *tables)
+
+
+def _terminal_table(data: "pd.DataFrame") -> str:
+    header, rows = as_text(data[:_MOST_ROWS])
+    words = [column for column, heading in enumerate(header) if heading in _COLUMNS_OF_WORDS]
+    text = table(header, rows, left=[0, *words])
+    if len(data) > _MOST_ROWS:
+        text += f"\n  (and {len(data) - _MOST_ROWS:,} more; --json and --out have all)"
+    return text

@@ -1,35 +1,36 @@
-"""The equilibrium that a question starts from, whether of one period or of many."""
+"""The equilibrium that a study starts from."""
 
 from collections.abc import Iterator
 from typing import Any
 
-from market_sim.clearing.simulation import clear
 from market_sim.results.day import Day
-from market_sim.results.period_arrays import PeriodArrays
 from market_sim.results.result import Result
 from market_sim.results.verdicts import Standing
 from market_sim.scenarios.market import Market
 from market_sim.windows.central import dispatch
-from market_sim.windows.day import clear_day
-from market_sim.windows.horizon import as_cleared
+from market_sim.windows.day import clear_market
+from market_sim.windows.horizon import windows_as_solved
 
 
 class ClearedMarket:
-    def __init__(self, market: Market, settings: dict[str, Any], bare: bool = False) -> None:
-        """A `bare` market is dispatched, which prices a kink at the next MW."""
+    """Clears the market with the loop's `settings`.
+
+    With `dispatch_only`, for a market that has no flexible loads, no loop runs. Where a unit or a
+    line is exactly at its limit, the price is then that of the next MW.
+    """
+
+    def __init__(
+        self, market: Market, settings: dict[str, Any], dispatch_only: bool = False
+    ) -> None:
+        run: Result | Day = dispatch(market) if dispatch_only else clear_market(market, **settings)
+        failed_check = run.converged and not run.passed
+        message = "The equilibrium failed its check." if failed_check else run.message
+        self._run = run
         self.market = market
-        loop: Any = clear_day if market.hours else clear
-        self._found: Day | Result = dispatch(market) if bare else loop(market, **settings)
-        found = self._found
-        self.period_arrays = (
-            found.period_arrays if isinstance(found, Day) else PeriodArrays.of(market, [found])
-        )
-        failed_check = found.converged and not found.check.passed
-        message = "The equilibrium failed its check." if failed_check else found.message
-        self.standing = Standing(found.status, found.check.passed, message)
+        self.period_arrays = run.period_arrays
+        self.standing = Standing(run.status, run.passed, message)
 
     def windows(self) -> Iterator[tuple[slice, Result]]:
-        """Each with its rows among the periods."""
-        found = as_cleared(self._found) if isinstance(self._found, Day) else [self._found]
-        for ending, window in zip(self.period_arrays.endings, found):
-            yield slice(ending.span.start, ending.span.stop), window
+        """Each window's rows in `period_arrays`, and its result."""
+        for summary, window in zip(self._run.summaries, windows_as_solved(self._run)):
+            yield summary.rows, window

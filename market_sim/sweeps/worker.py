@@ -13,9 +13,9 @@ from market_sim._jit import thread_limit
 from market_sim._types import Floats
 from market_sim.checks.central import central_outcome, solve_central
 from market_sim.checks.comparison import bill, objective
-from market_sim.clearing.simulation import clear_against
 from market_sim.errors import InputError, InputWarning
 from market_sim.loads.programs import central_obstacle
+from market_sim.results.day import Day
 from market_sim.results.result import Outcome, Result
 from market_sim.scenarios.loading import rebuild
 from market_sim.scenarios.market import Market
@@ -23,8 +23,8 @@ from market_sim.scenarios.plugins import plugin_kinds
 from market_sim.studies.learning.study import learn
 from market_sim.sweeps.plan import Plan, Run
 from market_sim.sweeps.rows import FINDINGS, Finished, failed, identity
-from market_sim.windows.day import clear_day
-from market_sim.windows.horizon import over_windows
+from market_sim.windows.day import clear_market
+from market_sim.windows.horizon import solve_market
 
 _BY_ROUND = ("residual", "imbalance_mw", "generation_cost", "social_cost")
 
@@ -69,36 +69,38 @@ def _finish(plan: Plan, run: Run) -> Finished:
     case = (_Case if plan.plugins else _recent_case)(plan, run.scenario, json.dumps(run.overrides))
     if run.outcome == "learning":
         return Finished(run.number, identity(run) | _of_learning(run, case.scenario))
-    if case.market.hours:
-        return Finished(run.number, identity(run) | _of_many_windows(plan, run, case.market))
+    market = case.market
     if run.outcome == "optimum":
-        result = solve_central(case.market, "welfare")
+        found = solve_market(market, lambda window, _: solve_central(window, "welfare"), jobs=1)
     else:
-        start = _start(plan, run, case.market)
-        result = clear_against(case.central_for_check, case.market, **run.settings, **start)
-    central = case.central if result.outcome else None
-    row = identity(run) | _findings(result, central) | {"message": result.message}
-    row |= {f"disutility.{name}": load.disutility for name, load in result.loads.items()}
-    wanted = plan.trajectories and result.rounds
-    return Finished(run.number, row, _trajectory(result, central) if wanted else None)
+        settings = {**run.settings, **_start(plan, run, market)}
+        found = clear_market(market, case.central_for_check, jobs=1, **settings)
+    row = identity(run) | _totals(found)
+    if market.day:  # of several windows, which have no one central solution to compare with
+        return Finished(run.number, row)
+    (window,) = found.windows
+    central = case.central if window.outcome else None
+    row |= _window_figures(window, central)
+    wants_trajectory = plan.trajectories and window.rounds
+    return Finished(run.number, row, _trajectory(window, central) if wants_trajectory else None)
 
 
-def _of_many_windows(plan: Plan, run: Run, market: Market) -> dict[str, Any]:
-    if run.outcome == "optimum":
-        day = over_windows(market, lambda window, _: solve_central(window, "welfare"), jobs=1)
-    else:
-        day = clear_day(market, jobs=1, **run.settings, **_start(plan, run, market))
-    row: dict[str, Any] = dict.fromkeys(FINDINGS) | {
-        "reason": day.worst.stop.reason,
-        "checked": day.passed,
+def _totals(found: Result | Day) -> dict[str, Any]:
+    """The columns that any run of the loop or of a central program fills."""
+    prices = found.lmp.to_numpy().ravel()
+    return dict.fromkeys(FINDINGS) | {
+        "status": found.status,
+        "reason": found.worst.stop.reason,
+        "checked": found.passed,
+        "rounds": found.rounds,
+        "seconds": sum(window.seconds for window in found.summaries),
+        "min_lmp": float(np.fmin.reduce(prices, initial=np.nan)),
+        "max_lmp": float(np.fmax.reduce(prices, initial=np.nan)),
+        "generation_cost": found.generation_cost,
+        "social_cost": found.social_cost,
+        "message": found.message,
+        **{f"disutility.{name}": load.disutility for name, load in found.loads.items()},
     }
-    row |= {
-        key: getattr(day, key)
-        for key in ("status", "rounds", "generation_cost", "social_cost", "message")
-    }
-    row |= {"min_lmp": float(day.lmp.min().min()), "max_lmp": float(day.lmp.max().max())}
-    row["seconds"] = sum(ending.seconds for ending in day.period_arrays.endings)
-    return row | {f"disutility.{name}": load.disutility for name, load in day.loads.items()}
 
 
 def _of_learning(run: Run, market: Market) -> dict[str, Any]:
@@ -129,19 +131,15 @@ def _start(plan: Plan, run: Run, market: Market) -> dict[str, Any]:
     return {"start_prices": dict(zip(buses, prices.tolist()))}
 
 
-def _findings(result: Result, central: Outcome | None) -> dict[str, Any]:
-    row: dict[str, Any] = dict.fromkeys(FINDINGS)
-    for key in ("status", "reason", "rounds", "period", "seconds"):
-        row[key] = getattr(result, key)
-    row["checked"] = result.check.passed
+def _window_figures(result: Result, central: Outcome | None) -> dict[str, Any]:
+    """The columns that only a run of one window fills."""
+    row: dict[str, Any] = {"period": result.period}
     if result.rounds:
         row["residual"] = float(result.record["residual"][-1])
     if result.outcome is None:
         return row
     grid, dispatch = result.market.grid, result.outcome.dispatch
-    row["min_lmp"], row["max_lmp"] = float(result.lmp.min()), float(result.lmp.max())
     row["congested_lines"] = len(dispatch.congested(grid))
-    row["generation_cost"], row["social_cost"] = result.generation_cost, result.social_cost
     row["objective"] = result.market.period_hours * objective(result.market, result.outcome)
     row["bill"] = result.market.period_hours * bill(result.market, result.outcome)
     if central is not None:

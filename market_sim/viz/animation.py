@@ -4,13 +4,14 @@ from collections.abc import Callable
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
+from market_sim._types import Floats
 from market_sim.errors import InputError
 from market_sim.formats.output import new_file
 from market_sim.results.day import Day
@@ -25,6 +26,12 @@ from market_sim.viz.trajectories import draw_residual
 _LEFT, _MIDDLE, _RIGHT = (0.06, 0.25, 0.25, 0.58), (0.33, 0.13, 0.34, 0.7), (0.8, 0.25, 0.19, 0.58)
 _MOST_FRAMES = 40
 _MILLISECONDS, _LAST_MILLISECONDS = 550, 2500
+_GIF_DPI = 85
+
+
+class Animation(NamedTuple):
+    residual: Floats  # by round
+    frame: Callable[[int], Image.Image]  # draws the state after this many rounds
 
 
 class Stage:
@@ -110,23 +117,34 @@ class Stage:
         return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
 
 
+def animation_of(run: Result | Day, dpi: int) -> Animation | None:
+    """One period is drawn bus by bus, and several along a time axis.
+
+    Returns None if no round was played, or none was kept.
+    """
+    if run.period_count == 1:
+        result = run.results[0]
+        if not result.rounds:
+            return None
+        return Animation(result.record["residual"], partial(Stage(result, dpi).frame, result))
+    rounds = rounds_of(run)
+    return Animation(rounds.residual, day_frames(run, rounds, dpi)) if rounds else None
+
+
 def write_animation(
     result: Result | Day, path: str | PathLike[str], *, overwrite: bool = False
 ) -> None:
-    """Write the rounds as a GIF. A long run shows its first rounds in full, then skips."""
-    frame: Callable[[int], Image.Image]
-    if isinstance(result, Day) and (played := rounds_of(result)):
-        count, frame = len(played.residual), day_frames(result, played, 85)
-    elif isinstance(result, Result) and result.rounds:
-        count, frame = result.rounds, partial(Stage(result, 85).frame, result)
-    else:
+    """Write the rounds as a GIF. Of many rounds it shows the first ones in full, and then skips."""
+    animation = animation_of(result, _GIF_DPI)
+    if animation is None:
         raise InputError(
             f"{result.market.name}: no round was played or kept, so there is nothing to animate"
         )
+    count = len(animation.residual)
     with new_file(Path(path), overwrite) as scratch:
         half = min(_MOST_FRAMES // 2, count)
         later = np.linspace(half, count, _MOST_FRAMES // 2).round().astype(int)
-        first, *rest = map(frame, sorted({*range(1, half + 1), *later.tolist()}))
+        first, *rest = map(animation.frame, sorted({*range(1, half + 1), *later.tolist()}))
         durations = [_MILLISECONDS] * len(rest) + [_LAST_MILLISECONDS]
         first.save(
             scratch,

@@ -7,7 +7,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from market_sim.results.wording import usual_prices
 from market_sim.studies.welfare.result import Welfare
 from market_sim.viz import style
 
@@ -19,17 +18,17 @@ def plot_welfare(welfare: Welfare, axes: Sequence[Axes] | None = None) -> Figure
     prices, losses = style.panels(axes, 2, 11, 4.4)
     selfish, best = welfare.equilibrium, welfare.optimum
     if welfare.status != "converged":
-        failed = best if selfish.converged else selfish
+        failed = welfare.failed_run
         style.notice(losses, failed.message)
         return style.notice(prices, failed.headline)
-    ours, theirs = usual_prices(selfish), usual_prices(best)
+    ours, theirs = selfish.period_arrays.mean_lmp(), best.period_arrays.mean_lmp()
     buses = np.sort(np.argsort(-np.abs(ours - theirs), kind="stable")[:_MOST_BUSES])
     rows = np.arange(len(buses))
     prices.barh(rows - 0.19, ours[buses], 0.36, color=style.BLUE, label="equilibrium")
     prices.barh(rows + 0.19, theirs[buses], 0.36, color=style.ORANGE, label="optimum")
     prices.set_yticks(rows, [style.text(selfish.market.buses[bus]) for bus in buses])
     prices.set(xlabel=style.PRICE, ylabel="Bus")
-    style.title(prices, "Mean prices" if selfish.market.hours else "Prices")
+    style.title(prices, welfare.price_heading)
     style.legend_below(prices, 2)
 
     parts = {key.removeprefix("loads."): loss for key, loss in welfare.loss_by_part.items()}

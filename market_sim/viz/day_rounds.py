@@ -8,6 +8,8 @@ from PIL import Image
 
 from market_sim._types import Floats
 from market_sim.results.day import Day
+from market_sim.results.result import Result
+from market_sim.results.run import Run
 from market_sim.scenarios.market import Market
 from market_sim.viz import style
 from market_sim.viz.clock import time_axis
@@ -21,20 +23,20 @@ class Rounds(NamedTuple):
     residual: Floats  # by round, the largest
 
 
-def rounds_of(day: Day) -> Rounds | None:
+def rounds_of(day: Result | Day) -> Rounds | None:
     """None where no rounds were played, or kept."""
     if day.is_long or not day.rounds:
         return None
-    count = max(ending.rounds for ending in day.period_arrays.endings)
-    price, load = np.full((2, count, len(day.market.hours)), np.nan)
+    count = max(summary.rounds for summary in day.summaries)
+    price, load = np.full((2, count, day.period_count), np.nan)
     rounds = Rounds(price, load, np.zeros(count))
-    for window, ending in zip(day.windows, day.period_arrays.endings):
+    for window, summary in zip(day.windows, day.summaries):
         if window.rounds:
             rows, own = (
                 np.minimum(np.arange(count), window.rounds - 1),
-                slice(ending.span.start, ending.span.stop),
+                slice(summary.span.start, summary.span.stop),
             )
-            shape, record = (count, len(ending.span), -1), window.record
+            shape, record = (count, len(summary.span), -1), window.record
             rounds.price[:, own] = (
                 record["lmp"][rows].reshape(shape)[:, :, day.market.priced].mean(axis=2)
             )
@@ -114,16 +116,14 @@ class DayStage:
         return style.image(self._figure).convert("RGB")
 
 
-def day_frames(day: Day, rounds: Rounds, dpi: int) -> Callable[[int], Image.Image]:
+def day_frames(day: Run, rounds: Rounds, dpi: int) -> Callable[[int], Image.Image]:
     """The last frame has the verdict."""
     stage, name = DayStage(day.market, rounds, dpi), style.text(day.market.name, 50)
-    verdict = day.worst.headline if len(day.windows) == 1 else day.headline
+    verdict = day.worst.headline if len(day.summaries) == 1 else day.headline
 
     def frame(number: int) -> Image.Image:
         if number < len(rounds.residual):
             return stage.frame(number, f"{name}. Round {number}.")
-        return stage.frame(
-            number, f"{name}. {verdict}.", style.INK if day.worst.sound else style.RED
-        )
+        return stage.frame(number, f"{name}. {verdict}.", style.INK if day.verified else style.RED)
 
     return frame

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from market_sim._reductions import largest
 from market_sim._types import Floats, Ints
 from market_sim.errors import InputError, SolverError
-from market_sim.results.day import Day
+from market_sim.results.run import Run
 from market_sim.studies.impact.blind import blind_load
 from market_sim.viz import style
 from market_sim.viz.clock import time_axis
@@ -33,10 +33,10 @@ _SUN = "#F0E442"
 _MOST_STEPS = 400  # beyond this, periods are drawn as daily means
 
 
-def plot_day(day: Day, ax: Axes | None = None) -> Figure:
+def plot_day(day: Run, ax: Axes | None = None) -> Figure:
     """Each period's prices, at buses from the cheapest to the dearest. Failed ones are shaded."""
     (ax,) = style.panels(ax, 1, 9, 4.4)
-    edges, (prices,) = _steps(ax, day, day.lmp.to_numpy())
+    edges, (prices,) = _steps(ax, day, day.period_arrays.converged_lmp())
     ranked = _ranked(prices)
     picks = np.unique(np.linspace(0, len(ranked) - 1, len(style.PALETTE)).round().astype(int))
     if len(ranked) > len(picks):
@@ -56,7 +56,7 @@ def plot_day(day: Day, ax: Axes | None = None) -> Figure:
     return _finish(ax, day, f"Prices in {style.text(day.market.name)}", "Bus")
 
 
-def plot_dispatch(day: Day, axes: Sequence[Axes] | None = None) -> Figure:
+def plot_dispatch(day: Run, axes: Sequence[Axes] | None = None) -> Figure:
     """Generation stacked from the cheapest up, against the load; below it the price. Two axes."""
     stack, price = style.rows(axes, (2.4, 1), 9, 6)
     market, arrays, units = day.market, day.period_arrays, day.market.grid.generators
@@ -64,7 +64,7 @@ def plot_dispatch(day: Day, axes: Sequence[Axes] | None = None) -> Figure:
     names, layers = _layers(
         units.carriers, units.names, units.by_unit(units.offers.linear), arrays.output
     )
-    demand = market.day.load + arrays.flexible(market)
+    demand = market.day.load + arrays.flexible_load()
     total = demand.sum(axis=1)
     paid = np.nansum(np.abs(demand) * arrays.lmp, axis=1) / np.maximum(
         np.abs(demand).sum(axis=1), 1e-300
@@ -119,18 +119,18 @@ def plot_dispatch(day: Day, axes: Sequence[Axes] | None = None) -> Figure:
     return _finish(stack, day, "Dispatch", reverse=True)
 
 
-def plot_price_map(day: Day, ax: Axes | None = None) -> Figure:
+def plot_price_map(day: Run, ax: Axes | None = None) -> Figure:
     """Prices by bus and period, with the dearest bus at the top."""
     (ax,) = style.panels(ax, 1, 9, 4.4)
-    edges, (prices,) = _steps(ax, day, day.lmp.to_numpy())
+    edges, (prices,) = _steps(ax, day, day.period_arrays.converged_lmp())
     _heat(ax, day, edges, prices, _ranked(prices), style.PRICE, cmap="viridis")
     return _finish(ax, day, "Prices by bus")
 
 
-def plot_shifts(day: Day, axes: Sequence[Axes] | None = None) -> Figure:
+def plot_shifts(day: Run, axes: Sequence[Axes] | None = None) -> Figure:
     """Where and when flexible load moved, from where one flat price would leave it. Two axes."""
     when, where = style.rows(axes, (1, 1.5), 9, 6)
-    market, load = day.market, day.period_arrays.flexible(day.market)
+    market, load = day.market, day.period_arrays.flexible_load()
     blind = None
     with suppress(InputError, SolverError):  # a saved run cannot replay its user's own agent
         blind = _blind(day)
@@ -159,7 +159,7 @@ def plot_shifts(day: Day, axes: Sequence[Axes] | None = None) -> Figure:
     return _finish(when, day, "Where and when flexible load moved")
 
 
-def plot_storage(day: Day, ax: Axes | None = None) -> Figure:
+def plot_storage(day: Run, ax: Axes | None = None) -> Figure:
     """What the largest units hold at the end of each period."""
     (ax,) = style.panels(ax, 1, 9, 3.4)
     storage = day.market.grid.storage
@@ -168,7 +168,7 @@ def plot_storage(day: Day, ax: Axes | None = None) -> Figure:
     edges, (stored,) = _steps(ax, day, day.period_arrays.stored)
     first = np.where(
         np.isnan(storage.initial),
-        stored[day.period_arrays.endings[0].span[-1] % len(stored)],
+        stored[day.summaries[0].span[-1] % len(stored)],
         storage.initial,
     )
     path = np.vstack([stored[0] if len(stored) < len(day.market.hours) else first, stored])
@@ -189,7 +189,7 @@ def plot_storage(day: Day, ax: Axes | None = None) -> Figure:
     )
 
 
-def _blind(day: Day) -> Floats | None:
+def _blind(day: Run) -> Floats | None:
     if not day.converged or day.is_long:
         return None
     market, total = day.market, np.zeros(day.period_arrays.lmp.shape)
@@ -200,7 +200,7 @@ def _blind(day: Day) -> Floats | None:
     return total
 
 
-def _steps(ax: Axes, day: Day, *tables: Floats) -> tuple[Floats, list[Floats]]:
+def _steps(ax: Axes, day: Run, *tables: Floats) -> tuple[Floats, list[Floats]]:
     """The edges of the steps on a time axis, and each table with a row for each step."""
     begins, hours = time_axis(ax, day.market), day.market.period_hours
     edges, firsts = np.r_[begins, begins[-1] + hours], np.arange(len(begins))
@@ -240,7 +240,7 @@ def _layers(
 
 def _heat(
     ax: Axes,
-    day: Day,
+    day: Run,
     edges: Floats,
     values: Floats,
     buses: Ints,
@@ -260,14 +260,14 @@ def _heat(
 
 
 def _finish(
-    ax: Axes, day: Day, words: str, legend: str | None = None, reverse: bool = False
+    ax: Axes, day: Run, words: str, legend: str | None = None, reverse: bool = False
 ) -> Figure:
     """Periods without a checked equilibrium are shaded, and counted in the title."""
     label, hours, told = ax.get_xlabel(), day.market.period_hours, set()
     begins = time_axis(ax, day.market)
     ax.set_xlabel(label)
-    for ending in (ending for ending in day.period_arrays.endings if not ending.sound):
-        kind = "check failed" if ending.status == "converged" else ending.status.replace("_", " ")
+    for window in (window for window in day.summaries if not window.verified):
+        kind = "check failed" if window.status == "converged" else window.status.replace("_", " ")
         look: dict[str, Any] = {
             "hatch": "//" if kind == "infeasible" else "..",
             "color": style.RED,
@@ -275,13 +275,13 @@ def _finish(
             "linewidth": 0,
         }
         ax.axvspan(
-            begins[ending.span[0]],
-            begins[ending.span[-1]] + hours,
+            begins[window.span[0]],
+            begins[window.span[-1]] + hours,
             label=None if kind in told else kind,
             **look,
         )
         told.add(kind)
-    if failed := (~day.period_arrays.sound).sum():
+    if failed := (~day.period_arrays.verified).sum():
         noun = "hours" if hours == 1 else "periods"
         words += f": {failed} of {len(begins)} {noun} have no equilibrium"
     style.title(ax, words)

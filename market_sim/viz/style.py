@@ -103,7 +103,7 @@ def text(name: object, longest: int = 28) -> str:
 
 def title(ax: Axes, words: str, result: Result | None = None) -> None:
     """With a result that is no equilibrium, the title says so."""
-    if result is None or is_sound(result):
+    if result is None or result.verified:
         ax.set_title(words, loc="left", y=1, fontsize=11, color=INK)
     else:
         ax.set_title(f"{words}\n{result.headline}", loc="left", y=1, fontsize=11, color=RED)
@@ -111,15 +111,11 @@ def title(ax: Axes, words: str, result: Result | None = None) -> None:
 
 def headline(figure: Figure, result: Result) -> None:
     words = f"{text(result.market.name, 50)}, {result.method}. {result.headline}."
-    heading(figure, words, INK if is_sound(result) else RED)
+    heading(figure, words, INK if result.verified else RED)
 
 
 def heading(figure: Figure, words: str, color: str = INK) -> None:
     figure.suptitle(words, x=0.01, ha="left", fontsize=12, fontweight="bold", color=color)
-
-
-def is_sound(result: Result) -> bool:
-    return result.converged and result.check.passed
 
 
 def notice(ax: Axes, words: str) -> Figure:

@@ -50,7 +50,7 @@ def emissions(market: Market, **settings: Any) -> Emissions:
     values, causes = np.empty(shape), np.zeros(shape, dtype=np.int8)
     hidden = None if settings.get("progress") else True
     for rows, window in tqdm(
-        found.windows(), "Emissions", len(arrays.endings), False, disable=hidden
+        found.windows(), "Emissions", len(arrays.summaries), False, disable=hidden
     ):
         ties, hours = Ties(window), market.emission_hours[rows]
         own = _in_window(window, ties, tonnes_by_offer(market, rows))

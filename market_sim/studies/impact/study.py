@@ -35,7 +35,7 @@ def impact(market: Market, of: str, **settings: Any) -> Impact:
     alone, flat = ClearedMarket(others, settings, not others.loads), math.nan
     if alone.standing.status == "converged":
         energy = market.lengths[:, None] * (
-            market.stationary_load + alone.period_arrays.flexible(others)
+            market.stationary_load + alone.period_arrays.flexible_load()
         )
         weights = np.abs(energy) if energy.any() else np.ones(energy.shape)
         flat = float(
@@ -80,7 +80,7 @@ def _case(market: Market, found: ClearedMarket) -> Case:
     if found.standing.status != "converged":
         return _failed(market, found.standing)
     arrays, own, grid = found.period_arrays, found.market, market.grid
-    net = own.stationary_load + arrays.flexible(own)
+    net = own.stationary_load + arrays.flexible_load()
     np.subtract.at(net.T, grid.generators.bus, arrays.output.T)
     np.subtract.at(net.T, grid.storage.bus, arrays.storage_output.T)
     payments = {

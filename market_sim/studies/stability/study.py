@@ -18,7 +18,7 @@ from market_sim.results.result import Result
 from market_sim.scenarios.market import Market
 from market_sim.solvers import Infeasible
 from market_sim.studies.stability.feedback import Feedback
-from market_sim.windows.horizon import over_windows
+from market_sim.windows.horizon import solve_market
 
 _NUDGE = 1e-4  # of the load's or the price's size
 _NOISE = 1e-9
@@ -111,8 +111,6 @@ def stability(market: Market) -> Stability:
 
     Of many periods, it is the finding for the window that allows the smallest step.
     """
-    if not market.hours:
-        return _around(clear(market, check="certificate"))
     found: list[Stability] = []
 
     def solve(window: Market, start: Result | None) -> Result:
@@ -120,7 +118,7 @@ def stability(market: Market) -> Stability:
         found.append(_around(result))
         return result
 
-    over_windows(market, solve, jobs=1)
+    solve_market(market, solve, jobs=1)
     return min(found, key=lambda own: (own.max_step, -own.gain))
 
 

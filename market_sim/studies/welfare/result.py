@@ -36,7 +36,12 @@ class Welfare:
 
     @property
     def status(self) -> str:
-        return self.optimum.status if self.equilibrium.converged else self.equilibrium.status
+        return self.failed_run.status
+
+    @property
+    def failed_run(self) -> Result | Day:
+        """The run that did not converge; the optimum if both did."""
+        return self.optimum if self.equilibrium.converged else self.equilibrium
 
     @property
     def efficient(self) -> bool | None:
@@ -94,9 +99,45 @@ class Welfare:
     @property
     def headline(self) -> str:
         if self.status != "converged":
-            return (self.optimum if self.equilibrium.converged else self.equilibrium).headline
+            return self.failed_run.headline
         verdict = "efficient" if self.efficient else f"not efficient: it wastes ${self.loss:,.2f}"
         return f"The equilibrium is {verdict}" + ", but a check failed" * (not self.passed)
+
+    @property
+    def description(self) -> str:
+        """What an error message calls it."""
+        return f'a welfare result of "{self.equilibrium.market.name}"'
+
+    @property
+    def price_heading(self) -> str:
+        return "Mean prices" if self.equilibrium.period_labels else "Prices"
+
+    @property
+    def largest_charges(self) -> str:
+        """The largest corrective charge of each kind, in words; empty if none is needed."""
+        if self.efficient:
+            return ""
+        return "; ".join(
+            f"up to ${np.abs(amounts).max():.3g} on {name}'s {key}"
+            for name, charges in self.charges.items()
+            for key, amounts in charges.items()
+            if amounts.any()
+        )
+
+    def saved_dict(self) -> dict[str, Any]:
+        """What a saved run holds in result.json. A long run has no figures by period there."""
+        if not self.equilibrium.is_long:
+            return self.to_dict()
+        return plain(
+            {
+                "status": self.status,
+                "welfare_loss": self.loss,
+                "loss_by_cause": self.loss_by_cause,
+                "check": {"passed": self.passed},
+                "equilibrium": self.equilibrium.saved_dict(),
+                "optimum": self.optimum.saved_dict(),
+            }
+        )
 
     def __repr__(self) -> str:
         return f"<Welfare of {self.equilibrium.market.name!r}: {self.headline}>"
@@ -131,12 +172,3 @@ class Welfare:
                 "optimum": side(self.optimum),
             }
         )
-
-
-def charge_lines(found: Welfare) -> list[str]:
-    return [
-        f"up to ${np.abs(amounts).max():.3g} on {name}'s {key}"
-        for name, charges in found.charges.items()
-        for key, amounts in charges.items()
-        if amounts.any() and not found.efficient
-    ]

@@ -1,112 +1,53 @@
-"""The equilibrium beside the social optimum: what selfishness costs, and what would fix it."""
+"""The equilibrium beside the social optimum: what self-interest costs, and what would fix it."""
 
 import math
 import warnings
 from functools import cache
 from typing import Any
 
-import numpy as np
-
 from market_sim._types import Floats
 from market_sim.checks.central import central_outcome, charged
 from market_sim.checks.comparison import bill
 from market_sim.checks.efficiency import first_order_gain
-from market_sim.clearing.simulation import clear, clear_against
 from market_sim.errors import InputWarning, SolverError
 from market_sim.loads.charges import Chargeable
 from market_sim.loads.programs import Convex
 from market_sim.loads.strategic import Strategic
 from market_sim.results.day import Day
-from market_sim.results.result import Outcome, Result
+from market_sim.results.result import Result
+from market_sim.results.run import Run
 from market_sim.scenarios.market import Market
 from market_sim.studies.welfare.result import Welfare
 from market_sim.windows.central import solve_central
-from market_sim.windows.day import clear_day
-from market_sim.windows.horizon import as_cleared
+from market_sim.windows.day import clear_market
+from market_sim.windows.horizon import windows_as_solved
 
-_ROUNDING = 1e-5  # of the generators' revenue, this share counts in the stakes
+# This share of the generators' revenue counts in the stakes, to cover rounding in the dispatch.
+_SHARE_OF_REVENUE = 1e-5
 
 
 def welfare(market: Market, **settings: Any) -> Welfare:
-    """Clear the market, solve P_SWM beside it, and apply Corollary 2. `settings` go to `clear`.
+    """Clear the market, solve P_SWM beside it, and apply Corollary 2. `settings` go to the loop.
 
     For many periods the results are days, and the charges have a row for each period.
     """
     optimum = solve_central(market, "welfare")
-    central = cache(lambda: central_outcome(market, "equilibrium"))
-    equilibrium = (
-        clear_day(market, **settings)
-        if market.hours
-        else clear_against(central, market, **settings)
-    )
+    central_solution = cache(lambda: central_outcome(market, "equilibrium"))
+    equilibrium = clear_market(market, central_solution, **settings)
     if not (equilibrium.converged and optimum.converged):
         return Welfare(equilibrium, optimum)
-    # The corollary is stated at a solution of P_GCE, and first-order tests need its accuracy.
-    if isinstance(equilibrium, Day):
-        gain, stakes = np.sum(
-            [
-                (
-                    _gain(own.market, central_outcome(own.market, "equilibrium", own.outcome)),
-                    _stakes(own),
-                )
-                for own in as_cleared(equilibrium)
-            ],
-            axis=0,
-        ).tolist()
-    else:
-        own = equilibrium.market
-        exact = central() if own is market else central_outcome(own, "equilibrium")
-        gain, stakes = _gain(own, exact), _stakes(equilibrium)
-    power = _market_power_loss(market, equilibrium, settings)
-    return Welfare(equilibrium, optimum, gain, _charges(optimum), stakes, power)
 
-
-def _market_power_loss(market: Market, found: Result | Day, settings: dict[str, Any]) -> float:
-    if not any(system.has_market_power for system in market.having(Strategic).values()):
-        return 0.0
-    takers = market.taking_prices()
-    other = clear_day(takers, **settings) if market.hours else clear(takers, **settings)
-    return (
-        found.social_cost - other.social_cost
-        if other.converged and other.check.passed
-        else math.nan
-    )
-
-
-def _gain(market: Market, equilibrium: Outcome) -> float:
-    return market.period_hours * first_order_gain(market, equilibrium)
-
-
-def _charges(optimum: Result | Day) -> dict[str, dict[str, Floats]]:
-    """A day's have a row for each period. They are found by window, since a company's market power
-    can reach from one period into another."""
-    if isinstance(optimum, Day):
-        each = [(_charges(own), own.market.grid.periods) for own in optimum.windows]
-        return {
-            name: {
-                key: np.concatenate(
-                    [own[name][key] if periods > 1 else [own[name][key]] for own, periods in each]
-                )
-                for key in keys
-            }
-            for name, keys in each[0][0].items()
-        }
-    return {
-        name: system.corrective_charges(optimum.loads[name])
-        if isinstance(system, Chargeable)
-        else {}
-        for name, system in optimum.market.loads.items()
-    }
-
-
-def _stakes(equilibrium: Result) -> float:
-    market, outcome = equilibrium.market, equilibrium.solved()
-    own = sum(
-        system.own_costs(outcome.responses[name]) for name, system in market.having(Convex).items()
-    )
-    price = market.grid.price_levels(outcome.dispatch.lmp)[market.grid.offer_bus]
-    generation = float(price @ abs(outcome.dispatch.output))
-    return market.period_hours * (bill(market, outcome) + own + _ROUNDING * generation)
+    gain = stakes = 0.0
+    for window in windows_as_solved(equilibrium):
+        # The corollary is stated at a solution of P_GCE, and the loop's is not exact enough.
+        if window.market is market:
+            exact = central_solution()
+        else:
+            exact = central_outcome(window.market, "equilibrium", window.outcome)
+        gain += window.market.period_hours * first_order_gain(window.market, exact)
+        stakes += _stakes(window)
+    market_power_loss = _market_power_loss(market, equilibrium, settings)
+    return Welfare(equilibrium, optimum, gain, _charges(optimum), stakes, market_power_loss)
 
 
 def with_corrective_charges(market: Market) -> Market:
@@ -116,14 +57,55 @@ def with_corrective_charges(market: Market) -> Market:
     a warning. Raises SolverError if the optimum was not found.
     """
     optimum = solve_central(market, "welfare")
-    if (
-        optimum.status == "infeasible"
-        or (optimum.worst if market.hours else optimum).stop.unlimited
-    ):
+    if optimum.status == "infeasible" or optimum.worst.stop.unlimited:
         message = f"{market.name} has no optimum, so no corrective charges are applied"
         warnings.warn(message, InputWarning, stacklevel=3)
         return market
-    if not (optimum.converged and optimum.check.passed):
+    if not optimum.verified:
         cause = "Its certificate failed." if optimum.converged else optimum.message
         raise SolverError(f"{market.name}: corrective charges need the optimum. {cause}")
     return charged(market, _charges(optimum))
+
+
+def _market_power_loss(market: Market, equilibrium: Run, settings: dict[str, Any]) -> float:
+    """By how much the social cost would fall if every company took prices as given."""
+    if not any(system.has_market_power for system in market.having(Strategic).values()):
+        return 0.0
+    price_takers = clear_market(market.taking_prices(), **settings)
+    if not price_takers.verified:
+        return math.nan
+    return equilibrium.social_cost - price_takers.social_cost
+
+
+def _charges(optimum: Result | Day) -> dict[str, dict[str, Floats]]:
+    """For each load system, its corrective tolls and fees by their key in the scenario.
+
+    They are found window by window, not period by period, because a company's market power can
+    reach from one period into another.
+    """
+    by_window = [_charges_in_window(window) for window in optimum.windows]
+    return {
+        name: {
+            key: optimum.join_windows([charges[name][key] for charges in by_window]) for key in keys
+        }
+        for name, keys in by_window[0].items()
+    }
+
+
+def _charges_in_window(window: Result) -> dict[str, dict[str, Floats]]:
+    charges: dict[str, dict[str, Floats]] = {name: {} for name in window.market.loads}
+    for name, system in window.market.having(Chargeable).items():
+        charges[name] = system.corrective_charges(window.loads[name])
+    return charges
+
+
+def _stakes(window: Result) -> float:
+    """The costs that the flexible loads can change, in $. Gains are judged against them."""
+    market = window.market
+    outcome = window.solved()
+    own_costs = sum(
+        system.own_costs(outcome.responses[name]) for name, system in market.having(Convex).items()
+    )
+    price = market.grid.price_levels(outcome.dispatch.lmp)[market.grid.offer_bus]
+    revenue = float(price @ abs(outcome.dispatch.output))
+    return market.period_hours * (bill(market, outcome) + own_costs + _SHARE_OF_REVENUE * revenue)

@@ -4,14 +4,12 @@ from os import PathLike
 from pathlib import Path
 
 from market_sim.formats.output import new_file
-from market_sim.results.day import Day
 from market_sim.saved.runs import Saved
 from market_sim.studies.answer import Answer
 from market_sim.studies.welfare.result import Welfare
 from market_sim.viz.report.answer import answer_page
-from market_sim.viz.report.day import day_page
-from market_sim.viz.report.hour import hour_page
 from market_sim.viz.report.page import Page
+from market_sim.viz.report.run import run_page
 from market_sim.viz.report.welfare import welfare_page
 
 
@@ -26,6 +24,4 @@ def write_report(
 def page_of(run: Saved | Answer) -> Page:
     if isinstance(run, Answer):
         return answer_page(run)
-    if isinstance(run, Day):
-        return day_page(run)
-    return welfare_page(run) if isinstance(run, Welfare) else hour_page(run)
+    return welfare_page(run) if isinstance(run, Welfare) else run_page(run)

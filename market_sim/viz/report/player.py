@@ -3,9 +3,11 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from market_sim.results.day import Day
 from market_sim.results.result import Result
+from market_sim.results.wording import period_headlines
 from market_sim.viz.curves import path, plane
 from market_sim.viz.day_rounds import Rounds, bounds, rounds_of
 from market_sim.viz.reference import equilibrium, liveliest
@@ -15,7 +17,12 @@ Frames = dict[str, Any] | None
 _MOST_BUSES = 12
 
 
-def rounds(result: Result) -> Frames:
+def frames_of(run: Result | Day) -> Frames:
+    """The slider moves through the periods; or, if there is only one, through its rounds."""
+    return _round_frames(run.results[0]) if run.period_count == 1 else _period_frames(run)
+
+
+def _round_frames(result: Result) -> Frames:
     if not result.rounds or result.settings is None:
         return None
     market, record, curves = result.market, result.record, plane(result)
@@ -38,23 +45,25 @@ def rounds(result: Result) -> Frames:
     }
 
 
-def hours(day: Day) -> Frames:
-    if day.is_long:
+def _period_frames(run: Result | Day) -> Frames:
+    if run.is_long:
         return None
-    arrays, prices, played = day.period_arrays, day.lmp, rounds_of(day)
-    buses = np.sort(np.argsort(-prices.std().fillna(0.0).to_numpy(), kind="stable")[:_MOST_BUSES])
-    headlines = (ending.headline for ending in arrays.endings for _ in ending.span)
+    arrays = run.period_arrays
+    prices = arrays.converged_lmp()
+    swing = pd.DataFrame(prices).std().fillna(0.0).to_numpy()
+    buses = np.sort(np.argsort(-swing, kind="stable")[:_MOST_BUSES])
+    labels = zip(run.period_labels, period_headlines(run))
     return {
         "title": "Hour by hour",
-        "labels": [f"{hour}: {words}" for hour, words in zip(day.market.hours, headlines)],
-        "buses": [day.market.buses[bus] for bus in buses],
-        "price": prices.to_numpy()[:, buses],
-        "load": arrays.flexible(day.market)[:, buses],
+        "labels": [f"{hour}: {words}" for hour, words in labels],
+        "buses": [run.market.buses[bus] for bus in buses],
+        "price": prices[:, buses],
+        "load": arrays.flexible_load()[:, buses],
         "cost": arrays.generation_cost,
-    } | _day_rounds(day, played)
+    } | _day_rounds(run, rounds_of(run))
 
 
-def _day_rounds(day: Day, played: Rounds | None) -> dict[str, Any]:
+def _day_rounds(run: Result | Day, played: Rounds | None) -> dict[str, Any]:
     if played is None or len(played.residual) < 2:
         return {}
     ranges = {"price": bounds(played.price), "load": bounds(played.load)}
@@ -62,7 +71,7 @@ def _day_rounds(day: Day, played: Rounds | None) -> dict[str, Any]:
         "rounds": {
             **played._asdict(),
             "ranges": ranges,
-            "hours": day.market.period_hours,
-            "first": day.market.hours[0],
+            "hours": run.market.period_hours,
+            "first": run.period_labels[0],
         }
     }

@@ -1,0 +1,117 @@
+"""The report of a run. Each section appears if the run has something to show in it."""
+
+import math
+from collections.abc import Iterator
+
+from market_sim.formats import markup
+from market_sim.results import wording
+from market_sim.results.day import Day
+from market_sim.results.result import Result
+from market_sim.results.run import Run
+from market_sim.results.settlement import settle
+from market_sim.viz import days
+from market_sim.viz.kinds import figures_of
+from market_sim.viz.networks import plot_grid
+from market_sim.viz.report import player
+from market_sim.viz.report.page import Page
+from market_sim.viz.trajectories import plot_trajectories
+
+_MOST_BUSES = 60
+_MOST_ROWS_OF_A_SYSTEM = 12
+
+
+def run_page(run: Result | Day) -> Page:
+    first_failure = wording.failure_lines(run)[:1]
+    banner = " ".join([*first_failure, run.explanation, *run.model_notes])
+    page = Page(run.market, run.headline, banner, run.verified, player.frames_of(run))
+    if run.period_labels:  # which give the charts a time axis
+        _add_charts_over_time(page, run)
+    if run.period_count == 1:  # of more periods, these details would be too many
+        _add_details(page, run.results[0])
+    if not math.isnan(run.generation_cost):
+        _add_money(page, run)
+    if run.check.verdicts():
+        page.add("Checks", *checks(run))
+    return page
+
+
+def checks(run: Run) -> Iterator[str]:
+    """The verdict of each check, and a table of its residuals."""
+    yield from map(markup.paragraph, wording.check_lines(run))
+    for name, verdict in run.check.verdicts().items():
+        rows = [
+            (
+                residual.name,
+                f"{residual.value:.2g} {residual.unit}",
+                f"{residual.relative:.1e}",
+                "passed" if residual.relative <= verdict.tolerance else "FAILED",
+            )
+            for residual in verdict.residuals
+        ]
+        yield markup.table([name, "Off by", "Relative", "Verdict"], rows)
+
+
+def _add_charts_over_time(page: Page, run: Result | Day) -> None:
+    market = run.market
+    has_prices = run.period_arrays.converged.any()
+    prices = [page.picture(days.plot_day(run), "Prices by hour", "prices.png")]
+    if has_prices and len(market.buses) > 1:
+        prices.append(page.picture(days.plot_price_map(run), "Prices by bus and hour"))
+    page.add("Prices", *prices)
+    if has_prices:
+        page.add("Dispatch", page.picture(days.plot_dispatch(run), "Generation, load and prices"))
+    if has_prices and market.loads:
+        page.add("Flexible load", page.picture(days.plot_shifts(run), "Where and when load moved"))
+    if has_prices and market.grid.storage.names:
+        page.add("Storage", page.picture(days.plot_storage(run), "State of charge"))
+
+    hours = [markup.paragraph(line) for line in wording.failure_lines(run)]
+    header, rows = wording.period_rows(run)
+    if rows:
+        hours.append(markup.table(header, rows))
+    page.add("Hours", *hours)
+
+
+def _add_details(page: Page, result: Result) -> None:
+    """The rounds, buses, lines, load systems and generators of one period."""
+    market = result.market
+    if result.rounds:
+        description = "Prices, loads and the residual by round"
+        file_name = "" if page.kept else "trajectory.png"  # a saved run holds one picture
+        page.add("Trajectories", page.picture(plot_trajectories(result), description, file_name))
+    if result.outcome is None:
+        return
+
+    grid = page.picture(plot_grid(result), "The grid, with its prices and full lines")
+    buses = result.buses.iloc[wording.shown_buses(result, _MOST_BUSES)]
+    page.add("Prices and loads", grid, markup.frame(buses, total=len(market.buses)))
+
+    lines = result.lines.iloc[result.outcome.dispatch.congested(market.grid)]
+    page.add("Congested lines", markup.frame(lines) if len(lines) else markup.paragraph("None."))
+
+    for name in market.loads:
+        pictures = [page.picture(figure, words) for words, figure in figures_of(result, name)]
+        tables = [
+            markup.frame(frame.to_pandas(), _MOST_ROWS_OF_A_SYSTEM)
+            for frame in result.frames_of(name).values()
+        ]
+        if pictures or tables:
+            page.add(f"Load system {name}", *pictures, *tables)
+
+    units = result.generators.sort_values("generation_mw", ascending=False, kind="stable")
+    if not units["emissions_t"].any():  # zeros would read as clean units, where no rate was given
+        units = units.drop(columns="emissions_t")
+    page.add("Generators", markup.frame(units))
+
+
+def _add_money(page: Page, run: Result | Day) -> None:
+    parts = []
+    if not run.converged:
+        parts.append(markup.paragraph("These figures are the last round's, not an equilibrium."))
+    parts.append(markup.table(["Cost", "$"], wording.cost_rows(run)))
+    if not run.is_long:  # settling thousands of periods takes too long
+        parts.append(markup.table(["Settlement", "$"], wording.settlement_rows(settle(run))))
+    parts += map(markup.paragraph, wording.constraint_lines(run))
+    if run.social_cost_note:
+        parts.append(markup.paragraph(run.social_cost_note))
+    page.add("Money", *parts)
