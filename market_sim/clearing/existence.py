@@ -21,7 +21,7 @@ _CLOSED = 1e-11  # an imbalance that is rounding, against a bus's usual load
 _HOPELESS, _ENDLESS = 1e12, 1e7  # prices and loads at which to give up on a black box
 
 
-class Existence:
+class ExistenceTest:
     """Its answers are yes or no: no price comes of them."""
 
     def __init__(self, market: Market, exchange: Exchange) -> None:

@@ -10,7 +10,7 @@ from market_sim.clearing.exchange import Exchange
 from market_sim.clearing.operator import Operator
 from market_sim.clearing.rules import rule_class
 from market_sim.clearing.rules.start import Start
-from market_sim.clearing.stopping import Watch
+from market_sim.clearing.stopping import StoppingRule
 from market_sim.errors import InputError, SolverError, unknown
 from market_sim.results.history import History, Round, record
 from market_sim.results.result import Outcome, Result
@@ -34,7 +34,7 @@ class MarketModel(mesa.Model):
         self.rule = rule_class(settings.update)(
             self.exchange, settings, self._start(earlier), self.rng
         )
-        self.watch = Watch(settings)
+        self.stopping_rule = StoppingRule(settings)
         self.datacollector = mesa.DataCollector(model_reporters={"round": "row"})
         self.rounds = 0
         self.last: Round | None = None
@@ -57,7 +57,7 @@ class MarketModel(mesa.Model):
         self.datacollector.collect(self)
         self.rounds += 1
         self.last, self.outcome = played, Outcome(played.dispatch, responses)
-        return self.end(self.watch.see(played))
+        return self.end(self.stopping_rule.see(played))
 
     def end(self, stop: Stop | None) -> None:
         self.stop, self.running = stop, stop is None

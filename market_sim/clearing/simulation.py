@@ -10,7 +10,7 @@ from market_sim._threads import one_blas_thread
 from market_sim.checks.certificate import certify
 from market_sim.checks.comparison import compare_with_central
 from market_sim.checks.market_power import with_grid_slopes
-from market_sim.clearing.existence import Existence
+from market_sim.clearing.existence import ExistenceTest
 from market_sim.clearing.model import MarketModel
 from market_sim.errors import InputError, SolverError
 from market_sim.loads.programs import central_obstacle
@@ -98,7 +98,7 @@ class Simulation(MarketModel):
         began = perf_counter()
         checked, market = Settings.of(update=update, **settings), with_known_impact(market)
         super().__init__(market, checked, start)
-        self._existence = Existence(market, self.exchange)
+        self._existence = ExistenceTest(market, self.exchange)
         self._central: Callable[[], Outcome] | None = None
         self._seconds = perf_counter() - began
 

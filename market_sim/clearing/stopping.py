@@ -17,7 +17,7 @@ _STALL_ROUNDS, _STALL_SPREAD = 3, 1.1  # a residual that stays within this facto
 _NEAR = 100.0  # times the tolerance
 
 
-class Watch:
+class StoppingRule:
     """Follows the rounds of one run."""
 
     def __init__(self, settings: Settings) -> None:

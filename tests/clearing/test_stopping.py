@@ -5,12 +5,12 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from market_sim.clearing.stopping import Watch
+from market_sim.clearing.stopping import StoppingRule
 from market_sim.results.settings import Settings
 
 
 def last_round(residuals):
-    watch, dispatch = Watch(Settings(tolerance=1e-7)), SimpleNamespace(shed=np.zeros(1))
+    watch, dispatch = StoppingRule(Settings(tolerance=1e-7)), SimpleNamespace(shed=np.zeros(1))
     for number, residual in enumerate(residuals, 1):
         if watch.see(SimpleNamespace(residual=residual, state=np.zeros(1), dispatch=dispatch)):
             return number

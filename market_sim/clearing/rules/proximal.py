@@ -11,11 +11,11 @@ import numpy as np
 from market_sim._reductions import largest
 from market_sim._types import Floats
 from market_sim.clearing.exchange import Exchange
-from market_sim.clearing.rules.habits import Habits
-from market_sim.clearing.rules.probe import Probe
+from market_sim.clearing.rules.curve_points import CurvePoints
+from market_sim.clearing.rules.inferred_bounds import InferredBounds
 from market_sim.clearing.rules.restarts import Restarts
 from market_sim.clearing.rules.secant import Secant
-from market_sim.clearing.rules.slopes import Slopes
+from market_sim.clearing.rules.slopes import AdaptiveSlopes
 from market_sim.clearing.rules.start import Start
 from market_sim.errors import SolverError
 from market_sim.grid.dispatch import Dispatch
@@ -34,7 +34,7 @@ class ProximalRule:
         self, exchange: Exchange, settings: Settings, start: Start, rng: np.random.Generator
     ) -> None:
         self._exchange, self._grid = exchange, exchange.operator.grid
-        self._habits, self._restarts = Habits(exchange.layout), Restarts()
+        self._habits, self._restarts = InferredBounds(exchange.layout), Restarts()
         self._sized, self._residual = start.load is not None, 1.0
         price = self._grid.merit_price if start.price is None else start.price
         load = np.zeros(len(exchange.layout.bus)) if start.load is None else start.load
@@ -72,7 +72,7 @@ class ProximalRule:
         # A rough answer that stood still looks settled, and must not make the next ones dear.
         self._residual = min(max(mismatch, self._residual / _FASTEST_FALL), 1.0)
 
-        probe = Probe(schedule, price, load, price + slope * (load - schedule))
+        probe = CurvePoints(schedule, price, load, price + slope * (load - schedule))
         if self._restarts.due(mismatch) or not self._sized:
             self._sized = True
             self._begin(dispatch.lmp, load, probe)
@@ -85,9 +85,9 @@ class ProximalRule:
         residual = max(mismatch, exchange.inner_error, _FAR * self._rough)
         return Round(dispatch, dispatch.lmp, schedule, load, typical_slope, residual, self._wish)
 
-    def _begin(self, lmp: Floats, load: Floats, probe: Probe | None = None) -> None:
+    def _begin(self, lmp: Floats, load: Floats, probe: CurvePoints | None = None) -> None:
         layout = self._exchange.layout
-        self._slopes = Slopes(layout, self._grid, self._levels(lmp), load, probe)
+        self._slopes = AdaptiveSlopes(layout, self._grid, self._levels(lmp), load, probe)
         self._secant = Secant()
         self._wish = load + lmp[layout.bus] / self._slopes.slope
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from market_sim._types import Floats
-from market_sim.clearing.rules.probe import Probe
+from market_sim.clearing.rules.curve_points import CurvePoints
 
 _MEMORY = 8
 _REGULARISATION = 1e-10
@@ -19,7 +19,7 @@ class Secant:
         self._probes: list[Floats] = []
         self._reach = _REACH
 
-    def mix(self, probe: Probe, slope: Floats, cautious: bool) -> Probe:
+    def mix(self, probe: CurvePoints, slope: Floats, cautious: bool) -> CurvePoints:
         """The mix in which the two sides are nearest. When `cautious`, a jump that widened the
         gap is undone, so that the run falls back on the plain iteration."""
         root, newest = np.sqrt(slope), np.array(probe)
@@ -30,7 +30,7 @@ class Secant:
         if len(probes) > 1 and lengths[-1] > _GROWTH * lengths[-3:-1].min():
             back = probes[-2] if cautious and len(probes) > 2 else newest
             self._probes, self._reach = [back], _REACH
-            return Probe(*back)
+            return CurvePoints(*back)
         self._probes = list(probes)
         if len(probes) == 1 or not lengths[-1]:
             return probe
@@ -41,4 +41,4 @@ class Secant:
         if (wanted := np.linalg.norm(weights @ moves)) > self._reach * lengths[-1]:
             weights *= self._reach * lengths[-1] / wanted
             self._reach *= _BOLDER
-        return Probe(*(newest + np.tensordot(weights, probes[:-1] - newest, 1)))
+        return CurvePoints(*(newest + np.tensordot(weights, probes[:-1] - newest, 1)))

@@ -4,7 +4,7 @@ import numpy as np
 
 from market_sim._reductions import totals
 from market_sim._types import Bools, Floats, Ints
-from market_sim.clearing.rules.probe import Probe
+from market_sim.clearing.rules.curve_points import CurvePoints
 from market_sim.grid.network import Grid
 from market_sim.scenarios.market import Layout
 
@@ -23,7 +23,7 @@ _LEAST_CHANGE, _WIDEST_CHANGE = np.log(1.6), np.log(10.0)
 _CALMING = 0.9
 
 
-class Slopes:
+class AdaptiveSlopes:
     """Each follows the market's own slope: how far prices moved for each MW that loads did.
 
     Where both sides are flat it falls, and loads stride on. Where both are rigid it rises, and
@@ -31,7 +31,7 @@ class Slopes:
     """
 
     def __init__(
-        self, layout: Layout, grid: Grid, level: Floats, load: Floats, first: Probe | None
+        self, layout: Layout, grid: Grid, level: Floats, load: Floats, first: CurvePoints | None
     ) -> None:
         power = grid.usual_power[layout.bus]
         self._layout, self._power, self._last = layout, power, first
@@ -49,7 +49,13 @@ class Slopes:
         self.slope = np.minimum(opening * paid / self._size, _STEEPEST * level / power)
 
     def follow(
-        self, probe: Probe, group: Ints, steady: Bools, level: Floats, size: Floats, rounds: int
+        self,
+        probe: CurvePoints,
+        group: Ints,
+        steady: Bools,
+        level: Floats,
+        size: Floats,
+        rounds: int,
     ) -> None:
         """A `group` with a `steady` total ignores a common move of all its prices."""
         last, self._last, slope = self._last, probe, self.slope

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from market_sim._types import Floats
 
 
-class Probe(NamedTuple):
+class CurvePoints(NamedTuple):
     """The grid supplies `schedule` at `price`, and the loads take `load` at `bid`.
 
     Both hold whatever slope was posted, so probes stay useful when the slope changes.

@@ -11,7 +11,7 @@ _SAME = 1e-10
 _RELAPSE = 3  # rounds for which a total must stand again once it has moved; twice that next time
 
 
-class Habits:
+class InferredBounds:
     """Loads that were never negative, and totals that do not change: a system's over the window,
     or those of each period or of each bus.
 

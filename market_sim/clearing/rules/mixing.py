@@ -13,7 +13,7 @@ _BOLDER = 3.0
 _BOLDEST = 1e6
 
 
-class Anderson:
+class AndersonMixer:
     """Mixes the last iterates so that their steps cancel as nearly as they can.
 
     What no mix cancels is a drift over a flat stretch, which is crossed in ever longer strides.
