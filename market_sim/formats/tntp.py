@@ -44,20 +44,20 @@ _DESCRIPTIVE = {
 }
 
 
-class Trips(NamedTuple):
+class TripsFile(NamedTuple):
     table: Table
     weights: dict[str, float]  # the file's tags for tolls and distance
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
+class NetworkFile:
     links: Table
     first_thru_node: float
     toll_weight: float
     distance_weight: float
 
     def generalised(
-        self, toll_weight: float | None, distance_weight: float | None, trips: Trips
+        self, toll_weight: float | None, distance_weight: float | None, trips: TripsFile
     ) -> tuple[Floats, Floats]:
         """What tolls and distance add to each link's time.
 
@@ -133,7 +133,7 @@ class _Document:
         return Table(cells, len(lines), self.label, place).require_rows()
 
 
-def read_network(data: bytes, label: str) -> Network:
+def read_network(data: bytes, label: str) -> NetworkFile:
     document = _Document(data, label)
     if not document.lines:
         raise InputError(f"{label}: has no links")
@@ -156,12 +156,12 @@ def read_network(data: bytes, label: str) -> Network:
         cause = f"<NUMBER OF LINKS> is {stated:g}, but the file has {links.size}"
         raise document.error(document.tags["NUMBER OF LINKS"][0], cause)
     tag = document.tag
-    return Network(
+    return NetworkFile(
         links, tag("FIRST THRU NODE", 0), tag("TOLL FACTOR", 0), tag("DISTANCE FACTOR", 0)
     )
 
 
-def read_trips(data: bytes, label: str, literal: bool = False) -> Trips:
+def read_trips(data: bytes, label: str, literal: bool = False) -> TripsFile:
     """One row for each pair with any trips."""
     document = _Document(data, label)
     origins, destinations, volumes, numbers = [], [], [], []
@@ -189,11 +189,11 @@ def read_trips(data: bytes, label: str, literal: bool = False) -> Trips:
         message = f"{label}: the trips add up to {total:,.1f}, not to <TOTAL OD FLOW> {stated:,.1f}"
         warn(f"{message}; is the file cut short?")
     if literal:
-        return Trips(trips, {})
+        return TripsFile(trips, {})
     document.warn_of_tags({"TOTAL OD FLOW", "DEMAND MULTIPLIER", *_WEIGHTS})
     scaled = document.tag("DEMAND MULTIPLIER", 1.0) * trips.numbers("vehicles")
     weights = {name: document.tag(name, 0.0) for name in _WEIGHTS if name in document.tags}
-    return Trips(replace(trips, cells={**cells, "vehicles": scaled}), weights)
+    return TripsFile(replace(trips, cells={**cells, "vehicles": scaled}), weights)
 
 
 def read_nodes(data: bytes, label: str) -> Table:

@@ -17,7 +17,7 @@ METHODS = {"pairwise": pairwise, "classic": classic, "biconjugate": biconjugate}
 
 
 @dataclass(frozen=True, eq=False)
-class Equilibrium:
+class FrankWolfeRun:
     last: Iterate
     trace: list[tuple[float, float]]  # gap and seconds, from the start to the last iteration
 
@@ -34,7 +34,7 @@ def equilibrate(
     gap: float,
     max_iterations: int,
     start: Iterate | None = None,
-) -> Equilibrium:
+) -> FrankWolfeRun:
     """Iterate until the relative gap is at most `gap`. `start` is left as it is."""
     began = perf_counter()
     trace = []
@@ -42,7 +42,7 @@ def equilibrate(
         trace.append((iterate.gap, perf_counter() - began))
         if not iterate.gap > gap or len(trace) > max_iterations:
             break
-    return Equilibrium(iterate, trace)
+    return FrankWolfeRun(iterate, trace)
 
 
 def stranded_pairs(demand: Demand, links: int) -> Ints:

@@ -27,7 +27,7 @@ def build_roads(links: Table, costs: LinkCosts, first_thru_node: float = 0) -> R
     return Roads(nodes, start, end, costs, is_zone)
 
 
-def tntp_costs(network: tntp.Network, added: Floats, worth: float = 1.0) -> LinkCosts:
+def tntp_costs(network: tntp.NetworkFile, added: Floats, worth: float = 1.0) -> LinkCosts:
     """BPR times with `added` time on top, at `worth` for each of the file's units."""
     time, b, capacity, power = map(
         network.links.numbers, ("free_flow_time", "b", "capacity", "power")

@@ -11,7 +11,7 @@ from market_sim.errors import InputError, unknown
 from market_sim.formats import tntp
 from market_sim.formats.files import read_bytes
 from market_sim.formats.strict_json import plain
-from market_sim.roads.assignment import METHODS, Equilibrium, equilibrate
+from market_sim.roads.assignment import METHODS, FrankWolfeRun, equilibrate
 from market_sim.roads.building import (
     build_roads,
     refuse_overflow,
@@ -31,7 +31,7 @@ class Assignment:
     """A user equilibrium, in the units of its files."""
 
     _roads: Roads
-    _found: Equilibrium
+    _found: FrankWolfeRun
     converged: bool
 
     @property

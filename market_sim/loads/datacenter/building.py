@@ -26,7 +26,7 @@ _COMPANIES = Columns(
 )
 
 
-class _Keys(Section):
+class _DatacenterKeys(Section):
     energy_kwh: Amount
     sites: Rows
     companies: Rows
@@ -36,12 +36,12 @@ class _Keys(Section):
     charges: dict[str, Any] | None = None
 
 
-class _Charges(Section):
+class _DatacenterCharges(Section):
     jobs: list[Any]
 
 
 def build(given: dict[str, Any], reader: Reader, grid: Grid, periods: Periods) -> DatacenterSystem:
-    keys = validate(_Keys, given, reader.scenario, reader.heading)
+    keys = validate(_DatacenterKeys, given, reader.scenario, reader.heading)
     sites = reader.table("sites", keys.sites, _SITES).require_rows()
     companies = reader.table("companies", keys.companies, _COMPANIES).require_rows()
     if sites.size * companies.size > limits.ALLOCATIONS:
@@ -138,7 +138,7 @@ def _open_sites(given: Any, names: tuple[str, ...], reader: Reader) -> Ints:
 
 
 def _interaction(
-    keys: _Keys, reader: Reader, queueing: Floats, diminishing: Floats
+    keys: _DatacenterKeys, reader: Reader, queueing: Floats, diminishing: Floats
 ) -> sp.csr_array:
     if keys.interaction is None:
         return queueing_interaction(queueing, diminishing)
@@ -160,6 +160,8 @@ def _interaction(
     return sp.csr_array(matrix)
 
 
-def _fees(keys: _Keys, reader: Reader, shape: tuple[int, int], periods: int) -> Floats:
-    charges = validate(_Charges, keys.charges, reader.scenario, f"{reader.heading}.charges")
+def _fees(keys: _DatacenterKeys, reader: Reader, shape: tuple[int, int], periods: int) -> Floats:
+    charges = validate(
+        _DatacenterCharges, keys.charges, reader.scenario, f"{reader.heading}.charges"
+    )
     return read_charges(charges.jobs, shape, periods, reader, "charges.jobs")

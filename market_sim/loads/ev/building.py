@@ -19,7 +19,7 @@ from market_sim.loads.charges import read_charges
 from market_sim.loads.ev.fleet import Fleet, Stations, Trips
 from market_sim.loads.ev.routes import listed_routes
 from market_sim.loads.ev.system import EVSystem
-from market_sim.loads.ev.tables import Clock
+from market_sim.loads.ev.tables import TimeConversion
 from market_sim.loads.profiles import read_profile
 from market_sim.loads.site import own_buses
 from market_sim.roads.building import (
@@ -39,7 +39,7 @@ _STATIONS = Columns(("node", "bus"), ("id", *_COST, "fee"))
 _TRIPS = Columns(("origin", "destination", "vehicles"))
 
 
-class _Keys(Section):
+class _EVKeys(Section):
     energy_kwh: Amount
     value_of_time: Amount | None = None
     links: Rows
@@ -59,17 +59,17 @@ class _Keys(Section):
     steps_per_round: Annotated[int, Field(ge=1)] | None = None
 
 
-class _Charges(Section):
+class _EVCharges(Section):
     links: list[Any]
     stations: list[Any]
 
 
 def build(given: dict[str, Any], reader: Reader, grid: Grid, periods: Periods) -> EVSystem:
-    keys = validate(_Keys, given, reader.scenario, reader.heading)
+    keys = validate(_EVKeys, given, reader.scenario, reader.heading)
     if _is_tntp(keys.trips):
         tagged = tntp.read_trips(*reader.file("trips", keys.trips), reader.files.literal)
     else:
-        tagged = tntp.Trips(reader.table("trips", keys.trips, _TRIPS), {})
+        tagged = tntp.TripsFile(reader.table("trips", keys.trips, _TRIPS), {})
     table, (links, roads, tolls, untimed) = tagged.table, _network(keys, reader, tagged)
     stops = reader.table("stations", keys.stations, _STATIONS).require_rows()
     with stops.faults_together():
@@ -99,9 +99,15 @@ def build(given: dict[str, Any], reader: Reader, grid: Grid, periods: Periods) -
 
     refuse_stranded(fleet.demand, len(fleet.costs.base) + len(buses), table.label, trip)
     untimed = np.r_[untimed, np.where(stops.given("base") | stops.given("slope"), np.nan, 0.0)]
-    clock = Clock(keys.value_of_time, untimed)
+    time_conversion = TimeConversion(keys.value_of_time, untimed)
     system = EVSystem(
-        buses, fleet, np.r_[tolls, fees], clock, keys.method, keys.steps_per_round, profile
+        buses,
+        fleet,
+        np.r_[tolls, fees],
+        time_conversion,
+        keys.method,
+        keys.steps_per_round,
+        profile,
     )
     return system if keys.charges is None else _with_charges(system, keys, reader, periods)
 
@@ -110,7 +116,9 @@ def _is_tntp(given: Rows) -> bool:
     return isinstance(given, str) and given.lower().endswith(".tntp")
 
 
-def _network(keys: _Keys, reader: Reader, trips: tntp.Trips) -> tuple[Table, Roads, Floats, Floats]:
+def _network(
+    keys: _EVKeys, reader: Reader, trips: tntp.TripsFile
+) -> tuple[Table, Roads, Floats, Floats]:
     """The table of links, the roads, each link's toll, and the part of its cost that is no time."""
     if _is_tntp(keys.links):
         if keys.time_unit is None:
@@ -141,7 +149,7 @@ def _network(keys: _Keys, reader: Reader, trips: tntp.Trips) -> tuple[Table, Roa
     return links, replace(roads, coordinates=_places(keys, reader, roads)), tolls, untimed
 
 
-def _places(keys: _Keys, reader: Reader, roads: Roads) -> Floats | None:
+def _places(keys: _EVKeys, reader: Reader, roads: Roads) -> Floats | None:
     if keys.nodes is None:
         return None
     if _is_tntp(keys.nodes):
@@ -156,7 +164,7 @@ def _places(keys: _Keys, reader: Reader, roads: Roads) -> Floats | None:
     return None if points is None else points[[row[node] for node in roads.nodes]]
 
 
-def _classes(table: Table, roads: Roads, keys: _Keys) -> Trips:
+def _classes(table: Table, roads: Roads, keys: _EVKeys) -> Trips:
     """Each pair's EVs, then its other vehicles, unless those never reach a road."""
     origin, destination, vehicles = (np.repeat(part, 2) for part in trip_pairs(table, roads))
     electric = np.arange(len(vehicles)) % 2 == 0
@@ -165,8 +173,8 @@ def _classes(table: Table, roads: Roads, keys: _Keys) -> Trips:
     return Trips(origin[kept], destination[kept], vehicles[kept], electric[kept])
 
 
-def _with_charges(system: EVSystem, keys: _Keys, reader: Reader, periods: Periods) -> EVSystem:
-    given = validate(_Charges, keys.charges, reader.scenario, f"{reader.heading}.charges")
+def _with_charges(system: EVSystem, keys: _EVKeys, reader: Reader, periods: Periods) -> EVSystem:
+    given = validate(_EVCharges, keys.charges, reader.scenario, f"{reader.heading}.charges")
     counts = {"links": len(system.fleet.roads.start), "stations": len(system.fleet.stations.names)}
     charges = {
         key: read_charges(

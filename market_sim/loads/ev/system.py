@@ -15,7 +15,7 @@ from market_sim.loads.convex import CentralModel, ConvexProgram
 from market_sim.loads.ev.central import RouteModel, charging_envelope
 from market_sim.loads.ev.drivers import Drivers
 from market_sim.loads.ev.fleet import Fleet, used_flow
-from market_sim.loads.ev.tables import Clock, ev_tables
+from market_sim.loads.ev.tables import TimeConversion, ev_tables
 from market_sim.loads.programs import Convex, Quadratic
 from market_sim.loads.protocol import Objective, PriceSignal, Response, Scales
 from market_sim.loads.system import Knob, Learner, LearningModel, LoadSystem
@@ -35,7 +35,7 @@ class EVSystem(Convex, Chargeable):
     buses: tuple[str, ...]
     fleet: Fleet
     charges: Floats  # $ a vehicle: road tolls, then station fees
-    clock: Clock
+    time_conversion: TimeConversion
     method: str = "pairwise"
     steps_per_round: int | None = None
     profile: Floats | None = None
@@ -162,7 +162,7 @@ class EVSystem(Convex, Chargeable):
 
     def tables(self, response: Response, price: Floats, hours: float) -> dict[str, Frame]:
         return ev_tables(
-            self.fleet, self.buses, self.clock, used_flow(response), self.charges, price
+            self.fleet, self.buses, self.time_conversion, used_flow(response), self.charges, price
         )
 
     def knobs(self) -> list[Knob]:

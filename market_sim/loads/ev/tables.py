@@ -12,7 +12,7 @@ from market_sim.loads.ev.fleet import Fleet
 _EACH = "$/vehicle"
 
 
-class Clock(NamedTuple):
+class TimeConversion(NamedTuple):
     """Turns the costs of roads and stations back into time."""
 
     value_of_time: float | None
@@ -23,10 +23,19 @@ class Clock(NamedTuple):
 
 
 def ev_tables(
-    fleet: Fleet, buses: tuple[str, ...], clock: Clock, flow: Floats, charges: Floats, price: Floats
+    fleet: Fleet,
+    buses: tuple[str, ...],
+    time_conversion: TimeConversion,
+    flow: Floats,
+    charges: Floats,
+    price: Floats,
 ) -> dict[str, Frame]:
     nodes, stations, cost = np.array(fleet.roads.nodes), fleet.stations, fleet.costs.cost(flow)
-    start, end, minutes = nodes[fleet.roads.start], nodes[fleet.roads.end], clock.minutes(cost)
+    start, end, minutes = (
+        nodes[fleet.roads.start],
+        nodes[fleet.roads.end],
+        time_conversion.minutes(cost),
+    )
     road, stop = slice(len(start)), slice(len(start), None)
     roads = {
         "from": start,

@@ -14,12 +14,12 @@ from market_sim.loads.learned.system import LearnedSystem, observations_needed
 from market_sim.loads.site import own_buses
 
 
-class _Keys(Section):
+class _LearnedKeys(Section):
     observations: Rows
 
 
 def build(given: dict[str, Any], reader: Reader, grid: Grid, periods: Periods) -> LearnedSystem:
-    keys = validate(_Keys, given, reader.scenario, reader.heading)
+    keys = validate(_LearnedKeys, given, reader.scenario, reader.heading)
     columns = Columns(("sample", "bus", "price", "load"))
     table = reader.table("observations", keys.observations, columns).require_rows()
     with table.faults_together():

@@ -9,20 +9,20 @@ from market_sim.formats.tables.reader import Reader
 from market_sim.formats.tables.table import Columns, distinct
 from market_sim.grid.network import Grid
 from market_sim.grid.periods import Periods
-from market_sim.loads.parked.stays import Fleets, Stays
+from market_sim.loads.parked.stays import ParkedFleets, Stays
 from market_sim.loads.parked.system import ParkedSystem
 from market_sim.loads.site import own_buses
 
 _AMOUNTS = ("vehicles", "energy_kwh", "charger_kw", "arrive", "leave")
 
 
-class _Keys(Section):
+class _ParkedKeys(Section):
     fleets: Rows
     vehicle_scale: Amount = 1.0
 
 
 def build(given: dict[str, Any], reader: Reader, grid: Grid, periods: Periods) -> ParkedSystem:
-    keys = validate(_Keys, given, reader.scenario, reader.heading)
+    keys = validate(_ParkedKeys, given, reader.scenario, reader.heading)
     table = reader.table("fleets", keys.fleets, Columns(("bus", *_AMOUNTS), ("id",))).require_rows()
     table = with_clock_hours(table, "arrive", "leave")
     with table.faults_together():
@@ -36,7 +36,7 @@ def build(given: dict[str, Any], reader: Reader, grid: Grid, periods: Periods) -
         for key, hour in (("arrive", arrive), ("leave", leave)):
             table.forbid(hour > 24, key, "should be a clock hour, from 0 to 24")
         thousands = keys.vehicle_scale * vehicles / 1000
-        fleets = Fleets(names, bus, thousands * energy, thousands * charger, arrive, leave)
+        fleets = ParkedFleets(names, bus, thousands * energy, thousands * charger, arrive, leave)
         hours = periods.hours * fleets.stay_periods(periods)
         table.forbid((hours == 0) & (energy > 0), "", "no period begins during its stay")
         cause = "is more than its charger gives in the periods that begin during its stay"

@@ -10,7 +10,7 @@ import numpy as np
 
 from market_sim._residual import Residual
 from market_sim._types import Floats
-from market_sim.loads.parked.stays import Fleets
+from market_sim.loads.parked.stays import ParkedFleets
 from market_sim.loads.protocol import Scales, Window
 
 _DUST, _INSTANT = 1e-7, 1e-6
@@ -25,7 +25,7 @@ class _Stay:
 
 
 def residuals(
-    fleets: Fleets,
+    fleets: ParkedFleets,
     window: Window,
     horizon: Floats | None,
     charging_mw: Floats,

@@ -13,7 +13,7 @@ _INSTANT = 1e-6  # hours
 
 
 @dataclass(frozen=True, eq=False)
-class Fleets:
+class ParkedFleets:
     names: tuple[str, ...]
     bus: Ints  # position among the system's own buses
     energy: Floats  # MWh for each stay
@@ -62,7 +62,7 @@ class Stays(NamedTuple):
     horizon: Floats | None  # the clock hours of all periods, if these make less than a day
 
     @classmethod
-    def of(cls, fleets: Fleets, periods: Periods, span: range) -> "Stays":
+    def of(cls, fleets: ParkedFleets, periods: Periods, span: range) -> "Stays":
         """A stay within the window needs its whole energy, and a part of one its share.
 
         The stay that the window's end cuts continues in the one that its start cuts, if the two

@@ -12,7 +12,7 @@ from market_sim.formats.frames import Frame
 from market_sim.grid.periods import Periods
 from market_sim.loads.convex import ConvexProgram
 from market_sim.loads.parked.residuals import residuals
-from market_sim.loads.parked.stays import Fleets, Stays
+from market_sim.loads.parked.stays import ParkedFleets, Stays
 from market_sim.loads.playable import Playable, Seat
 from market_sim.loads.protocol import Objective, PriceSignal, Response, Scales
 from market_sim.loads.system import Knob
@@ -22,7 +22,7 @@ from market_sim.solvers import Solution, sparse
 @dataclass(frozen=True, eq=False)
 class ParkedSystem(Playable):
     buses: tuple[str, ...]
-    fleets: Fleets
+    fleets: ParkedFleets
     stays: Stays
     vehicle_scale: float = 1.0
     periods: int = 1
