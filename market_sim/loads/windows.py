@@ -13,8 +13,11 @@ from market_sim.loads.charges import Chargeable
 from market_sim.loads.convex import CentralModel, ConvexProgram, side_by_side, standard_form
 from market_sim.loads.programs import Convex, Quadratic
 from market_sim.loads.protocol import Objective, PriceSignal, Response, Scales
+from market_sim.loads.reported_costs import cost_residual
 from market_sim.loads.system import Learner, LearningModel, LoadSystem
 from market_sim.solvers import Solution
+
+_CANCELLING = 1e-7  # where large terms cancel, this share of them is allowed for their rounding
 
 
 def over_window(system: LoadSystem, periods: Periods, span: range) -> LoadSystem:
@@ -55,8 +58,15 @@ class Repeated(LoadSystem):
         )
 
     def residuals(self, response: Response, price: Floats, scales: Scales) -> list[Residual]:
-        each = zip(self._parts, self._each(response), self._split(price), self._scales(scales))
-        return _worst([part.residuals(*own) for part, *own in each])  # type: ignore[arg-type]
+        answers = self._each(response)
+        periods = zip(self._parts, answers, self._split(price), self._scales(scales))
+        by_period = [part.residuals(answer, lmp, scale) for part, answer, lmp, scale in periods]
+        # Each period's costs were checked above. The window's must be their sums.
+        disutility = sum(answer.disutility for answer in answers)
+        potential = sum(answer.potential for answer in answers)
+        gross = float(np.nansum(np.abs(response.details["costs"])))
+        scale = float(scales.price @ scales.load) + _CANCELLING * gross
+        return _worst([*by_period, [cost_residual(response, disutility, [potential], scale)]])
 
     def _each(self, response: Response) -> list[Response]:
         return [self.in_period(response, period) for period in range(len(self._parts))]

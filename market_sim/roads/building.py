@@ -10,32 +10,32 @@ from market_sim.errors import InputError, listing
 from market_sim.formats import tntp
 from market_sim.formats.tables.table import Table
 from market_sim.roads.assignment import stranded_pairs
-from market_sim.roads.costs import LinkCosts
+from market_sim.roads.costs import LinkCosts, StatedCosts
 from market_sim.roads.network import Roads
 from market_sim.roads.routes import Demand
 
 _DEAREST = 1e120  # products of such costs still fit a float
 
 
-def build_roads(links: Table, costs: LinkCosts, first_thru_node: float = 0) -> Roads:
+def build_roads(links: Table, costs: StatedCosts, first_thru_node: float = 0) -> Roads:
     """The nodes are those that links touch. Below `first_thru_node` they are zones."""
     tails, heads = links.require_rows().ids("from"), links.ids("to")
     nodes = tuple(dict.fromkeys(tails + heads))
     position = {node: index for index, node in enumerate(nodes)}
     start, end = (np.array([position[node] for node in ends]) for ends in (tails, heads))
     is_zone = np.array([first_thru_node > 1 and int(node) < first_thru_node for node in nodes])
-    return Roads(nodes, start, end, costs, is_zone)
+    return Roads(nodes, start, end, LinkCosts.from_stated(costs), is_zone)
 
 
-def tntp_costs(network: tntp.NetworkFile, added: Floats, worth: float = 1.0) -> LinkCosts:
+def tntp_costs(network: tntp.NetworkFile, added: Floats, worth: float = 1.0) -> StatedCosts:
     """BPR times with `added` time on top, at `worth` for each of the file's units."""
     time, b, capacity, power = map(
         network.links.numbers, ("free_flow_time", "b", "capacity", "power")
     )
-    return LinkCosts.of(worth * (time + added), worth * time * b, capacity, power)
+    return StatedCosts(worth * time, b, capacity, power, worth * added, np.zeros(len(time)))
 
 
-def table_costs(table: Table, value_of_time: float | None, *, are_roads: bool) -> LinkCosts:
+def table_costs(table: Table, value_of_time: float | None, *, are_roads: bool) -> StatedCosts:
     """Each row's cost in $: from minutes by the BPR formula, or stated in dollars."""
     timed = table.given("minutes")
     for column in ("base", "slope"):
@@ -51,12 +51,13 @@ def table_costs(table: Table, value_of_time: float | None, *, are_roads: bool) -
     capacity = table.numbers("capacity", np.inf, sign="positive", infinite=np.inf)
     congestible = timed & (b > 0) & (minutes > 0) & (are_roads | table.given("b"))
     table.forbid(congestible & ~table.given("capacity"), "capacity", "is missing")
-    free_flow = minutes * (value_of_time or 0.0) / 60
-    return LinkCosts.of(
-        free_flow + base,
-        free_flow * b * np.isfinite(capacity) + slope,
-        np.where(timed, capacity, 1.0),
-        np.where(timed | table.given("power"), power, 1.0),
+    return StatedCosts(
+        free_flow=minutes * (value_of_time or 0.0) / 60,
+        b=np.where(np.isfinite(capacity), b, 0.0),
+        capacity=np.where(timed, capacity, 1.0),
+        power=np.where(timed | table.given("power"), power, 1.0),
+        base=base,
+        slope=slope,
     )
 
 

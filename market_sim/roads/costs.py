@@ -8,6 +8,21 @@ from market_sim._jit import inlined, kernel
 from market_sim._types import Floats
 
 
+class StatedCosts(NamedTuple):
+    """Link costs in the terms of a scenario, with times already turned into money.
+
+    A vehicle pays `free_flow * (1 + b * (flow / capacity)^power) + base + slope * flow^power`.
+    A link that has a `slope` has a capacity of 1.
+    """
+
+    free_flow: Floats
+    b: Floats
+    capacity: Floats
+    power: Floats
+    base: Floats
+    slope: Floats
+
+
 class LinkCosts(NamedTuple):
     """One entry a link. Linear, BPR and constant links all fit this form."""
 
@@ -33,6 +48,11 @@ class LinkCosts(NamedTuple):
             np.where(constant, 1.0, capacity),
             np.where(constant, 1.0, power),
         )
+
+    @classmethod
+    def from_stated(cls, stated: StatedCosts) -> "LinkCosts":
+        delay = stated.free_flow * stated.b + stated.slope
+        return cls.of(stated.free_flow + stated.base, delay, stated.capacity, stated.power)
 
     def followed_by(self, other: "LinkCosts") -> "LinkCosts":
         return LinkCosts(*(np.concatenate(pair) for pair in zip(self, other)))

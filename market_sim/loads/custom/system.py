@@ -7,14 +7,23 @@ from typing import Any
 
 import numpy as np
 
+from market_sim._residual import Residual
 from market_sim._types import Floats
 from market_sim.errors import InputError
 from market_sim.formats.frames import Frame
 from market_sim.grid.periods import Periods
 from market_sim.loads import convex
 from market_sim.loads.convex import ConvexProgram
+from market_sim.loads.custom.residuals import residuals
 from market_sim.loads.programs import Quadratic
-from market_sim.loads.protocol import FlexibleLoad, Objective, PriceSignal, Response, Window
+from market_sim.loads.protocol import (
+    FlexibleLoad,
+    Objective,
+    PriceSignal,
+    Response,
+    Scales,
+    Window,
+)
 from market_sim.loads.system import LoadSystem
 
 
@@ -86,6 +95,14 @@ class CustomSystem(LoadSystem):
 
 class _WithProgram(CustomSystem, Quadratic):
     def program(self, objective: Objective) -> ConvexProgram:
+        return self._stated(objective)
+
+    def residuals(self, response: Response, price: Floats, scales: Scales) -> list[Residual]:
+        stated = self._stated("equilibrium"), self._stated("welfare")
+        against_program = residuals(*stated, 1.0, response, price, scales)
+        return super().residuals(response, price, scales) + against_program
+
+    def _stated(self, objective: Objective) -> ConvexProgram:
         return self._checked(self._call(self._load.program, objective), len(self.buses))
 
 
@@ -132,18 +149,24 @@ class _Window(CustomSystem):
 
 class _WindowWithProgram(_Window, Quadratic):
     def program(self, objective: Objective) -> ConvexProgram:
-        given = self._call(self._load.window_program, objective, self._window)
-        program, hours = (
-            self._checked(given, len(self._window.clock) * len(self.buses)),
-            self._window.period_hours,
-        )
-        own = convex.standard_form(program)[0]
+        """With its money for an hour, as the market counts it."""
+        stated, hours = self._stated(objective), self._window.period_hours
+        standard, _, _ = convex.standard_form(stated)
         return replace(
-            program,
-            cost=own.cost / hours,
-            hessian=own.hessian / hours,
-            constant=program.constant / hours,
+            stated,
+            cost=standard.cost / hours,
+            hessian=standard.hessian / hours,
+            constant=stated.constant / hours,
         )
+
+    def residuals(self, response: Response, price: Floats, scales: Scales) -> list[Residual]:
+        stated = self._stated("equilibrium"), self._stated("welfare")
+        against_program = residuals(*stated, self._window.period_hours, response, price, scales)
+        return super().residuals(response, price, scales) + against_program
+
+    def _stated(self, objective: Objective) -> ConvexProgram:
+        given = self._call(self._load.window_program, objective, self._window)
+        return self._checked(given, len(self._window.clock) * len(self.buses))
 
 
 def even_share(response: Response, period: int, periods: int) -> Response:

@@ -66,6 +66,12 @@ def build(given: dict[str, Any], reader: Reader, grid: Grid, periods: Periods) -
         impact, automatic = _price_impact(companies, sites.size)
     entries = (sites.size * np.arange(companies.size)[:, None] + kept).ravel()
     count, shape = len(periods.labels), (companies.size, len(kept))
+    stated = _stated_interaction(keys, reader, queueing, diminishing)
+    if stated is None:
+        interaction = queueing_interaction(queueing[kept], diminishing)
+    else:
+        stated = stated[np.ix_(entries, entries)]
+        interaction = sp.csr_array(stated)
     system = DatacenterSystem(
         buses=buses,
         sites=tuple(site_names[site] for site in kept),
@@ -79,7 +85,11 @@ def build(given: dict[str, Any], reader: Reader, grid: Grid, periods: Periods) -
         impact=impact[None, :, kept],
         automatic=automatic if automatic.any() else None,
         workload=workload,
-        interaction=_interaction(keys, reader, queueing, diminishing)[entries][:, entries],
+        queueing=queueing[kept],
+        diminishing=diminishing,
+        stated_interaction=stated,
+        interaction=interaction,
+        delay_hours=delay,
         energy=keys.energy_kwh / 1000,
         delay=np.minimum(delay / periods.hours + 1e-9, count).astype(np.intp)
         * ~np.isnan(workload)
@@ -137,11 +147,12 @@ def _open_sites(given: Any, names: tuple[str, ...], reader: Reader) -> Ints:
     return np.unique([names.index(str(as_id(site))) for site in given])
 
 
-def _interaction(
+def _stated_interaction(
     keys: _DatacenterKeys, reader: Reader, queueing: Floats, diminishing: Floats
-) -> sp.csr_array:
+) -> Floats | None:
+    """The key `interaction`, over all sites, if it is given."""
     if keys.interaction is None:
-        return queueing_interaction(queueing, diminishing)
+        return None
     if queueing.any() or diminishing.any():
         message = "is the whole matrix, so `queueing` and `diminishing` are not used"
         warn(f"{reader.place('interaction')}: {message}")
@@ -157,7 +168,7 @@ def _interaction(
         if largest(own - own.T) > 1e-9 * largest(own):
             cause = f"the block of company {first // sites + 1} with itself should be symmetric"
             raise reader.error("interaction", f"{cause}, as the curvature of a utility is")
-    return sp.csr_array(matrix)
+    return matrix
 
 
 def _fees(keys: _DatacenterKeys, reader: Reader, shape: tuple[int, int], periods: int) -> Floats:

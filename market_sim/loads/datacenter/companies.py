@@ -7,33 +7,18 @@ import numpy as np
 import scipy.sparse as sp
 
 from market_sim._types import Bools, Floats, Ints
+from market_sim.loads.datacenter.data import CompanyData
 from market_sim.loads.datacenter.interaction import cross_effects
 from market_sim.loads.protocol import Response
 from market_sim.solvers import sparse
 
 
-@dataclass(frozen=True, eq=False)
-class Companies:
-    """Jobs, workloads and capacities are rates per hour. `fees` and `impact` have a first axis
-    for the periods, of length one if they are the same in all."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Companies(CompanyData):
+    """The scenario's data, and the arrays that the program and the response derive from it."""
 
-    buses: tuple[str, ...]
-    sites: tuple[str, ...]
-    companies: tuple[str, ...]
-    site_bus: Ints
-    capacity: Floats  # shared by the companies
-    value: Floats  # eta, by company and site
-    fees: Floats  # $ a job
-    impact: Floats  # $/MWh by which a company expects each MW of its own to raise a site's price
-    workload: Floats  # NaN where it is free
     interaction: sp.csr_array  # M^NE
-    energy: float  # q, in MWh a job
-    delay: Ints  # periods
-    waiting: Floats  # $ for each job and hour
-    profile: Floats  # over these periods
-    hours: float  # the length of each
-    automatic: Bools | None = None  # by company, if any takes its impact from the grid
-    slopes: Floats | None = None  # the grid's, among the periods and buses
+    delay: Ints  # by company, the whole periods for which a job may wait
 
     @property
     def shape(self) -> tuple[int, int, int]:

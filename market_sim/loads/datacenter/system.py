@@ -50,7 +50,8 @@ class DatacenterSystem(Companies, Playable, Chargeable, Strategic):
         if self.horizon is None or len(span) == len(self.fees) == 1 == self.horizon[span.start]:
             return self
         fees = self.fees if len(self.fees) == 1 else self.fees[rows]
-        return replace(self, profile=self.horizon[rows], horizon=None, fees=fees)
+        profile = self.horizon[rows]
+        return replace(self, profile=profile, horizon=None, fees=fees, replaced_fees=None)
 
     def in_period(self, response: Response, period: int) -> Response:
         jobs, backlog = (
@@ -165,7 +166,8 @@ class DatacenterSystem(Companies, Playable, Chargeable, Strategic):
         return {"jobs": fees if len(fees) > 1 else fees[0]}
 
     def with_charges(self, charges: Mapping[str, Floats]) -> "DatacenterSystem":
-        return replace(self, fees=charges["jobs"].reshape(-1, *self.value.shape))
+        fees = charges["jobs"].reshape(-1, *self.value.shape)
+        return replace(self, fees=fees, replaced_fees=self.fees)
 
     @property
     def has_market_power(self) -> bool:

@@ -1,12 +1,13 @@
 """An EV fleet's data: its roads, stations and trips, joined into one routing problem."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from market_sim._types import Floats, Ints
+from market_sim.loads.ev.data import ListedRoute
 from market_sim.loads.protocol import PriceSignal, Response
 from market_sim.roads.costs import LinkCosts
 from market_sim.roads.network import Roads, search_graph
@@ -50,21 +51,32 @@ class Fleet:
         stations: Stations,
         trips: Trips,
         energy: float,
-        listed: Sequence[tuple[int, Sequence[int], int]] | None,
+        listed: Sequence[ListedRoute] | None,
     ) -> "Fleet":
-        """`listed` holds (pair, road links, station), if EVs keep to listed routes."""
+        """`listed` is None if EVs may take any road and any one station."""
         graph, arrival, charged_arrival = search_graph(roads, stations.node, stations.bus)
         ev_sink = charged_arrival[trips.destination] if listed is None else LISTED
         sink = np.where(trips.electric, ev_sink, arrival[trips.destination])
         first_station = len(roads.start)
         first_bus = first_station + len(stations.node)
-        routes = [
-            (pair, [*links, first_station + station, first_bus + int(stations.bus[station])])
-            for pair, links, station in listed or ()
-        ]
+        routes = []
+        if listed:
+            ev_pair = {
+                (trips.origin[pair], trips.destination[pair]): pair
+                for pair in np.flatnonzero(trips.electric).tolist()
+            }
+            for origin, destination, road_links, station in listed:
+                charging_links = [first_station + station, first_bus + int(stations.bus[station])]
+                routes.append((ev_pair[origin, destination], road_links + charging_links))
         demand = Demand.of(graph, trips.origin, sink, trips.vehicles, routes)
         costs = roads.costs.followed_by(stations.waiting)
         return cls(roads, stations, trips, demand, costs, energy, int(stations.bus.max()) + 1)
+
+    def scaled(self, multiplier: float) -> "Fleet":
+        """With every trip multiplied."""
+        trips = replace(self.trips, vehicles=multiplier * self.trips.vehicles)
+        demand = self.demand._replace(volume=multiplier * self.demand.volume)
+        return replace(self, trips=trips, demand=demand)
 
     @cached_property
     def electric_share(self) -> float:

@@ -5,20 +5,18 @@ from itertools import pairwise
 from market_sim.errors import unknown, warn
 from market_sim.formats.tables.joins import rows_by_ends
 from market_sim.formats.tables.table import Table
+from market_sim.loads.ev.data import ListedRoute
 from market_sim.loads.ev.fleet import Stations, Trips
 from market_sim.roads.network import Roads
 
 
 def listed_routes(
     table: Table, roads: Roads, stations: Stations, trips: Trips
-) -> list[tuple[int, list[int], int]]:
-    """The pair, the road links and the station of each route that some EVs can take."""
+) -> list[ListedRoute]:
+    """The rows of `routes`, without those for a trip that no EV makes."""
     names = roads.nodes
     between = rows_by_ends((names[a], names[b]) for a, b in zip(roads.start, roads.end))
-    pairs = {
-        (names[trips.origin[pair]], names[trips.destination[pair]]): pair
-        for pair in trips.electric.nonzero()[0].tolist()
-    }
+    ev_pairs = set(zip(trips.origin[trips.electric], trips.destination[trips.electric]))
     by_name = {name: [station] for station, name in enumerate(stations.names)}
     by_node: dict[str, list[int]] = {}
     for station, node in enumerate(stations.node):
@@ -42,11 +40,12 @@ def listed_routes(
             table.fail(row, "station", f'"{name}" has several stations; name one by its id')
         if names[stations.node[station]] not in nodes:
             table.fail(row, "station", f'"{name}" is not on this route')
-        if (nodes[0], nodes[-1]) in pairs:
-            routes.append((pairs[nodes[0], nodes[-1]], [found[0] for found in links], station))
+        origin, destination = roads.position[nodes[0]], roads.position[nodes[-1]]
+        if (origin, destination) in ev_pairs:
+            routes.append(ListedRoute(origin, destination, [found[0] for found in links], station))
         else:
             unused.append(row)
-    if unused and pairs:
+    if unused and ev_pairs:
         message = f"{table.place(unused[0], '')}: no EV makes this trip, so the route is left out"
         warn(message)
     return routes

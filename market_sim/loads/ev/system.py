@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from market_sim._reductions import largest, totals
+from market_sim._reductions import largest
 from market_sim._residual import Residual
 from market_sim._types import Floats
 from market_sim.formats.frames import Frame
@@ -13,15 +13,16 @@ from market_sim.grid.periods import Periods
 from market_sim.loads.charges import Chargeable
 from market_sim.loads.convex import CentralModel, ConvexProgram
 from market_sim.loads.ev.central import RouteModel, charging_envelope
+from market_sim.loads.ev.data import DriverData
 from market_sim.loads.ev.drivers import Drivers
 from market_sim.loads.ev.fleet import Fleet, used_flow
+from market_sim.loads.ev.residuals import residuals
 from market_sim.loads.ev.tables import TimeConversion, ev_tables
 from market_sim.loads.programs import Convex, Quadratic
 from market_sim.loads.protocol import Objective, PriceSignal, Response, Scales
 from market_sim.loads.system import Knob, Learner, LearningModel, LoadSystem
 from market_sim.roads.assignment import equilibrate
 from market_sim.roads.costs import LinkCosts
-from market_sim.roads.oracle import search
 from market_sim.solvers import Solution
 
 _MOST_STEPS = {"pairwise": 50, "classic": 1000, "biconjugate": 1000}
@@ -33,6 +34,7 @@ _CENTRAL_PAIRS = 5000  # beyond this the central program takes minutes
 @dataclass(frozen=True, eq=False)
 class EVSystem(Convex, Chargeable):
     buses: tuple[str, ...]
+    data: DriverData
     fleet: Fleet
     charges: Floats  # $ a vehicle: road tolls, then station fees
     time_conversion: TimeConversion
@@ -40,22 +42,23 @@ class EVSystem(Convex, Chargeable):
     steps_per_round: int | None = None
     profile: Floats | None = None
     charges_by_period: Floats | None = None
+    replaced_charges: Floats | None = None  # the scenario's, once `with_charges` has set others
 
     kind = "ev"
 
     def over(self, periods: Periods, span: range) -> LoadSystem:
-        fleet, share = self.fleet, 1.0 if self.profile is None else self.profile[span.start]
+        """The system in the one period of `span`."""
+        multiplier = 1.0 if self.profile is None else float(self.profile[span.start])
+        if multiplier == 1 and self.charges_by_period is None:
+            return self
         charges = (
             self.charges if self.charges_by_period is None else self.charges_by_period[span.start]
         )
-        if share == 1 and charges is self.charges:
-            return self
-        own = replace(self, charges=charges, profile=None, charges_by_period=None)
-        if not share:
-            return _Empty(own)
-        trips = replace(fleet.trips, vehicles=share * fleet.trips.vehicles)
-        demand = fleet.demand._replace(volume=share * fleet.demand.volume)
-        return replace(own, fleet=replace(fleet, trips=trips, demand=demand))
+        data = replace(self.data, profile_value=multiplier * self.data.profile_value)
+        in_period = replace(self, data=data, charges=charges, profile=None, charges_by_period=None)
+        if multiplier == 0:
+            return _EmptyRoads(in_period)
+        return replace(in_period, fleet=self.fleet.scaled(multiplier))
 
     def respond(self, signal: PriceSignal) -> Response:
         fleet = self.fleet
@@ -114,38 +117,8 @@ class EVSystem(Convex, Chargeable):
         return RouteModel(fleet, LinkCosts.of(gradient), change)
 
     def residuals(self, response: Response, price: Floats, scales: Scales) -> list[Residual]:
-        fleet, used = self.fleet, used_flow(response)
-        roads, trips, nodes = fleet.roads, fleet.trips, len(fleet.roads.nodes)
-        on_road, at_station = np.split(used, [len(roads.start)])
-        charging = totals(fleet.stations.bus, at_station, fleet.bus_count)
-        electric = float(trips.vehicles[trips.electric].sum())
-        lost = (
-            totals(roads.end, on_road, nodes)
-            - totals(roads.start, on_road, nodes)
-            + totals(trips.origin, trips.vehicles, nodes)
-            - totals(trips.destination, trips.vehicles, nodes)
-        )
-        passing = totals(roads.end, on_road, nodes) + totals(trips.origin, trips.vehicles, nodes)
-        absent = np.maximum(totals(fleet.stations.node, at_station, nodes) - passing, 0)
-        on_roads = np.r_[lost, np.minimum(on_road, 0)]
-        at_stations = np.r_[absent, np.minimum(at_station, 0), at_station.sum() - electric]
-        unaccounted = np.r_[on_roads, at_stations]
-        vehicles = np.repeat([trips.vehicles.sum(), electric], [len(on_roads), len(at_stations)])
-
-        flow = np.concatenate([used, charging])
-        costs = fleet.with_energy_bill(fleet.costs.plus(self.charges), PriceSignal.flat(price))
-        cost = costs.cost(flow)
-        least = search(fleet.demand, fleet.demand.listed, cost).cost * fleet.demand.volume
-        # Link flows do not tell the classes apart, so all drivers' gain counts against EVs' costs.
-        travel = least[trips.electric].sum() - charging @ cost[len(used) :]
-        spent = abs(travel) + fleet.energy * charging @ scales.price if electric else least.sum()
-        stakes = max(spent, _LEAST_STAKE * least.sum())
-        load_miss = response.load_mw - fleet.energy * charging
-        return [
-            Residual.of("vehicles accounted for", unaccounted, "vehicles", vehicles),
-            Residual.of("load matches charging", load_miss, "MW", scales.load),
-            Residual.of("drivers' gain from switching", flow @ cost - least.sum(), "$", stakes),
-        ]
+        charges = [each for each in (self.charges, self.replaced_charges) if each is not None]
+        return residuals(self.data, charges, response, price, scales)
 
     def differences(self, ours: Response, theirs: Response, scales: Scales) -> list[Residual]:
         """Link flows are unique only so far as they move the cost of a trip."""
@@ -179,12 +152,14 @@ class EVSystem(Convex, Chargeable):
 
     def with_charges(self, charges: Mapping[str, Floats]) -> "EVSystem":
         both = np.concatenate([charges["links"], charges["stations"]], axis=-1)
-        if both.ndim == 1:
-            return replace(self, charges=both, charges_by_period=None)
-        return replace(self, charges=both[0], charges_by_period=both)
+        by_period = both if both.ndim == 2 else None
+        first = both if by_period is None else both[0]
+        return replace(
+            self, charges=first, charges_by_period=by_period, replaced_charges=self.charges
+        )
 
 
-class _Empty(Quadratic, Chargeable):
+class _EmptyRoads(Quadratic, Chargeable):
     """The roads in a period without trips."""
 
     kind = "ev"
@@ -201,6 +176,9 @@ class _Empty(Quadratic, Chargeable):
     def describe(self, solution: Solution) -> Response:
         return self._nothing()
 
+    def residuals(self, response: Response, price: Floats, scales: Scales) -> list[Residual]:
+        return self._system.residuals(response, price, scales)
+
     def decision(self, response: Response) -> Floats:
         return np.zeros(1)
 
@@ -213,8 +191,8 @@ class _Empty(Quadratic, Chargeable):
     def corrective_charges(self, optimum: Response) -> dict[str, Floats]:
         return self._system.corrective_charges(optimum)
 
-    def with_charges(self, charges: Mapping[str, Floats]) -> "_Empty":
-        return _Empty(self._system.with_charges(charges))
+    def with_charges(self, charges: Mapping[str, Floats]) -> "_EmptyRoads":
+        return _EmptyRoads(self._system.with_charges(charges))
 
     def _nothing(self) -> Response:
         charges = self._system.charges

@@ -10,7 +10,8 @@ from market_sim.formats.tables.reader import Reader
 from market_sim.formats.tables.table import Columns
 from market_sim.grid.network import Grid
 from market_sim.grid.periods import Periods
-from market_sim.loads.learned.system import LearnedSystem, observations_needed
+from market_sim.loads.learned.fit import fit_response, observations_needed
+from market_sim.loads.learned.system import LearnedSystem
 from market_sim.loads.site import own_buses
 
 
@@ -26,7 +27,8 @@ def build(given: dict[str, Any], reader: Reader, grid: Grid, periods: Periods) -
         buses, bus = own_buses(table, grid)
         observed = [table.numbers(key) for key in ("price", "load")]
     samples = {name: index for index, name in enumerate(dict.fromkeys(table.ids("sample")))}
-    if len(samples) < (needed := observations_needed(len(buses))):
+    needed = observations_needed(len(buses))
+    if len(samples) < needed:
         cause = f"has {len(samples)} samples; a fit over {len(buses)} buses needs {needed}"
         raise InputError(f"{table.label}: {cause}")
     sample = table.lookup("sample", samples, "sample")
@@ -37,4 +39,4 @@ def build(given: dict[str, Any], reader: Reader, grid: Grid, periods: Periods) -
     short = np.bincount(sample)[sample] < len(buses)
     table.forbid(short, "sample", f"needs a row for each of the table's {len(buses)} buses")
     prices, loads = (values[order].reshape(-1, len(buses)) for values in observed)
-    return LearnedSystem.fit(buses, prices, loads)
+    return LearnedSystem(buses=buses, **vars(fit_response(prices, loads)))

@@ -35,8 +35,9 @@ def build(given: dict[str, Any], reader: Reader, grid: Grid, periods: Periods) -
         )
         for key, hour in (("arrive", arrive), ("leave", leave)):
             table.forbid(hour > 24, key, "should be a clock hour, from 0 to 24")
-        thousands = keys.vehicle_scale * vehicles / 1000
-        fleets = ParkedFleets(names, bus, thousands * energy, thousands * charger, arrive, leave)
+        fleets = ParkedFleets(
+            names, bus, vehicles, energy, charger, arrive, leave, keys.vehicle_scale
+        )
         hours = periods.hours * fleets.stay_periods(periods)
         table.forbid((hours == 0) & (energy > 0), "", "no period begins during its stay")
         cause = "is more than its charger gives in the periods that begin during its stay"
@@ -46,4 +47,4 @@ def build(given: dict[str, Any], reader: Reader, grid: Grid, periods: Periods) -
             f"{reader.place('fleets')}: the periods hold only part of the stay of {listing(cut)}. "
             "As they make less than a day, the cars take a whole stay's energy in that part"
         )
-    return ParkedSystem(buses, fleets, Stays.of(fleets, periods, range(1)), keys.vehicle_scale)
+    return ParkedSystem(buses, fleets, Stays.of(fleets, periods, range(1)))

@@ -11,7 +11,8 @@ import numpy as np
 from market_sim._residual import Residual
 from market_sim._types import Floats
 from market_sim.loads.parked.stays import ParkedFleets
-from market_sim.loads.protocol import Scales, Window
+from market_sim.loads.protocol import Response, Scales, Window
+from market_sim.loads.reported_costs import cost_residual
 
 _DUST, _INSTANT = 1e-7, 1e-6
 
@@ -28,19 +29,21 @@ def residuals(
     fleets: ParkedFleets,
     window: Window,
     horizon: Floats | None,
-    charging_mw: Floats,
-    load_mw: Floats,
+    response: Response,
     price: Floats,
     scales: Scales,
 ) -> list[Residual]:
-    """`charging_mw` is by period and fleet. `horizon` has the clock hours of a market of less than
-    a day, in which each fleet gets the energy of one stay."""
+    """`horizon` has the clock hours of a market of less than a day, in which each fleet gets the
+    energy of one stay. For a longer market it is None."""
     hours, periods = window.period_hours, len(window.clock)
+    charging_mw = response.details["charging_mw"].reshape(periods, -1)
+    cars = fleets.vehicles * fleets.vehicle_scale
+    stay_mwh, charger_mw = cars * fleets.energy_kwh / 1000, cars * fleets.charger_kw / 1000
     price, level = price.reshape(periods, -1), scales.price.reshape(periods, -1)
     allowed_mw, at_bus = np.zeros(charging_mw.shape), np.zeros(price.shape)
     gain, movable = np.zeros((2, *charging_mw.shape))
     missing_mw, needed_mw = [], []
-    for fleet, (bus, power) in enumerate(zip(fleets.bus.tolist(), fleets.power.tolist())):
+    for fleet, (bus, power) in enumerate(zip(fleets.bus.tolist(), charger_mw.tolist())):
         arrive, leave = float(fleets.arrive[fleet]), float(fleets.leave[fleet])
         at_bus[:, bus] += charging_mw[:, fleet]
         in_horizon = 0
@@ -49,7 +52,7 @@ def residuals(
         for stay in _stays(arrive, leave, window.clock, hours):
             drawn, paid = charging_mw[stay.periods, fleet], price[stay.periods, bus]
             share = len(drawn) / (in_horizon or len(drawn) + stay.outside)
-            need = min(share * fleets.energy[fleet] / hours, len(drawn) * power)
+            need = min(share * stay_mwh[fleet] / hours, len(drawn) * power)
             missing_mw.append(drawn.sum() - need)
             needed_mw.append(need)
             size = max(min(need, power), 1e-300)
@@ -63,10 +66,11 @@ def residuals(
             "energy accounted for",
             np.r_[missing_mw, beyond_charger],
             "MW",
-            np.r_[needed_mw, np.tile(fleets.power, periods)],
+            np.r_[needed_mw, np.tile(charger_mw, periods)],
         ),
-        Residual.of("load matches charging", load_mw - at_bus.ravel(), "MW", scales.load),
+        Residual.of("load matches charging", response.load_mw - at_bus.ravel(), "MW", scales.load),
         Residual.of("cars' gain from waiting", gain, "$/MWh", level[:, fleets.bus], movable),
+        cost_residual(response, 0.0, [0.0], float(scales.price @ scales.load)),
     ]
 
 

@@ -16,10 +16,22 @@ _INSTANT = 1e-6  # hours
 class ParkedFleets:
     names: tuple[str, ...]
     bus: Ints  # position among the system's own buses
-    energy: Floats  # MWh for each stay
-    power: Floats
-    arrive: Floats
+    vehicles: Floats
+    energy_kwh: Floats  # for each car and stay
+    charger_kw: Floats
+    arrive: Floats  # clock hours
     leave: Floats
+    vehicle_scale: float
+
+    @property
+    def energy(self) -> Floats:
+        """MWh for each stay of the whole fleet."""
+        return self.vehicle_scale * self.vehicles / 1000 * self.energy_kwh
+
+    @property
+    def power(self) -> Floats:
+        """MW of all the fleet's chargers."""
+        return self.vehicle_scale * self.vehicles / 1000 * self.charger_kw
 
     @property
     def duration(self) -> Floats:

@@ -24,7 +24,6 @@ class ParkedSystem(Playable):
     buses: tuple[str, ...]
     fleets: ParkedFleets
     stays: Stays
-    vehicle_scale: float = 1.0
     periods: int = 1
 
     kind = "parked"
@@ -72,8 +71,9 @@ class ParkedSystem(Playable):
         return 0.0
 
     def residuals(self, response: Response, price: Floats, scales: Scales) -> list[Residual]:
-        window, horizon, charging = self.stays.window, self.stays.horizon, self._by_fleet(response)
-        return residuals(self.fleets, window, horizon, charging, response.load_mw, price, scales)
+        return residuals(
+            self.fleets, self.stays.window, self.stays.horizon, response, price, scales
+        )
 
     def bills(self, response: Response, price: Floats) -> dict[str, float]:
         owed = self._by_fleet(response) * price.reshape(self.periods, -1)[:, self.fleets.bus]
@@ -98,7 +98,7 @@ class ParkedSystem(Playable):
         return {"fleets": Frame({"fleet": fleets.names}, columns, {"price": "$/MWh", "bill": "$"})}
 
     def knobs(self) -> list[Knob]:
-        return [Knob("vehicle_scale", "vehicles scaled by {:g}", self.vehicle_scale)]
+        return [Knob("vehicle_scale", "vehicles scaled by {:g}", self.fleets.vehicle_scale)]
 
     @cached_property
     def _entry(self) -> np.ndarray:
