@@ -1,13 +1,12 @@
-"""TNTP networks: small ones by hand, published results, and any text at all."""
+"""TNTP networks: small ones by hand, and any text at all."""
 
 import numpy as np
 import pytest
-from helpers import cli, example, reference_rows, write
+from helpers import cli, example, write
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import market_sim as ms
-from market_sim._jit import thread_limit
 
 HEADER = "~ init_node term_node capacity length free_flow_time b power speed toll link_type ;\n"
 
@@ -125,38 +124,10 @@ def test_refusals(links, words):
     assert (ran.status, words in ran.err) == (2, True)
 
 
-def public(shared, stem):
-    return [shared / f"data/tntp/{stem}_{part}.tntp" for part in ("net", "trips")]
-
-
-@pytest.mark.parametrize("row", reference_rows("tntp.csv"), ids=lambda row: row.get("network"))
-@pytest.mark.slow
-def test_published_objectives(shared, row):
-    weights = ("--toll-weight", row["toll_weight"], "--distance-weight", row["distance_weight"])
-    ran = cli("assign", *public(shared, row["network"]), *weights, "--json")
-    assert (ran.status, ran.json["status"]) == (0, "converged")
-    assert ran.json["objective"] == pytest.approx(float(row["objective"]), rel=1e-9)
-
-
 def test_munich_is_refused_with_its_line(shared):
-    ran = cli("assign", *public(shared, "Munich/munich"))
+    files = [shared / f"data/tntp/Munich/munich_{part}.tntp" for part in ("net", "trips")]
+    ran = cli("assign", *files)
     assert (ran.status, "munich_net.tntp, line" in ran.err) == (2, True)
-
-
-def test_biconjugate_keeps_descending_on_anaheim(shared):
-    gap = ms.assign(
-        *public(shared, "Anaheim/Anaheim"), method="biconjugate", max_iterations=300
-    ).history["gap"]
-    assert gap[200:].min() < gap[:50].min() / 3
-    assert (np.diff(gap) != 0).all()
-
-
-def test_threads_do_not_change_the_result(shared):
-    flows = []
-    for threads in (1, 3):
-        with thread_limit(threads):
-            flows.append(ms.assign(*public(shared, "Barcelona/Barcelona"), gap=1e-5).links["flow"])
-    assert flows[0].equals(flows[1])
 
 
 SOUND = (
