@@ -32,7 +32,7 @@ def pairwise(
     else:
         routes = start.routes
     gain = 0.0 if (demand.sink == LISTED).all() else _SWEEP_GAIN
-    last_gap, share = np.inf, 1.0
+    last_gap, tightening = np.inf, 1.0
     while True:
         flow = link_flow(routes, links)
         cost = costs.cost(flow)
@@ -40,11 +40,19 @@ def pairwise(
         gap = relative_gap(flow, cost, float(found.cost @ demand.volume))
         yield Iterate(flow, gap, routes)
         routes = extend(demand, routes, found)
-        # A sweep sees less than the true gap where the first pair that it visits evens out two
-        # roads for the rest, and a later pair undoes that. So a stalled gap asks for more.
-        last_gap, share = gap, share / 10 if gap > last_gap / 2 else 1.0
-        enough = share * max(gain * gap, target / 2) * float(flow @ cost)
+        tightening = _tightening_if_stalled(tightening, gap, last_gap)
+        last_gap = gap
+        enough = tightening * max(gain * gap, target / 2) * float(flow @ cost)
         _equilibrate(_choices(routes, links), routes.flow, costs, flow.copy(), enough)
+
+
+def _tightening_if_stalled(tightening: float, gap: float, last_gap: float) -> float:
+    """The factor on the sweeps' target: ten times tighter each time that the gap fails to halve.
+
+    A sweep can see less than the true gap. The first pair that it visits may even out two roads
+    for all the rest, and a later pair undo that. It would then stop too early every time.
+    """
+    return tightening / 10 if gap > last_gap / 2 else 1.0
 
 
 @kernel
