@@ -86,10 +86,16 @@ class LoadSystem:
         return answer
 
     def residuals(self, response: Response, price: Floats, scales: Scales) -> list[Residual]:
-        """Could anyone gain at flat prices? If not, a curve through the load leaves it in place."""
-        load = response.load_mw
-        again = self.respond(PriceSignal(price, scales.price / scales.load, load))
-        return [Residual.of("best response", again.load_mw - load, "MW", scales.load)]
+        """The system's part of the certificate: is `response` its best one at these prices?
+
+        A kind that knows its own model states it again. This default asks the system itself.
+        """
+        again = self.respond_again(response, price, scales)
+        return [Residual.of("best response", again.load_mw - response.load_mw, "MW", scales.load)]
+
+    def respond_again(self, response: Response, price: Floats, scales: Scales) -> Response:
+        """Under a price curve through `response`, which leaves a best response where it is."""
+        return self.respond(PriceSignal(price, scales.price / scales.load, response.load_mw))
 
     def bills(self, response: Response, price: Floats) -> dict[str, float]:
         """The hourly energy bill of each member that pays its own."""

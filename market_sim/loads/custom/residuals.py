@@ -27,36 +27,43 @@ def residuals(
     welfare: ConvexProgram,
     hours: float,
     response: Response,
+    again: Response,
     price: Floats,
     scales: Scales,
 ) -> list[Residual]:
-    """The programs state their money for periods of `hours`; the response states it for an hour."""
+    """Compare the reported `response` with the agent's program, and with the agent's own answer
+    `again` under a price curve through that response.
+
+    The programs state their money for periods of `hours`, and the responses for one hour.
+    """
     selfish, social = _StatedProgram(equilibrium, hours), _StatedProgram(welfare, hours)
+    own_answer = Residual.of("best response", again.load_mw - response.load_mw, "MW", scales.load)
     try:
         best = selfish.best_decisions(response.load_mw, price, scales)
     except SolverError:
-        return [Residual(_NAME, math.inf, "MW", math.inf)]
-    move = selfish.load_mw(best) - response.load_mw
-    potential = selfish.objective(best) + float(price @ move)  # carried back to the reported load
+        return [own_answer, Residual(_NAME, math.inf, "MW", math.inf)]
+    best_load, best_potential = selfish.load_mw(best), selfish.objective(best)
+    gross = float(np.abs(selfish.cost) @ np.abs(best)) + abs(best_potential) + abs(social.constant)
+    money_scale = float(scales.price @ scales.load) + _CANCELLING * gross
 
-    # The disutility depends on which of several best decisions was taken.
-    decisions = response.details.get("decision")
-    if social.has_objective_of(selfish):
-        disutility = potential + social.constant - selfish.constant
-    elif decisions is not None and decisions.shape == social.cost.shape:
-        disutility = social.objective(decisions)
-    else:
-        disutility = response.disutility
-    # An agent need not report either sum.
-    if math.isnan(response.disutility):
-        disutility = math.nan
-    if math.isnan(response.potential):
-        potential = math.nan
-    gross = np.abs(selfish.cost) @ np.abs(best) + np.nansum(np.abs([potential, disutility]))
-    money_scale = float(scales.price @ scales.load + _CANCELLING * gross)
+    def costs(answer: Response) -> Residual:
+        # Near the best response, the potential falls by the price for each further MW.
+        potential = best_potential - float(price @ (answer.load_mw - best_load))
+        if social.has_objective_of(selfish):
+            disutility = potential + social.constant - selfish.constant
+        else:
+            disutility = social.objective_of_reported_decisions(answer, scales)
+        # An agent need not report either sum.
+        if math.isnan(answer.disutility) or math.isnan(disutility):
+            disutility = answer.disutility
+        if math.isnan(answer.potential):
+            potential = math.nan
+        return cost_residual(answer, disutility, [potential], money_scale)
+
     return [
-        Residual.of(_NAME, move, "MW", scales.load),
-        cost_residual(response, disutility, [potential], money_scale),
+        own_answer,
+        Residual.of(_NAME, best_load - response.load_mw, "MW", scales.load),
+        max(costs(response), costs(again), key=lambda residual: residual.relative),
     ]
 
 
@@ -78,6 +85,15 @@ class _StatedProgram:
     def objective(self, decisions: Floats) -> float:
         curved = decisions @ (self.hessian @ decisions) / 2
         return float(curved + self.cost @ decisions + self.constant)
+
+    def objective_of_reported_decisions(self, response: Response, scales: Scales) -> float:
+        """NaN unless the response has a detail `decision`, which draws the response's load."""
+        decisions = response.details.get("decision")
+        if decisions is None or decisions.shape != self.cost.shape:
+            return math.nan
+        if (np.abs(self.load_mw(decisions) - response.load_mw) > 1e-6 * scales.load).any():
+            return math.nan
+        return self.objective(decisions)
 
     def has_objective_of(self, other: "_StatedProgram") -> bool:
         """But for a constant."""

@@ -99,8 +99,8 @@ class _WithProgram(CustomSystem, Quadratic):
 
     def residuals(self, response: Response, price: Floats, scales: Scales) -> list[Residual]:
         stated = self._stated("equilibrium"), self._stated("welfare")
-        against_program = residuals(*stated, 1.0, response, price, scales)
-        return super().residuals(response, price, scales) + against_program
+        again = self.respond_again(response, price, scales)
+        return residuals(*stated, 1.0, response, again, price, scales)
 
     def _stated(self, objective: Objective) -> ConvexProgram:
         return self._checked(self._call(self._load.program, objective), len(self.buses))
@@ -161,8 +161,8 @@ class _WindowWithProgram(_Window, Quadratic):
 
     def residuals(self, response: Response, price: Floats, scales: Scales) -> list[Residual]:
         stated = self._stated("equilibrium"), self._stated("welfare")
-        against_program = residuals(*stated, self._window.period_hours, response, price, scales)
-        return super().residuals(response, price, scales) + against_program
+        again = self.respond_again(response, price, scales)
+        return residuals(*stated, self._window.period_hours, response, again, price, scales)
 
     def _stated(self, objective: Objective) -> ConvexProgram:
         given = self._call(self._load.window_program, objective, self._window)
