@@ -164,7 +164,7 @@ def _learners(market: Market, choice: Choice, watcher: Watcher) -> Show:
     def progress(day: int) -> str:
         shed = found.days.shed_mwh[day - 1]
         away = f"Prices are up to {distance[day - 1]:.1%} from the equilibrium's. "
-        return away * found.has_target + f"{shed:,.0f} MWh were shed or spilled." * bool(shed)
+        return away * found.has_equilibrium + f"{shed:,.0f} MWh were shed or spilled." * bool(shed)
 
     return Show(
         Banner("", f"Day {_DAYS}, the last.", " ".join(found.summary)),

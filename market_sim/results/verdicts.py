@@ -1,43 +1,28 @@
 """The verdict on a run: why it ended, its checks, or the cause of its infeasibility."""
 
+import math
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from market_sim._residual import Residual
 from market_sim.results.shortfall import Shortfall
 
-__all__ = ["Check", "Shortfall", "Standing", "Stop", "Verdict"]
+__all__ = ["Check", "Shortfall", "Stop", "Verdict"]
 
 
 @dataclass(frozen=True)
 class Stop:
+    """Why the loop or a solver stopped."""
+
     reason: str
     message: str
-    period: int | None = None
+    period: int | None = None  # the number of rounds in a cycle
     unlimited: bool = False  # it is proved that demand has no limit, so no equilibrium exists
 
 
 @dataclass(frozen=True)
-class Standing:
-    """Whether the equilibrium under an answer can be relied on, and if not, why."""
-
-    status: str = "converged"
-    passed: bool = True
-    message: str = ""
-
-    @property
-    def sound(self) -> bool:
-        return self.status == "converged" and self.passed
-
-    @property
-    def words(self) -> str:
-        verdict = "a check failed" if self.status == "converged" else self.status.replace("_", " ")
-        return f"{verdict}. {self.message}"
-
-
-@dataclass(frozen=True)
 class Verdict:
-    """One check: residuals, each of which must be at most `tolerance`, relatively."""
+    """The result of one check. It passes if no relative residual is above `tolerance`."""
 
     residuals: tuple[Residual, ...]
     tolerance: float
@@ -45,13 +30,23 @@ class Verdict:
 
     @property
     def passed(self) -> bool:
-        return not self.failure and all(r.relative <= self.tolerance for r in self.residuals)
+        if self.failure:
+            return False
+        return all(residual.relative <= self.tolerance for residual in self.residuals)
 
     @property
     def worst(self) -> Residual | None:
+        """The largest relative residual. One that is not a number is worse than any other."""
         return max(
-            self.residuals, key=lambda r: (r.relative != r.relative, r.relative), default=None
+            self.residuals,
+            key=lambda residual: (math.isnan(residual.relative), residual.relative),
+            default=None,
         )
+
+    def brief(self) -> "Verdict":
+        """The same verdict, with only its worst residual."""
+        worst = self.worst
+        return replace(self, residuals=(worst,) if worst else ())
 
     def to_dict(self) -> dict[str, Any]:
         return {"passed": self.passed, **asdict(self)}
@@ -71,12 +66,10 @@ class Check:
         return certified and (self.central is None or self.central.passed)
 
     def brief(self) -> "Check":
-        """With each check's worst residual alone."""
-        both = (
-            own and replace(own, residuals=(own.worst,) if own.worst else ())
-            for own in (self.certificate, self.central)
-        )
-        return Check(next(both), next(both), self.notes)
+        """The same checks, each with only its worst residual."""
+        certificate = self.certificate.brief() if self.certificate else None
+        central = self.central.brief() if self.central else None
+        return replace(self, certificate=certificate, central=central)
 
     def verdicts(self) -> dict[str, Verdict]:
         """The checks that were run, by name."""

@@ -1,4 +1,4 @@
-"""What the answers to a study's question have in common."""
+"""What the answers of impact, headroom, emissions and learning have in common."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
@@ -8,13 +8,14 @@ from market_sim.formats import markup
 from market_sim.formats.frames import Frame, as_text
 from market_sim.formats.strict_json import plain
 from market_sim.formats.terminal import paragraph, table
-from market_sim.results.verdicts import Standing
 from market_sim.scenarios.market import Market
+from market_sim.studies.reliability import Reliability
 
 if TYPE_CHECKING:
     import pandas as pd
 
-MODES = ("fixed", "flexible")  # the flexible loads, held and free to move
+# Some figures come twice: with the flexible loads held at the equilibrium, and free to move.
+MODES = ("fixed", "flexible")
 HELD_LOADS = (
     "The equilibrium is not unique: loads or storage could be used otherwise at no cost. The fixed "
     "figures hold what `run` reports, and another equilibrium may give other ones."
@@ -25,7 +26,7 @@ _COLUMNS_OF_WORDS = ("Status", "When", "Binds")
 
 
 class ByBus(NamedTuple):
-    """What an answer's map shows."""
+    """A figure for each bus, which the answer's map shows."""
 
     title: str
     unit: str
@@ -35,18 +36,23 @@ class ByBus(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Answer:
+    """A subclass gives `kind`, `summary`, `frames` and `json_fields`, and `by_bus` for a map.
+
+    From those it gets its terminal text, its JSON, its saved folder and its report.
+    """
+
     market: Market
-    standing: Standing
+    reliability: Reliability
 
     kind: ClassVar[str]
 
     @property
     def status(self) -> str:
-        return self.standing.status
+        return self.reliability.status
 
     @property
     def passed(self) -> bool:
-        return self.standing.sound
+        return self.reliability.verified
 
     @property
     def summary(self) -> list[str]:
@@ -58,12 +64,14 @@ class Answer:
         return {name: frame.to_pandas() for name, frame in self.frames().items()}
 
     def frames(self) -> dict[str, Frame]:
+        """The tables by name. The terminal shows the first."""
         raise NotImplementedError
 
     def by_bus(self) -> ByBus | None:
         return None
 
     def json_fields(self) -> dict[str, Any]:
+        """The keys that the study adds to those that every answer has."""
         raise NotImplementedError
 
     def to_dict(self) -> dict[str, Any]:

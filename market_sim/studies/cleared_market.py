@@ -5,8 +5,8 @@ from typing import Any
 
 from market_sim.results.day import Day
 from market_sim.results.result import Result
-from market_sim.results.verdicts import Standing
 from market_sim.scenarios.market import Market
+from market_sim.studies.reliability import Reliability
 from market_sim.windows.central import dispatch
 from market_sim.windows.day import clear_market
 from market_sim.windows.horizon import windows_as_solved
@@ -28,7 +28,7 @@ class ClearedMarket:
         self._run = run
         self.market = market
         self.period_arrays = run.period_arrays
-        self.standing = Standing(run.status, run.passed, message)
+        self.reliability = Reliability(run.status, run.passed, message)
 
     def windows(self) -> Iterator[tuple[slice, Result]]:
         """Each window's rows in `period_arrays`, and its result."""

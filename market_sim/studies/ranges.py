@@ -4,7 +4,9 @@ import math
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-_SAME = 1e-7  # of the figure
+# Two ends that are this close are one value.
+_RELATIVE_TOLERANCE = 1e-7
+_ABSOLUTE_TOLERANCE = 1e-9
 
 
 class Range(NamedTuple):
@@ -15,6 +17,7 @@ class Range(NamedTuple):
 
     @classmethod
     def around(cls, value: float, fall: float, rise: float) -> "Range":
+        """`fall` is the largest change downwards, and so is negative or zero."""
         return cls(value + fall, value + rise)
 
     @classmethod
@@ -25,10 +28,12 @@ class Range(NamedTuple):
     @property
     def is_open(self) -> bool:
         """Whether the figure is known to differ from one equilibrium to another."""
+        width = self.most - self.least
         size = min(abs(self.least), abs(self.most))
-        return math.isinf(self.most - self.least) or self.most - self.least > _SAME * size + 1e-9
+        return math.isinf(width) or width > _RELATIVE_TOLERANCE * size + _ABSOLUTE_TOLERANCE
 
     def words(self, amount: Callable[[float], str]) -> str:
+        """The range in words. `amount` formats one end."""
         if math.isinf(self.least):
             return "any amount" if math.isinf(self.most) else f"up to {amount(self.most)}"
         if math.isinf(self.most):

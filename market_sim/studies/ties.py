@@ -16,25 +16,29 @@ from market_sim.solvers import OptimalSet
 from market_sim.studies.ranges import Range
 from market_sim.studies.whole_program import WholeProgram, black_boxes, whole_program
 
-_SAME = 1e-5  # of a price or a load
+_SAME = 1e-5  # prices or loads that differ by less than this share of their size are the same
 
 
 class Ties:
-    """Of a window that has converged. A black box is held at its load. Raises SolverError."""
+    """The ranges of figures over all equilibria of a window that has converged.
+
+    A black box, which is a load system that offers no program, is held at its reported load.
+    Every method may raise SolverError.
+    """
 
     def __init__(self, window: Result) -> None:
         self._window, self._grid = window, window.market.grid
 
     def emissions_t(self, tonnes_per_mw: Floats) -> Range:
-        """`tonnes_per_mw` is by offer."""
+        """The range of total emissions. `tonnes_per_mw` is by offer."""
         output = self._held.solution.x[places(self._grid).variables["output"]]
-        fall, rise = self._set.change(self._on("output", tonnes_per_mw))
+        fall, rise = self._optimal_set.change(self._measure_of("output", tonnes_per_mw))
         return Range.around(float(tonnes_per_mw @ output), fall, rise)
 
     def generation_cost(self) -> Range:
         host, hours = dispatch_program(self._grid), self._window.market.period_hours
         marginal_cost = host.gradient(self._held.solution.x[: host.size])
-        fall, rise = self._set.change(
+        fall, rise = self._optimal_set.change(
             np.pad(marginal_cost, (0, self._held.program.size - host.size))
         )
         return Range.around(
@@ -42,7 +46,7 @@ class Ties:
         )
 
     def bill(self, load_mw: Floats) -> Range:
-        """What this load, by node, pays."""
+        """The range of what this load pays. It is given by node: by period and bus, flattened."""
         whole, prices = self._priced
         mwh = self._window.market.period_hours * load_mw
         fall, rise = prices.dual_change(np.pad(mwh, (0, len(whole.program.rhs) - len(mwh))))
@@ -50,24 +54,29 @@ class Ties:
 
     @property
     def prices_are_unique(self) -> bool:
-        return self._same_prices(*self._priced)
+        return self._has_unique_prices(*self._priced)
 
     def loads_are_unique(self, with_storage: bool = False) -> bool:
-        """Of the flexible load at each node, and perhaps the storage left for the next window."""
+        """Whether all equilibria have the same flexible load at each node.
+
+        `with_storage` also asks for the same storage levels to be left to the next window.
+        """
         market, whole = self._window.market, self._held
         sizes = np.full(len(market.buses), np.inf)
         own_sizes = market.layout.sizes(self._window.solved().stacked_load(), self._grid)
         np.minimum.at(sizes, market.layout.bus, own_sizes)
-        measure = (_any_direction(len(sizes)) / sizes) @ whole.flexible_load
+        measure = (_random_direction(len(sizes)) / sizes) @ whole.flexible_load
         if with_storage:
             store = self._grid.storage
             carried = ~np.isnan(store.initial).reshape(self._grid.periods, -1)
             carried[:-1] = False
             weights = (
-                _any_direction(carried.size) * carried.ravel() / self._grid.usual_power[store.bus]
+                _random_direction(carried.size)
+                * carried.ravel()
+                / self._grid.usual_power[store.bus]
             )
-            measure += self._on("stored", weights)
-        fall, rise = self._set.change(measure)
+            measure += self._measure_of("stored", weights)
+        fall, rise = self._optimal_set.change(measure)
         return rise - fall <= _SAME
 
     @cached_property
@@ -82,23 +91,29 @@ class Ties:
         return whole_program(self._window, hold_black_boxes=True)
 
     @cached_property
-    def _set(self) -> OptimalSet:
+    def _optimal_set(self) -> OptimalSet:
         return OptimalSet(self._held.program, self._held.solution, self._held.stand_ins)
 
     @cached_property
     def _priced(self) -> tuple[WholeProgram, OptimalSet]:
-        """A black box may pin prices that the grid leaves open. Finding out takes many answers."""
-        if not black_boxes(self._window.market) or self._same_prices(self._held, self._set):
-            return self._held, self._set
+        """The program whose dual solutions are the equilibrium prices, and its optimal set.
+
+        A black box may pin prices that the grid leaves open. Finding that out takes many calls of
+        it, so it is done only if the prices are open while it is held.
+        """
+        if not black_boxes(self._window.market) or self._has_unique_prices(
+            self._held, self._optimal_set
+        ):
+            return self._held, self._optimal_set
         return self.adjusting, OptimalSet(self.adjusting.program, self.adjusting.solution)
 
-    def _same_prices(self, whole: WholeProgram, prices: OptimalSet) -> bool:
+    def _has_unique_prices(self, whole: WholeProgram, prices: OptimalSet) -> bool:
         levels = self._grid.price_levels(whole.dispatch.lmp)
-        weights = _any_direction(len(levels)) * self._window.market.priced / levels
+        weights = _random_direction(len(levels)) * self._window.market.priced / levels
         fall, rise = prices.dual_change(np.pad(weights, (0, len(whole.program.rhs) - len(levels))))
         return rise - fall <= _SAME
 
-    def _on(self, variables: str, weights: Floats) -> Floats:
+    def _measure_of(self, variables: str, weights: Floats) -> Floats:
         measure = np.zeros(self._held.program.size)
         measure[places(self._grid).variables[variables]] = weights
         return measure
@@ -109,7 +124,7 @@ def tonnes_by_offer(market: Market, periods: slice) -> Floats:
     return market.tonnes_per_mw[periods][:, market.grid.generators.offers.unit].ravel()
 
 
-def _any_direction(size: int) -> Floats:
-    """Weights of no pattern: a set that has no width along them is a single point."""
+def _random_direction(size: int) -> Floats:
+    """Random weights. A convex set that has no width along them is almost surely one point."""
     draw = np.random.default_rng(0)
     return draw.uniform(0.5, 1.5, size) * draw.choice([-1, 1], size)

@@ -19,13 +19,14 @@ from market_sim.loads.system import LoadSystem
 from market_sim.scenarios.market import Market
 from market_sim.solvers import Program, solve, sparse
 
-ByBus: TypeAlias = float | Sequence[float] | Mapping[Any, float] | pd.Series
+ValuesByBus: TypeAlias = float | Sequence[float] | Mapping[Any, float] | pd.Series
 
-_ACCURATE, _TRIES = 1e-9, 20
-_WITHIN_SET = 1e-8  # loads this near the possible set, relatively, count as in it
+_ACCURATE = 1e-9  # a response with a smaller error than this is the best one
+_MOST_CALLS = 20  # of a system that takes only a few steps in each
+_WITHIN_SET = 1e-8  # a load this near the possible ones, relative to its size, counts as possible
 
 
-def load_response(market: Market, name: str, prices: ByBus) -> pd.Series:
+def load_response(market: Market, name: str, prices: ValuesByBus) -> pd.Series:
     """sigma(prices) of (5): the MW that a system draws at each of its buses, at flat prices.
 
     `prices` is one number, a mapping or series by bus, or a sequence over the system's buses.
@@ -43,7 +44,7 @@ def flat_response(
 
 def full_response(system: LoadSystem, signal: PriceSignal) -> Response:
     """The best response, even from agents that take only a few steps a round."""
-    for _ in range(_TRIES):
+    for _ in range(_MOST_CALLS):
         response = system.respond(signal)
         if response.error <= max(_ACCURATE, signal.tolerance):
             return response
@@ -51,31 +52,36 @@ def full_response(system: LoadSystem, signal: PriceSignal) -> Response:
     raise SolverError("a load system did not reach its best response; use the method `pairwise`")
 
 
-def value_function(market: Market, name: str, load_mw: ByBus, *, social: bool = False) -> float:
+def value_function(
+    market: Market, name: str, load_mw: ValuesByBus, *, social: bool = False
+) -> float:
     """J(s) of (4): the least potential Phi, in $, with which a system can draw exactly this load.
 
     With `social` it is J^SW of Lemma 1. It is infinite for a load that the system cannot draw.
     """
-    system, load = _system(market, name), _by_own_bus(market, name, load_mw, 0.0)
+    system = _system(market, name)
+    load = _by_own_bus(market, name, load_mw, 0.0)
     if not isinstance(system, Convex):
         raise InputError(f"loads.{name} offers no convex program, so its J is not known")
-    model, envelope = (
-        system.central_model("welfare" if social else "equilibrium"),
-        system.envelope(),
-    )
-    buses, power = np.arange(len(load)), largest(load, 1e-6)
-    none = np.empty(0)
+    model = system.central_model("welfare" if social else "equilibrium")
+    buses = np.arange(len(load))
+    size_mw = largest(load, 1e-6)
     price = market.grid.usual_price[market.layout.buses_of(name)]
+
+    # In place of a grid stands a program with no variables, whose rows ask for exactly this load.
+    none = np.empty(0)
     exactly = Program(sparse((0, 0)), none, sparse((len(load), 0)), -load, none, none, none, price)
+
+    # First find how near the system can come, with a slack above and below the load at each bus.
     signs = np.repeat([1.0, -1.0], len(load))
-    nearly = exactly.with_columns(np.tile(buses, 2), signs, cost=1.0, scale=power)
-    miss = solve(join(nearly, [(buses, replace(envelope, cost=0.0, hessian=None))])).x[
-        : nearly.size
-    ]
-    if largest(miss) > _WITHIN_SET * power:
+    nearly = exactly.with_columns(np.tile(buses, 2), signs, cost=1.0, scale=size_mw)
+    possible_loads = replace(system.envelope(), cost=0.0, hessian=None)
+    slack = solve(join(nearly, [(buses, possible_loads)])).x[: nearly.size]
+    if largest(slack) > _WITHIN_SET * size_mw:
         return math.inf
-    exactly = replace(exactly, rhs=exactly.rhs - nearly.matrix @ miss)
-    solve_together(exactly, [Guest(buses, model)], np.full(len(load), power))
+
+    exactly = replace(exactly, rhs=exactly.rhs - nearly.matrix @ slack)
+    solve_together(exactly, [Guest(buses, model)], np.full(len(load), size_mw))
     value = model.response().disutility if social else model.response().potential
     if math.isnan(value):
         raise InputError(f"loads.{name} is a game without a potential, so it has no J")
@@ -88,7 +94,7 @@ def _system(market: Market, name: str) -> LoadSystem:
     return (market if market.hours else with_known_impact(market)).loads[name]
 
 
-def _by_own_bus(market: Market, name: str, given: ByBus, default: float | None) -> Floats:
+def _by_own_bus(market: Market, name: str, given: ValuesByBus, default: float | None) -> Floats:
     buses = market.loads[name].buses
     if isinstance(given, Mapping | pd.Series):
         by_bus = {str(bus): value for bus, value in given.items()}

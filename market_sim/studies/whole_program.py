@@ -29,7 +29,7 @@ class WholeProgram(NamedTuple):
     solution: Solution
     dispatch: Dispatch
     flexible_load: sp.csr_array  # MW at each node, for each variable
-    stand_ins: Bools  # the variables of black boxes
+    stand_ins: Bools  # which variables stand in for black boxes
 
 
 def black_boxes(market: Market) -> list[str]:
@@ -39,21 +39,19 @@ def black_boxes(market: Market) -> list[str]:
 
 def whole_program(window: Result, hold_black_boxes: bool) -> WholeProgram:
     """A black box is held at its load, or else replaced by how it answers nearby prices."""
-    market, outcome, grid = window.market, window.solved(), window.market.grid
-    host, scales, boxes = (
-        dispatch_program(grid),
-        system_scales(market, outcome),
-        black_boxes(market),
-    )
+    market = window.market
+    outcome = window.solved()
+    grid = market.grid
+    host = dispatch_program(grid)
+    scales = system_scales(market, outcome)
+    boxes = black_boxes(market)
     models: dict[str, CentralModel] = {}
     for name, system in market.loads.items():
         if isinstance(system, Convex) and name not in boxes:
             models[name] = system.central_model("equilibrium")
             continue
-        price, response = (
-            outcome.dispatch.lmp[market.layout.buses_of(name)],
-            outcome.responses[name],
-        )
+        price = outcome.dispatch.lmp[market.layout.buses_of(name)]
+        response = outcome.responses[name]
         if hold_black_boxes:
             stand_in = _held(response.load_mw, price, scales[name])
         else:
@@ -73,8 +71,10 @@ def whole_program(window: Result, hold_black_boxes: bool) -> WholeProgram:
 
 
 def _held(load_mw: Floats, price: Floats, scales: Scales) -> ConvexProgram:
-    """A demand curve through the reported load and price. The equilibrium is only so exact, so
-    the load cannot simply be fixed."""
+    """A demand curve through the reported load and price.
+
+    The load cannot simply be fixed, because the loop balances it only to within a tolerance.
+    """
     slope = scales.price / scales.load
     return ConvexProgram(
         load=sp.eye_array(len(load_mw)),

@@ -106,7 +106,7 @@ def _totals(found: Result | Day) -> dict[str, Any]:
 def _of_learning(run: Run, market: Market) -> dict[str, Any]:
     began = perf_counter()
     found = learn(market, **run.settings)
-    cost = found.equilibrium.generation_cost if found.has_target else 0.0
+    cost = found.equilibrium.generation_cost if found.has_equilibrium else 0.0
     return dict.fromkeys(FINDINGS) | {
         **dict.fromkeys(("status", "reason"), found.status),
         "checked": False,

@@ -69,7 +69,7 @@ def _by_node(found: Learning, stacked: Floats) -> Floats:
 
 
 def _draw(found: Learning, left: Axes, right: Axes) -> None:
-    market, days, (lmp, stacked) = found.market, found.days, found.target
+    market, days, (lmp, stacked) = found.market, found.days, found.equilibrium_values
     load, settled = _by_node(found, days.load), _by_node(found, stacked[None])[0]
     liveliness = (load.std(axis=0) + 1e-9 * np.abs(load).mean(axis=0)).reshape(
         -1, len(market.buses)
@@ -92,10 +92,10 @@ def _draw(found: Learning, left: Axes, right: Axes) -> None:
                 linewidth=1.2,
                 label=name,
             )
-            if found.has_target:
+            if found.has_equilibrium:
                 ax.axhline(target[node], color=color, linestyle="--", linewidth=1)
         style.title(ax, words + when)
         ax.set(xlabel="Day", ylabel=label)
         style.plain_numbers(ax)
-    if found.has_target:
+    if found.has_equilibrium:
         left.plot([], [], color=style.GREY, linestyle="--", label="the equilibrium")

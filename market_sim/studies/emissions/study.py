@@ -17,79 +17,100 @@ from market_sim.grid.program import dispatch_program, network_part
 from market_sim.results.result import Result
 from market_sim.scenarios.market import Market
 from market_sim.solvers import OptimalSet, Program, RightSlopes, Solution, right_slopes
-from market_sim.studies.answer import HELD_LOADS
+from market_sim.studies.answer import HELD_LOADS, MODES
 from market_sim.studies.cleared_market import ClearedMarket
-from market_sim.studies.emissions.result import Emissions
+from market_sim.studies.emissions.result import INFEASIBLE, NOT_UNIQUE, Emissions
 from market_sim.studies.ranges import Range
 from market_sim.studies.ties import Ties, tonnes_by_offer
 from market_sim.studies.whole_program import black_boxes
 
-_TIE_BREAK = 1e-4  # of the usual price: what the dirtiest unit is charged or paid to break a tie
-_SAME = 1e-3  # of the highest emission rate
+# To break a tie, the dirtiest unit is charged or paid this share of the usual price.
+_TIE_BREAK = 1e-4
+# Two marginal figures agree if they differ by less than this share of the highest emission rate.
+_SAME = 1e-3
 
 
 class _InWindow(NamedTuple):
     emitted_t: Floats  # by period
     range_t: Range
-    fixed: RightSlopes
+    fixed: RightSlopes  # the tonnes for one more MW at each node
     flexible: RightSlopes
 
 
 @one_blas_thread()
 def emissions(market: Market, **settings: Any) -> Emissions:
-    """The total, each system's share, and the tonnes that one more MWh at each bus and period adds
-    over its window: with flexible loads held, and after they adjust. `settings` go to the loop.
+    """The total emissions, each load's share of them, and the marginal emissions.
 
-    The loads are those that the loop reports. Of equally cheap dispatches the cleanest is taken.
+    A marginal figure is what one more MWh at a bus in a period adds over that period's window. It
+    is given with the flexible loads held, and after they have adjusted. The loads are those that
+    the loop reports, and of equally cheap dispatches the cleanest is taken. `settings` go to the
+    loop.
     """
-    found = ClearedMarket(market, settings)
-    if not found.standing.sound:
-        return Emissions(market, found.standing)
-    arrays, shape = found.period_arrays, (2, *found.period_arrays.lmp.shape)
-    emitted, ranges, loads_unique = np.empty(len(arrays.lmp)), [], True
-    values, causes = np.empty(shape), np.zeros(shape, dtype=np.int8)
-    hidden = None if settings.get("progress") else True
+    cleared = ClearedMarket(market, settings)
+    if not cleared.reliability.verified:
+        return Emissions(market, cleared.reliability)
+    arrays = cleared.period_arrays
+    emitted_t = np.empty(len(arrays.lmp))
+    marginal = np.empty((len(MODES), *arrays.lmp.shape))
+    causes = np.zeros(marginal.shape, dtype=np.int8)
+    ranges = []
+    loads_unique = True
     for rows, window in tqdm(
-        found.windows(), "Emissions", len(arrays.summaries), False, disable=hidden
+        cleared.windows(),
+        desc="Emissions",
+        total=len(arrays.summaries),
+        leave=False,
+        disable=None if settings.get("progress") else True,
     ):
-        ties, hours = Ties(window), market.emission_hours[rows]
-        own = _in_window(window, ties, tonnes_by_offer(market, rows))
-        emitted[rows] = own.emitted_t
-        ranges.append(own.range_t)
+        ties = Ties(window)
+        found = _in_window(window, ties, tonnes_by_offer(market, rows))
+        emitted_t[rows] = found.emitted_t
+        ranges.append(found.range_t)
         loads_unique = loads_unique and ties.loads_are_unique(market.carries_over)
-        for mode, slopes in enumerate((own.fixed, own.flexible)):
-            values[mode, rows] = slopes.values.reshape(len(hours), -1) / hours[:, None]
-            causes[mode, rows] = (slopes.infeasible + 2 * slopes.open).reshape(len(hours), -1)
+        hours = market.emission_hours[rows]
+        for mode, slopes in enumerate((found.fixed, found.flexible)):
+            marginal[mode, rows] = slopes.values.reshape(len(hours), -1) / hours[:, None]
+            cause = INFEASIBLE * slopes.infeasible + NOT_UNIQUE * slopes.open
+            causes[mode, rows] = cause.reshape(len(hours), -1)
 
-    loads = {"stationary load": market.stationary_load, **arrays.load}
-    drawn = np.array([np.maximum(own, 0.0).sum(axis=1) for own in loads.values()])
-    shares = drawn / np.maximum(drawn.sum(axis=0), 1e-300) @ emitted
     notes = [] if loads_unique else [HELD_LOADS]
-    if boxes := black_boxes(market):
+    boxes = black_boxes(market)
+    if boxes:
         notes.append(f"How {listing(boxes)} adjusts is taken from its answers to nearby prices.")
     return Emissions(
         market,
-        found.standing,
-        float(emitted.sum()),
-        dict(zip(loads, shares.tolist())),
-        values,
-        causes,
-        tuple(notes),
-        Range.total(ranges),
-        loads_unique,
+        cleared.reliability,
+        total_t=float(emitted_t.sum()),
+        shares_t=_shares({"stationary load": market.stationary_load, **arrays.load}, emitted_t),
+        by_period=marginal,
+        causes=causes,
+        notes=tuple(notes),
+        range_t=Range.total(ranges),
+        loads_unique=loads_unique,
     )
 
 
+def _shares(loads: dict[str, Floats], emitted_t: Floats) -> dict[str, float]:
+    """Each period's tonnes, shared among the loads in proportion to what they draw."""
+    drawn = np.array([np.maximum(load, 0.0).sum(axis=1) for load in loads.values()])
+    fractions = drawn / np.maximum(drawn.sum(axis=0), 1e-300)
+    return dict(zip(loads, (fractions @ emitted_t).tolist()))
+
+
 def _in_window(window: Result, ties: Ties, tonnes: Floats) -> _InWindow:
-    market, outcome, grid = window.market, window.solved(), window.market.grid
+    """`tonnes` is what one MW of each offer emits."""
+    market = window.market
+    outcome = window.solved()
+    grid = market.grid
     # The loop's dispatch is exact for loads within its tolerance of those that it reports.
     host, reported = dispatch_program(grid), outcome.dispatch.solution(grid)
     host = replace(host, rhs=host.matrix @ reported.x)
     sizes = market.layout.sizes(outcome.stacked_load(), grid) / grid.usual_power[market.layout.bus]
     accuracy = window.check.tolerance * min(largest(sizes), 1.0)
 
-    range_t, output = ties.emissions_t(tonnes), outcome.dispatch.output
-    if range_t.is_open:
+    range_t = ties.emissions_t(tonnes)
+    output = outcome.dispatch.output
+    if range_t.is_open:  # move to the cleanest of the equally cheap dispatches
         measure = np.pad(tonnes, (0, host.size - len(tonnes)))
         output = output + OptimalSet(host, reported).least_move(measure)[: len(output)]
     emitted = (tonnes * output).reshape(grid.periods, -1).sum(axis=1)
@@ -112,8 +133,11 @@ def _slopes(
 def _slopes_under_either_rule(
     grid: Grid, program: Program, solution: Solution, tonnes: Floats, accuracy: float
 ) -> RightSlopes:
-    """Where the total itself is open, a slope counts only if it is the same whether ties go to
-    the cleanest units or to the dirtiest."""
+    """The slopes where equally cheap dispatches emit different totals.
+
+    A slope then counts only if it is the same whether ties go to the cleanest units or to the
+    dirtiest. A tiny carbon price, first positive and then negative, breaks them each way.
+    """
     carbon = np.pad(tonnes, (0, program.size - len(tonnes))) / largest(tonnes)
     carbon *= _TIE_BREAK * np.median(grid.usual_price)
     both = []

@@ -13,7 +13,15 @@ from market_sim.studies.answer import MODES, Answer, ByBus
 
 @dataclass(frozen=True)
 class Room:
-    """`mw` is infinite where nothing limits it. `when` lists the periods that bind most."""
+    """The headroom at one bus.
+
+    Attributes:
+        mw: The most constant load that fits; infinite if nothing limits it.
+        binds: The names of the limits that stop more from fitting.
+        when: The periods in which those limits press most.
+        curtailed_hours: For how long the new load is not served in full.
+        longest_hours: The longest unbroken stretch of that.
+    """
 
     mw: float
     binds: tuple[str, ...] = ()
@@ -24,7 +32,7 @@ class Room:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Headroom(Answer):
-    """`rooms` is by bus, with the flexible systems `fixed` and `flexible`."""
+    """What `headroom` finds. `rooms` is by bus, and then by mode: `fixed` or `flexible`."""
 
     curtail: float
     rooms: dict[str, dict[str, Room]]
@@ -36,56 +44,56 @@ class Headroom(Answer):
     @property
     def headroom_mw(self) -> dict[str, dict[str, float]]:
         return {
-            bus: {mode: room.mw for mode, room in own.items()} for bus, own in self.rooms.items()
+            bus: {mode: room.mw for mode, room in by_mode.items()}
+            for bus, by_mode in self.rooms.items()
         }
 
     @property
     def summary(self) -> list[str]:
         if not self.rooms:
-            return [f"No headroom was found: {self.standing.words}"]
+            return [f"No headroom was found: {self.reliability.explanation}"]
         ranked = sorted(self.rooms, key=lambda bus: self.rooms[bus]["flexible"].mw)
-        share = f", if {100 * self.curtail:g}% of its energy may go unserved" * bool(self.curtail)
-        said = [
-            f"Bus {ranked[-1]} can take {_amount(self.rooms[ranked[-1]])}{share}.",
-            self._why(ranked[-1]),
-        ]
-        if len(ranked) > 1:
-            least = ranked[0]
-            said += [
-                f"Bus {least}, which has the least room, can take {_amount(self.rooms[least])}.",
-                self._why(least),
-            ]
-        return [*filter(None, said), *self.notes]
+        worst, best = ranked[0], ranked[-1]
+        condition = ""
+        if self.curtail:
+            condition = f", if {100 * self.curtail:g}% of its energy may go unserved"
+        sentences = [f"Bus {best} can take {self._amount(best)}{condition}.", *self._why(best)]
+        if worst != best:
+            amount = self._amount(worst)
+            sentences.append(f"Bus {worst}, which has the least room, can take {amount}.")
+            sentences += self._why(worst)
+        return [*sentences, *self.notes]
 
     def frames(self) -> dict[str, Frame]:
-        free = [own["flexible"] for own in self.rooms.values()]
+        if not self.rooms:
+            return {}
         columns: dict[str, Any] = {
-            f"{mode}_mw": np.array([own[mode].mw for own in self.rooms.values()]) for mode in MODES
+            f"{mode}_mw": np.array([by_mode[mode].mw for by_mode in self.rooms.values()])
+            for mode in MODES
         }
+        flexible = [by_mode["flexible"] for by_mode in self.rooms.values()]
         if self.curtail:
-            columns |= {
-                key: np.array([getattr(room, key) for room in free])
-                for key in ("curtailed_hours", "longest_hours")
-            }
+            columns["curtailed_hours"] = np.array([room.curtailed_hours for room in flexible])
+            columns["longest_hours"] = np.array([room.longest_hours for room in flexible])
         if self.market.hours:
-            columns["when"] = ["".join(room.when[:1]) for room in free]
-        columns["binds"] = [listing(room.binds, 2) for room in free]
-        return {"headroom": Frame({"bus": list(self.rooms)}, columns)} if self.rooms else {}
+            columns["when"] = [room.when[0] if room.when else "" for room in flexible]
+        columns["binds"] = [listing(room.binds, 2) for room in flexible]
+        return {"headroom": Frame({"bus": list(self.rooms)}, columns)}
 
     def by_bus(self) -> ByBus:
-        rooms = (
+        mw = [
             self.rooms[bus]["flexible"].mw if bus in self.rooms else math.nan
             for bus in self.market.buses
-        )
-        return ByBus("Headroom, with flexible loads free to move", "MW", np.array(list(rooms)), 0)
+        ]
+        return ByBus("Headroom, with flexible loads free to move", "MW", np.array(mw), 0)
 
     def json_fields(self) -> dict[str, Any]:
+        def without_mw(room: Room) -> dict[str, Any]:
+            return {key: value for key, value in vars(room).items() if key != "mw"}
+
         limits = {
-            bus: {
-                mode: {key: own for key, own in vars(room).items() if key != "mw"}
-                for mode, room in both.items()
-            }
-            for bus, both in self.rooms.items()
+            bus: {mode: without_mw(room) for mode, room in by_mode.items()}
+            for bus, by_mode in self.rooms.items()
         }
         return {
             "curtail": self.curtail,
@@ -95,25 +103,26 @@ class Headroom(Answer):
             "notes": self.notes,
         }
 
-    def _why(self, bus: str) -> str:
+    def _amount(self, bus: str) -> str:
+        def in_words(room: Room) -> str:
+            return f"{room.mw:,.1f} MW" if math.isfinite(room.mw) else "any load"
+
+        fixed = in_words(self.rooms[bus]["fixed"])
+        flexible = in_words(self.rooms[bus]["flexible"])
+        if fixed == flexible:
+            return fixed
+        return f"{fixed} with flexible loads held, and {flexible} if they move"
+
+    def _why(self, bus: str) -> list[str]:
+        """What limits the bus, if anything does."""
         room = self.rooms[bus]["flexible"]
         if not room.binds:
-            return ""
+            return []
         when = f", most of all in period {room.when[0]}" if room.when else ""
-        cut = (
-            f" It is curtailed for {room.curtailed_hours:,g} h in all,"
-            f" and up to {room.longest_hours:,g} h at a stretch."
-        )
-        return f"What binds is {listing(room.binds, 3)}{when}." + cut * bool(self.curtail)
-
-
-def _amount(rooms: dict[str, Room]) -> str:
-    fixed, flexible = (
-        f"{rooms[mode].mw:,.1f} MW" if math.isfinite(rooms[mode].mw) else "any load"
-        for mode in MODES
-    )
-    return (
-        fixed
-        if fixed == flexible
-        else f"{fixed} with flexible loads held, and {flexible} if they move"
-    )
+        words = f"What binds is {listing(room.binds, 3)}{when}."
+        if self.curtail:
+            words += (
+                f" It is curtailed for {room.curtailed_hours:,g} h in all,"
+                f" and up to {room.longest_hours:,g} h at a stretch."
+            )
+        return [words]

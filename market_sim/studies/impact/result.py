@@ -9,9 +9,9 @@ import numpy as np
 from market_sim._types import Floats
 from market_sim.formats.frames import Frame
 from market_sim.formats.numerals import dollars
-from market_sim.results.verdicts import Standing
 from market_sim.studies.answer import Answer, ByBus
 from market_sim.studies.ranges import Range
+from market_sim.studies.reliability import Reliability
 
 _WORDS = {
     "without": "Without it",
@@ -23,11 +23,14 @@ _TOTALS = {"generation_cost": "$", "emissions_t": "t", "congestion_rent": "$"}
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """Over the whole horizon; NaN unless it converged. `loads` has each system's `payment`,
-    `disutility` and `cost`, their sum. `ranges` has the least and the most of a total, over all the
-    equilibria of this case."""
+    """The totals of one case over all periods. They are NaN unless it converged.
 
-    standing: Standing
+    Attributes:
+        loads: Each load system's `payment`, its `disutility`, and their sum, its `cost`.
+        ranges: The least and the most that each total can be, over all equilibria of the case.
+    """
+
+    reliability: Reliability
     generation_cost: float
     emissions_t: float
     congestion_rent: float
@@ -39,19 +42,22 @@ class Case:
 
     @property
     def status(self) -> str:
-        return self.standing.status
+        return self.reliability.status
 
-    def others(self, name: str) -> float:
-        """What all other loads pay and suffer, without any disutility that is not stated."""
-        systems = (own for other, own in self.loads.items() if other != name)
-        return float(
-            self.stationary_bill.sum()
-            + sum(own["payment"] + np.nan_to_num(own["disutility"]) for own in systems)
+    def cost_to_others(self, name: str) -> float:
+        """The payments and the stated disutility of every load but the system `name`."""
+        systems = sum(
+            costs["payment"] + np.nan_to_num(costs["disutility"])
+            for other, costs in self.loads.items()
+            if other != name
         )
+        return float(self.stationary_bill.sum() + systems)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Impact(Answer):
+    """What `impact` finds for the load system `of`."""
+
     of: str
     flat_price: float
     without: Case
@@ -66,62 +72,74 @@ class Impact(Answer):
 
     @property
     def summary(self) -> list[str]:
-        name, without, blind, found = self.of, self.without, self.price_blind, self.equilibrium
         failures = [
-            f"{_WORDS[key]}: {case.standing.words}"
+            f"{_WORDS[key]}: {case.reliability.explanation}"
             for key, case in self.cases.items()
-            if not case.standing.sound
+            if not case.reliability.verified
         ]
-        said = []
-        if without.standing.sound and found.standing.sound:
-            bill = found.stationary_bill.sum() - without.stationary_bill.sum()
-            others = found.others(name) - without.others(name)
-            generation = found.generation_cost - without.generation_cost
-            said += [
-                f"With {name}, the other loads' costs {_change(others)}.",
-                f"The stationary load's bills {_change(bill)}, "
-                f"and generation costs {_change(generation)}.",
-            ]
-            if found.emissions_t or without.emissions_t:
-                said.append(
-                    f"Emissions change by {found.emissions_t - without.emissions_t:+z,.1f} t."
-                )
-        if blind.standing.sound and found.standing.sound:
-            generation = found.generation_cost - blind.generation_cost
-            others = found.others(name) - blind.others(name)
-            said.append(
-                f"Against one flat price of {dollars(self.flat_price)}/MWh, its flexibility makes "
-                f"generation costs {_change(generation)}, "
-                f"and the other loads' costs {_change(others)}."
-            )
-        return [*said, *self._doubts(), *failures]
+        comparisons = [*self._effect_of_system(), *self._effect_of_flexibility()]
+        return [*comparisons, *self._what_is_not_unique(), *failures]
 
-    def _doubts(self) -> list[str]:
-        """What depends on which of a case's equilibria is taken."""
+    def _effect_of_system(self) -> list[str]:
+        before, after = self.without, self.equilibrium
+        if not (before.reliability.verified and after.reliability.verified):
+            return []
+        bill = after.stationary_bill.sum() - before.stationary_bill.sum()
+        others = after.cost_to_others(self.of) - before.cost_to_others(self.of)
+        generation = after.generation_cost - before.generation_cost
+        sentences = [
+            f"With {self.of}, the other loads' costs {_change(others)}.",
+            f"The stationary load's bills {_change(bill)}, "
+            f"and generation costs {_change(generation)}.",
+        ]
+        if after.emissions_t or before.emissions_t:
+            tonnes = after.emissions_t - before.emissions_t
+            sentences.append(f"Emissions change by {tonnes:+z,.1f} t.")
+        return sentences
 
-        def spans(total: str, amount: Callable[[float], str]) -> str:
-            ranges = ((key, case.ranges.get(total, Range())) for key, case in self.cases.items())
-            return "; ".join(
-                f"{own.words(amount)} {_WORDS[key].lower()}" for key, own in ranges if own.is_open
-            )
+    def _effect_of_flexibility(self) -> list[str]:
+        before, after = self.price_blind, self.equilibrium
+        if not (before.reliability.verified and after.reliability.verified):
+            return []
+        generation = after.generation_cost - before.generation_cost
+        others = after.cost_to_others(self.of) - before.cost_to_others(self.of)
+        return [
+            f"Against one flat price of {dollars(self.flat_price)}/MWh, its flexibility makes "
+            f"generation costs {_change(generation)}, "
+            f"and the other loads' costs {_change(others)}."
+        ]
 
-        doubts = [
+    def _what_is_not_unique(self) -> list[str]:
+        """A sentence for each figure that depends on which of a case's equilibria is taken."""
+        sentences = [
             f"{_WORDS[key]}, a limit is exactly reached, so prices and bills are not unique."
             for key, case in self.cases.items()
             if not case.prices_unique
         ]
-        if bills := spans("stationary_bill", dollars):
-            doubts.append(f"The stationary load could pay {bills}.")
-        if costs := spans("generation_cost", dollars):
-            doubts.append(f"The generation cost is not unique, and could be {costs}.")
-        if tonnes := spans("emissions_t", lambda tonnes: f"{tonnes:,.1f} t"):
-            doubts.append(
+        bills = self._open_ranges("stationary_bill", dollars)
+        costs = self._open_ranges("generation_cost", dollars)
+        tonnes = self._open_ranges("emissions_t", lambda amount: f"{amount:,.1f} t")
+        if bills:
+            sentences.append(f"The stationary load could pay {bills}.")
+        if costs:
+            sentences.append(f"The generation cost is not unique, and could be {costs}.")
+        if tonnes:
+            sentences.append(
                 f"Emissions are not unique, and could be {tonnes}. Each case counts its least."
             )
-        return doubts
+        return sentences
+
+    def _open_ranges(self, total: str, amount: Callable[[float], str]) -> str:
+        """The range of a total in words, for each case in which it is not unique."""
+        return "; ".join(
+            f"{case.ranges[total].words(amount)} {_WORDS[key].lower()}"
+            for key, case in self.cases.items()
+            if case.ranges.get(total, Range()).is_open
+        )
 
     def frames(self) -> dict[str, Frame]:
-        cases, buses = self.cases, {"bus": self.market.buses}
+        cases = self.cases
+        buses = {"bus": self.market.buses}
         totals = {key: np.array([getattr(case, key) for case in cases.values()]) for key in _TOTALS}
         totals["stationary_bill"] = np.array(
             [case.stationary_bill.sum() for case in cases.values()]
@@ -165,8 +183,8 @@ class Impact(Answer):
         def described(case: Case) -> dict[str, Any]:
             return {
                 "status": case.status,
-                "message": case.standing.message,
-                "check": {"passed": case.standing.passed},
+                "message": case.reliability.message,
+                "check": {"passed": case.reliability.passed},
                 **{key: getattr(case, key) for key in _TOTALS},
                 **{
                     key: dict(zip(self.market.buses, getattr(case, key)))
@@ -174,7 +192,7 @@ class Impact(Answer):
                 },
                 "loads": case.loads,
                 "prices_unique": case.prices_unique,
-                "ranges": {key: list(own) for key, own in case.ranges.items()},
+                "ranges": {key: list(ends) for key, ends in case.ranges.items()},
             }
 
         return {
@@ -185,8 +203,6 @@ class Impact(Answer):
 
 
 def _change(amount: float) -> str:
-    return (
-        "stay the same"
-        if abs(amount) < 0.005
-        else f"{'rise' if amount > 0 else 'fall'} by {dollars(abs(amount))}"
-    )
+    if abs(amount) < 0.005:
+        return "stay the same"
+    return f"{'rise' if amount > 0 else 'fall'} by {dollars(abs(amount))}"

@@ -1,4 +1,4 @@
-"""The market without a system, with it blind to prices, and at the equilibrium."""
+"""Clears three cases: without a load system, with it blind to prices, and with it as it is."""
 
 import math
 from dataclasses import replace
@@ -9,12 +9,12 @@ import numpy as np
 from market_sim._threads import one_blas_thread
 from market_sim._types import Floats
 from market_sim.errors import InputError, SolverError, unknown
-from market_sim.results.verdicts import Standing
 from market_sim.scenarios.market import Market
 from market_sim.studies.cleared_market import ClearedMarket
 from market_sim.studies.impact.blind import blind_response
 from market_sim.studies.impact.result import Case, Impact
 from market_sim.studies.ranges import Range
+from market_sim.studies.reliability import Reliability
 from market_sim.studies.ties import Ties, tonnes_by_offer
 
 
@@ -22,111 +22,119 @@ from market_sim.studies.ties import Ties, tonnes_by_offer
 def impact(market: Market, of: str, **settings: Any) -> Impact:
     """What the system `of` costs everyone else, and what its flexibility saves.
 
-    Price-blind, it answers the load-weighted mean LMP of the market without it, and takes the
-    earliest period on a tie; parked cars charge on arrival. The other systems adjust.
-    `settings` go to the loop.
+    In the price-blind case the system answers one flat price, the load-weighted mean LMP of the
+    market without it. It takes the earliest period on a tie, and parked cars charge on arrival.
+    The other systems adjust. `settings` go to the loop.
 
     Where a case has several equilibria, its emissions are those of the cleanest, so that cases
-    can be compared; and its `ranges` tell how far each total can differ.
+    can be compared. Its `ranges` tell how far each total can differ.
     """
     if of not in market.loads:
         raise InputError(f"{market.name}: {unknown('load system', of, market.loads)}")
     others = market.without(of)
-    alone, flat = ClearedMarket(others, settings, not others.loads), math.nan
-    if alone.standing.status == "converged":
-        energy = market.lengths[:, None] * (
-            market.stationary_load + alone.period_arrays.flexible_load()
-        )
-        weights = np.abs(energy) if energy.any() else np.ones(energy.shape)
-        flat = float(
-            np.average(alone.period_arrays.lmp[:, others.priced], weights=weights[:, others.priced])
-        )
-    cases = (
-        _case(market, alone),
-        _price_blind(market, of, flat, settings),
-        _case(market, ClearedMarket(market, settings)),
-    )
-    # That a blind load does not fit is a finding, and no failure of the study.
-    standings = [
-        case.standing for case in cases if case is not cases[1] or case.status != "infeasible"
-    ]
-    worst = max(
-        standings,
-        key=lambda own: (own.status == "infeasible", own.status != "converged", not own.passed),
-    )
-    return Impact(market, worst, of, flat, *cases)
+    cleared_without = ClearedMarket(others, settings, dispatch_only=not others.loads)
+    flat_price = _load_weighted_price(cleared_without)
+    without = _case(market, cleared_without)
+    price_blind = _price_blind_case(market, of, flat_price, settings)
+    equilibrium = _case(market, ClearedMarket(market, settings))
+
+    # That a price-blind load does not fit is an answer, and no failure of the study.
+    counted = [without, price_blind, equilibrium]
+    if price_blind.status == "infeasible":
+        counted = [without, equilibrium]
+    worst = max(counted, key=lambda case: case.reliability.severity)
+    return Impact(market, worst.reliability, of, flat_price, without, price_blind, equilibrium)
 
 
-def _price_blind(market: Market, name: str, price: float, settings: dict[str, Any]) -> Case:
+def _load_weighted_price(cleared: ClearedMarket) -> float:
+    """With no load at all it is the plain mean, and without an equilibrium NaN."""
+    if cleared.reliability.status != "converged":
+        return math.nan
+    market = cleared.market
+    arrays = cleared.period_arrays
+    energy = market.lengths[:, None] * (market.stationary_load + arrays.flexible_load())
+    weights = np.abs(energy) if energy.any() else np.ones(energy.shape)
+    return float(np.average(arrays.lmp[:, market.priced], weights=weights[:, market.priced]))
+
+
+def _price_blind_case(market: Market, name: str, price: float, settings: dict[str, Any]) -> Case:
+    """The system's answer to the flat price becomes stationary load, and the rest clears again."""
     if math.isnan(price):
-        return _failed(
-            market, Standing("not_converged", False, "The market without it gives no flat price.")
-        )
+        cause = "The market without it gives no flat price."
+        return _failed_case(market, Reliability("not_converged", False, cause))
     try:
         blind = blind_response(market, name, price)
     except SolverError as error:
-        return _failed(market, Standing("not_converged", False, f"It has no answer: {error}."))
-    held, others = np.zeros(market.stationary_load.shape), market.without(name)
-    held[:, market.layout.buses_of(name)] = blind.load_mw
-    found = ClearedMarket(_with_more(others, held), settings, not others.loads)
-    case = _case(market, found)
+        cause = f"It has no answer: {error}."
+        return _failed_case(market, Reliability("not_converged", False, cause))
+    blind_load = np.zeros(market.stationary_load.shape)
+    blind_load[:, market.layout.buses_of(name)] = blind.load_mw
+    others = _with_more_load(market.without(name), blind_load)
+    cleared = ClearedMarket(others, settings, dispatch_only=not others.loads)
+    case = _case(market, cleared)
     if case.status == "converged":
-        case.loads[name] = _costs(_paid(market, found, held).sum(), blind.disutility)
+        case.loads[name] = _costs(_paid(cleared, blind_load).sum(), blind.disutility)
     return case
 
 
-def _case(market: Market, found: ClearedMarket) -> Case:
-    """`market` has the true stationary load, which that of `found` may add a blind one to."""
-    if found.standing.status != "converged":
-        return _failed(market, found.standing)
-    arrays, own, grid = found.period_arrays, found.market, market.grid
-    net = own.stationary_load + arrays.flexible_load()
-    np.subtract.at(net.T, grid.generators.bus, arrays.output.T)
-    np.subtract.at(net.T, grid.storage.bus, arrays.storage_output.T)
-    payments = {
-        name: market.lengths @ (arrays.lmp[:, own.layout.buses_of(name)] * load).sum(axis=1)
-        for name, load in arrays.load.items()
-    }
-    ranges, prices_unique = _over_all_equilibria(market, found)
-    emitted = ranges["emissions_t"]
+def _case(market: Market, cleared: ClearedMarket) -> Case:
+    """`market` has the true stationary load. That of `cleared` may include a price-blind one."""
+    if cleared.reliability.status != "converged":
+        return _failed_case(market, cleared.reliability)
+    arrays = cleared.period_arrays
+    grid = market.grid
+
+    net_withdrawal = cleared.market.stationary_load + arrays.flexible_load()
+    np.subtract.at(net_withdrawal.T, grid.generators.bus, arrays.output.T)
+    np.subtract.at(net_withdrawal.T, grid.storage.bus, arrays.storage_output.T)
+
+    loads = {}
+    for name, load in arrays.load.items():
+        prices = arrays.lmp[:, cleared.market.layout.buses_of(name)]
+        payment = market.lengths @ (prices * load).sum(axis=1)
+        loads[name] = _costs(payment, arrays.disutility[name])
+
+    ranges, prices_unique = _over_all_equilibria(market, cleared)
+    if ranges["emissions_t"].is_open:
+        emissions_t = ranges["emissions_t"].least
+    else:
+        emissions_t = float(market.lengths @ arrays.output @ grid.generators.emission)
     return Case(
-        found.standing,
+        cleared.reliability,
         generation_cost=float(arrays.generation_cost.sum()),
-        emissions_t=emitted.least
-        if emitted.is_open
-        else float(market.lengths @ arrays.output @ grid.generators.emission),
-        congestion_rent=float(_paid(market, found, net).sum()),
-        stationary_bill=_paid(market, found, market.stationary_load),
+        emissions_t=emissions_t,
+        congestion_rent=float(_paid(cleared, net_withdrawal).sum()),
+        stationary_bill=_paid(cleared, market.stationary_load),
         mean_lmp=np.average(arrays.lmp, axis=0, weights=market.lengths),
-        loads={
-            name: _costs(payment, arrays.disutility[name]) for name, payment in payments.items()
-        },
+        loads=loads,
         prices_unique=prices_unique,
         ranges=ranges,
     )
 
 
-def _over_all_equilibria(market: Market, found: ClearedMarket) -> tuple[dict[str, Range], bool]:
+def _over_all_equilibria(market: Market, cleared: ClearedMarket) -> tuple[dict[str, Range], bool]:
     """The range of each total, and whether prices are unique."""
-    costs, tonnes, bills, prices_unique = [], [], [], True
-    for rows, window in found.windows():
+    costs, tonnes, bills = [], [], []
+    prices_unique = True
+    for rows, window in cleared.windows():
         ties = Ties(window)
         costs.append(ties.generation_cost())
         tonnes.append(ties.emissions_t(tonnes_by_offer(market, rows)))
         bills.append(ties.bill(market.stationary_load[rows].ravel()))
         prices_unique = prices_unique and ties.prices_are_unique
     totals = {"generation_cost": costs, "emissions_t": tonnes, "stationary_bill": bills}
-    return {key: Range.total(own) for key, own in totals.items()}, prices_unique
+    return {key: Range.total(by_window) for key, by_window in totals.items()}, prices_unique
 
 
-def _with_more(market: Market, load: Floats) -> Market:
+def _with_more_load(market: Market, load: Floats) -> Market:
     if market.day:
         return replace(market, day=replace(market.day, load=market.day.load + load))
     return replace(market, grid=replace(market.grid, load=market.grid.load + load[0]))
 
 
-def _paid(market: Market, found: ClearedMarket, load: Floats) -> Floats:
-    return market.lengths @ (np.nan_to_num(found.period_arrays.lmp) * load)
+def _paid(cleared: ClearedMarket, load: Floats) -> Floats:
+    """What a load by period and bus pays at each bus, over all periods."""
+    return cleared.market.lengths @ (np.nan_to_num(cleared.period_arrays.lmp) * load)
 
 
 def _costs(payment: float, disutility: float) -> dict[str, float]:
@@ -137,6 +145,6 @@ def _costs(payment: float, disutility: float) -> dict[str, float]:
     }
 
 
-def _failed(market: Market, standing: Standing) -> Case:
+def _failed_case(market: Market, reliability: Reliability) -> Case:
     unknown_by_bus = np.full(len(market.buses), np.nan)
-    return Case(standing, math.nan, math.nan, math.nan, unknown_by_bus, unknown_by_bus, {})
+    return Case(reliability, math.nan, math.nan, math.nan, unknown_by_bus, unknown_by_bus, {})

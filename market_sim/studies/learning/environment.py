@@ -1,4 +1,4 @@
-"""A PettingZoo environment: some are played from outside, and the rest answer remembered prices."""
+"""A PettingZoo environment: players act from outside, and the others answer remembered prices."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -30,13 +30,16 @@ _SAME_PRICES = 1e-6  # of the usual price; another machine may round otherwise
 
 @dataclass
 class _Episode:
-    """Enough to play the days so far again. A copy of the environment does that, since solvers
-    cannot be copied, and ones that began afresh might break ties another way."""
+    """All that is needed to play the days so far again.
+
+    A copy of the environment does that, because solvers cannot be copied, and solvers that began
+    afresh in mid-episode might break ties another way.
+    """
 
     rng: np.random.Generator  # as it was before the first day
-    own_systems: dict[str, LoadSystem] | None  # users' agents then; None if they cannot be copied
+    user_systems: dict[str, LoadSystem] | None  # as they were then; None if they cannot be copied
     remembered: Floats  # prices, after the last day
-    wishes: list[dict[str, Floats]] = field(default_factory=list)
+    scaled_actions: list[dict[str, Floats]] = field(default_factory=list)  # by day
 
 
 class MarketEnv(ParallelEnv):
@@ -50,13 +53,15 @@ class MarketEnv(ParallelEnv):
         most_mw: float | None,
         settings: dict[str, Any],
     ) -> None:
-        self.metadata, self.render_mode = {"name": "market_sim_v0", "render_modes": []}, None
+        self.metadata = {"name": "market_sim_v0", "render_modes": []}
+        self.render_mode = None
         self._settings = checked = LearningSettings.of(**settings)
         self._dispersion = checked.dispersion if "dispersion" in settings else None
         if most_mw is not None and not 0 < most_mw < math.inf:
             raise InputError(f"most_mw should be a positive number, not {most_mw}")
         self._market = window = with_known_impact(market.as_one("the environment"))
-        self._roles, self._rng = _roles(window, players), np.random.default_rng(checked.seed)
+        self._roles = _roles(window, players)
+        self._rng = np.random.default_rng(checked.seed)
         self.possible_agents: list[str] = list(self._roles)
         self.agents: list[str] = []
         self._learning_day: LearningDay | None = None
@@ -65,10 +70,14 @@ class MarketEnv(ParallelEnv):
         self.action_spaces, self.observation_spaces = {}, {}
         for agent, (name, member) in self._roles.items():
             nodes = window.layout.buses_of(name)
-            size, self.scale[agent] = len(nodes), 3 * float(window.grid.usual_price[nodes].max())
+            # A system that is played whole is told prices. A member chooses its load.
+            size = len(nodes)
+            self.scale[agent] = 3 * float(window.grid.usual_price[nodes].max())
             if member is not None:
                 _, _, size, most = window.having(Playable)[name].seats()[member]
-                self.scale[agent] = most if math.isfinite(most) else most_mw or self._ample[name]
+                if not math.isfinite(most):
+                    most = most_mw or self._default_most_mw[name]
+                self.scale[agent] = most
             self.action_spaces[agent] = Box(0.0, 1.0, (size,), np.float64)
             self.observation_spaces[agent] = Box(-np.inf, np.inf, nodes.shape, np.float64)
 
@@ -83,9 +92,10 @@ class MarketEnv(ParallelEnv):
     ) -> tuple[ByAgent, ByAgent]:
         if seed is not None:
             self._rng = np.random.default_rng(seed)
-        rng, own_systems = deepcopy(self._rng), _copies_of_own_systems(self._market)
+        rng = deepcopy(self._rng)
+        user_systems = _copies_of_user_systems(self._market)
         self._learning_day = self._new_learning_day()
-        self._episode = _Episode(rng, own_systems, self._learning_day.remembered)
+        self._episode = _Episode(rng, user_systems, self._learning_day.remembered)
         self.agents = list(self.possible_agents)
         return self._observed(self._learning_day.remembered), {agent: {} for agent in self.agents}
 
@@ -97,25 +107,24 @@ class MarketEnv(ParallelEnv):
         if not hasattr(actions, "get"):
             raise wrong_argument("step", "actions", "a dict by agent", described(actions))
         self._learning_day = learning_day = self._learning_day or self._replayed(self._episode)
-        self._wishes = {agent: self._wish(agent, actions.get(agent)) for agent in self.agents}
-        outcome, agents = learning_day.play(), self.agents
-        self._episode.wishes.append(self._wishes)
+        self._scaled_actions = {
+            agent: self._scaled_action(agent, actions.get(agent)) for agent in self.agents
+        }
+        outcome = learning_day.play()
+        agents = self.agents
+        self._episode.scaled_actions.append(self._scaled_actions)
         self._episode.remembered = learning_day.remembered
-        over = learning_day.days >= self._settings.days
-        self.agents = [] if over else agents
+        is_last_day = learning_day.days >= self._settings.days
+        self.agents = [] if is_last_day else agents
         shed = self._market.period_hours * float(np.abs(outcome.dispatch.shed).sum())
         infos = {
             agent: {"system_load_mw": outcome.responses[name].load_mw, "shed_mwh": shed}
             for agent, (name, _) in self._roles.items()
         }
-        observed = self._observed(outcome.dispatch.lmp)
-        return (
-            observed,
-            self._rewards(outcome),
-            dict.fromkeys(agents, False),
-            dict.fromkeys(agents, over),
-            infos,
-        )
+        observations = self._observed(outcome.dispatch.lmp)
+        terminations = dict.fromkeys(agents, False)
+        truncations = dict.fromkeys(agents, is_last_day)
+        return observations, self._rewards(outcome), terminations, truncations, infos
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_learning_day": None}
@@ -127,15 +136,15 @@ class MarketEnv(ParallelEnv):
         return LearningDay(market, model, settings.value_of_lost_load, stand_ins)
 
     def _replayed(self, episode: _Episode) -> LearningDay:
-        own_systems = deepcopy(episode.own_systems or {})
-        self._market = replace(self._market, loads={**self._market.loads, **own_systems})
+        user_systems = deepcopy(episode.user_systems or {})
+        self._market = replace(self._market, loads={**self._market.loads, **user_systems})
         self._rng = deepcopy(episode.rng)
         learning_day = self._new_learning_day()
-        for wishes in episode.wishes:
-            self._wishes = wishes
+        for scaled_actions in episode.scaled_actions:
+            self._scaled_actions = scaled_actions
             learning_day.play()
         error = np.abs(learning_day.remembered - episode.remembered) / self._market.grid.usual_price
-        if episode.own_systems is None or error.max() > _SAME_PRICES:
+        if episode.user_systems is None or error.max() > _SAME_PRICES:
             raise SolverError(
                 f"{self._market.name}: this copy cannot go on, since its days came out otherwise "
                 "when played again; call reset, or give your agents a random generator of their own"
@@ -143,18 +152,18 @@ class MarketEnv(ParallelEnv):
         return learning_day
 
     @cached_property
-    def _ample(self) -> dict[str, float]:
+    def _default_most_mw(self) -> dict[str, float]:
         """By system, twice the most that it draws in a period if everyone takes prices."""
         found = clear(self._market.taking_prices(), check="certificate")
         if not found.converged:
             raise InputError(f"{self._market.name}: give most_mw; no equilibrium shows a scale")
         periods = self._market.grid.periods
         return {
-            name: 2 * float(own.load_mw.reshape(periods, -1).sum(axis=1).max()) or 1.0
-            for name, own in found.solved().responses.items()
+            name: 2 * float(response.load_mw.reshape(periods, -1).sum(axis=1).max()) or 1.0
+            for name, response in found.solved().responses.items()
         }
 
-    def _wish(self, agent: str, action: Any) -> Floats:
+    def _scaled_action(self, agent: str, action: Any) -> Floats:
         shape = self.action_spaces[agent].shape
         try:
             shares = np.asarray(action, dtype=float)
@@ -169,14 +178,17 @@ class MarketEnv(ParallelEnv):
         return self.scale[agent] * np.clip(shares.ravel(), 0.0, 1.0)
 
     def _stand_in(self, name: str, model: LearningModel) -> Learner:
+        """What answers for a played system: it follows the players' actions of the day."""
         system = self._market.loads[name]
         if not isinstance(system, Playable):
             told = system.learner(model)
-            return lambda price: told(self._wishes[name])
-        agents = {str(member): agent for agent, (own, member) in self._roles.items() if own == name}
-        players = Players(system, list(agents))
+            return lambda price: told(self._scaled_actions[name])
+        agent_of = {
+            str(member): agent for agent, (owner, member) in self._roles.items() if owner == name
+        }
+        players = Players(system, list(agent_of))
         return lambda price: players.answer(
-            {own: self._wishes[agent] for own, agent in agents.items()}, price
+            {member: self._scaled_actions[agent] for member, agent in agent_of.items()}, price
         )
 
     def _observed(self, lmp: Floats) -> ByAgent:
@@ -186,14 +198,14 @@ class MarketEnv(ParallelEnv):
         }
 
     def _rewards(self, outcome: Outcome) -> dict[str, float]:
-        market, payoffs = self._market, dict[str, float]()
+        market = self._market
+        payoffs: dict[str, float] = {}
         for name in {name for name, _ in self._roles.values()}:
             system, response = market.loads[name], outcome.responses[name]
             price = outcome.dispatch.lmp[market.layout.buses_of(name)]
             if isinstance(system, Playable):
-                payoffs |= {
-                    f"{name}.{own}": gain for own, gain in system.payoffs(response, price).items()
-                }
+                for member, payoff in system.payoffs(response, price).items():
+                    payoffs[f"{name}.{member}"] = payoff
             else:
                 charges = system.charges_paid(response) if isinstance(system, Chargeable) else 0.0
                 payoffs[name] = -float(
@@ -202,10 +214,11 @@ class MarketEnv(ParallelEnv):
         return {agent: market.period_hours * payoffs[agent] for agent in self._roles}
 
 
-def _copies_of_own_systems(market: Market) -> dict[str, LoadSystem] | None:
+def _copies_of_user_systems(market: Market) -> dict[str, LoadSystem] | None:
     """Users' agents may remember. One that cannot be copied may still be played against."""
+    systems = {name: system for name, system in market.loads.items() if system.kind not in BUILT_IN}
     try:
-        return deepcopy({k: own for k, own in market.loads.items() if own.kind not in BUILT_IN})
+        return deepcopy(systems)
     except Exception:
         return None
 
@@ -219,8 +232,9 @@ def _roles(market: Market, players: Iterable[str] | None) -> dict[str, tuple[str
         else:
             known[name] = name, None
     wanted = list(market.having(Playable) if players is None else players)
-    for player in (own for own in wanted if own not in known and own not in market.loads):
-        raise InputError(f"{market.name}: {unknown('player', player, known)}")
+    for player in wanted:
+        if player not in known and player not in market.loads:
+            raise InputError(f"{market.name}: {unknown('player', player, known)}")
     if not wanted:
         raise InputError(f"{market.name}: nobody plays; choose players from {listing(known)}")
     return {agent: role for agent, role in known.items() if agent in wanted or role[0] in wanted}

@@ -1,4 +1,4 @@
-"""One day after another: loads answer the prices that they remember, and are dispatched."""
+"""The day that learning repeats: loads answer the prices that they remember, and are served."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -20,8 +20,11 @@ from market_sim.solvers import Infeasible
 
 
 class LearningDay:
-    """Memories begin with the prices of the stationary load alone. `stand_ins` answer in place
-    of the systems that they name."""
+    """Each call of `play` is one more day.
+
+    `remembered` is the prices that everyone remembers. It begins with those of the stationary load
+    alone. `stand_ins` answer in place of the load systems that they name.
+    """
 
     def __init__(
         self,
@@ -30,7 +33,8 @@ class LearningDay:
         lost_load: float,
         stand_ins: Mapping[str, Learner],
     ) -> None:
-        self._market, self._memory = market, model.memory
+        self._market = market
+        self._memory = model.memory
         self.value_of_lost_load = above_every_offer(market.grid, lost_load)
         self._shedding = FixedLoadDispatcher(market.grid, self.value_of_lost_load)
         self._learners = {
@@ -42,7 +46,9 @@ class LearningDay:
 
     @one_blas_thread()
     def play(self) -> Outcome:
-        market, layout, responses = self._market, self._market.layout, {}
+        market = self._market
+        layout = market.layout
+        responses = {}
         self.days += 1
         for name, learner in self._learners.items():
             responses[name] = learner(self.remembered[layout.buses_of(name)])
@@ -51,13 +57,13 @@ class LearningDay:
                     f"{market.name}: on day {self.days}, {name} wants unlimited power at the "
                     "prices that it remembers; its demand needs a limit or a slope"
                 )
-        load = np.concatenate([[], *(own.load_mw for own in responses.values())])
+        load = np.concatenate([[], *(response.load_mw for response in responses.values())])
         dispatch = self._dispatch(market.grid.load + totals(layout.bus, load, len(market.buses)))
         self.remembered = self._memory * self.remembered + (1 - self._memory) * dispatch.lmp
         return Outcome(dispatch, responses)
 
     def _dispatch(self, load: Floats) -> Dispatch:
-        """Load is shed only if it cannot be served, even where congestion makes serving dearer."""
+        """Load is shed only if it cannot be served, even if shedding would cost less."""
         dispatch = self._shedding(load)
         if dispatch.shed.any():
             with suppress(Infeasible):
@@ -70,7 +76,7 @@ class LearningDay:
 
 
 def above_every_offer(grid: Grid, value_of_lost_load: float) -> float:
-    """The value of lost load; or, if a unit asks that much, twice the highest offer."""
+    """The value of lost load, raised to twice the highest offer if a unit asks that much."""
     offers = grid.generators.offers
     highest = largest(offers.marginal_cost(np.where(np.isfinite(offers.upper), offers.upper, 0.0)))
     return value_of_lost_load if value_of_lost_load > highest else 2 * highest

@@ -1,4 +1,4 @@
-"""The door to the PettingZoo environment, which needs an extra."""
+"""Makes the PettingZoo environment, if the extra that it needs is installed."""
 
 from collections.abc import Iterable
 from importlib.util import find_spec

@@ -21,7 +21,7 @@ _PRICE = "$/MWh"
 
 
 class Days(NamedTuple):
-    """A row for each day. Prices are by period and bus, and loads are stacked."""
+    """A row for each day. Prices are by period and bus; loads by system, period and bus."""
 
     lmp: Floats
     load: Floats
@@ -48,56 +48,58 @@ class Learning(Answer):
 
     @property
     def mean_load_mw(self) -> dict[str, dict[str, float]]:
-        return {
-            name: dict(
-                zip(system.buses, self.load_of(name, self._later.load).mean(axis=0).tolist())
-            )
-            for name, system in self.market.loads.items()
-        }
+        by_system = {}
+        for name, system in self.market.loads.items():
+            mean = self.load_of(name, self._later_half.load).mean(axis=0)
+            by_system[name] = dict(zip(system.buses, mean.tolist()))
+        return by_system
 
     @property
     def price_spread(self) -> dict[str, float]:
         """By bus, the standard deviation of its price from day to day."""
-        return self._by_bus(self._later.lmp.std(axis=0))
+        return self._by_bus(self._later_half.lmp.std(axis=0))
 
     @property
     def load_spread_mw(self) -> float:
         """The largest standard deviation of a system's load at a bus."""
-        return float(self._later.load.std(axis=0).max(initial=0.0))
+        return float(self._later_half.load.std(axis=0).max(initial=0.0))
 
     @property
     def distance(self) -> dict[str, float]:
-        """Of the mean prices and loads from the equilibrium: the largest gap over the largest."""
-        load = self.target[1]
-        gap = np.abs(self._later.load.mean(axis=0) - load).max(initial=0.0)
+        """How far the mean prices and loads are from the equilibrium's.
+
+        Each is the largest gap, as a share of the equilibrium's largest value.
+        """
+        _, load = self.equilibrium_values
+        gap = np.abs(self._later_half.load.mean(axis=0) - load).max(initial=0.0)
         return {
-            "price": float(self._price_distance(self._later.lmp.mean(axis=0))),
+            "price": float(self._price_distance(self._later_half.lmp.mean(axis=0))),
             "load": float(gap / (largest(np.nan_to_num(load)) or 1.0)),
         }
 
     @property
     def generation_cost(self) -> float:
-        return float(self._later.generation_cost.mean())
+        return float(self._later_half.generation_cost.mean())
 
     @property
     def social_cost(self) -> float:
-        return float(self._later.social_cost.mean())
+        return float(self._later_half.social_cost.mean())
 
     @property
     def excess_cost(self) -> float:
         """The mean social cost less the equilibrium's."""
-        if not self.has_target or self._sheds_too_cheaply:
+        if not self.has_equilibrium or self._sheds_too_cheaply:
             return np.nan
         return self.social_cost - self.equilibrium.social_cost
 
     @property
-    def has_target(self) -> bool:
-        return self.equilibrium.converged and self.equilibrium.check.passed
+    def has_equilibrium(self) -> bool:
+        return self.equilibrium.verified
 
     @cached_property
-    def target(self) -> tuple[Floats, Floats]:
+    def equilibrium_values(self) -> tuple[Floats, Floats]:
         """The equilibrium's prices and loads; NaN if it was not found."""
-        if not self.has_target:
+        if not self.has_equilibrium:
             return np.nan * self.days.lmp[0], np.nan * self.days.load[0]
         return self.equilibrium.solved().dispatch.lmp, self.equilibrium.solved().stacked_load()
 
@@ -107,144 +109,154 @@ class Learning(Answer):
 
     @property
     def summary(self) -> list[str]:
-        count, spread = len(self._later.lmp), self.price_spread
-        bus, shedding = max(spread, key=spread.__getitem__), int((self.days.shed_mwh > 0).sum())
-        swing = f"The standard deviation of prices is up to ${spread[bus]:,.2f}/MWh, at bus {bus}."
-        if spread[bus] < 0.005:
-            swing = "Prices hardly change from day to day."
-        later = f"Over the last {count:,} of {self.settings.days:,} days"
-        price, load = self.distance.values()
-        near = f"{later}, mean prices are up to {price:.1%} from the equilibrium's"
-        said = [near + f", and mean loads {load:.1%}" * bool(self.market.loads) + ".", swing]
-        if not self.has_target:
-            said = [
-                f"{later}, there is no equilibrium to compare prices with.",
-                swing,
+        last_days = f"Over the last {len(self._later_half.lmp):,} of {self.settings.days:,} days"
+        if self.has_equilibrium:
+            distance = self.distance
+            gaps = f"mean prices are up to {distance['price']:.1%} from the equilibrium's"
+            if self.market.loads:
+                gaps += f", and mean loads {distance['load']:.1%}"
+            sentences = [f"{last_days}, {gaps}.", self._swing_sentence()]
+        else:
+            sentences = [
+                f"{last_days}, there is no equilibrium to compare prices with.",
+                self._swing_sentence(),
                 f"{self.equilibrium.headline}. {self.equilibrium.message}",
             ]
-        if np.isfinite(excess := self.excess_cost):
+        excess = self.excess_cost
+        if np.isfinite(excess):
             than = "more" if excess >= 0 else "less"
-            said.append(
+            sentences.append(
                 f"A day costs society {dollars(abs(excess))} {than} than at the equilibrium."
             )
-        if shedding:
-            lost = self.settings.value_of_lost_load
-            said.append(
-                f"Load was shed or spilled on {shedding:,} of all the days, at ${lost:,.0f}/MWh."
+        shedding_days = int((self.days.shed_mwh > 0).sum())
+        if shedding_days:
+            sentences.append(
+                f"Load was shed or spilled on {shedding_days:,} of all the days, "
+                f"at ${self.settings.value_of_lost_load:,.0f}/MWh."
             )
         if self._sheds_too_cheaply:
-            said.append(
+            sentences.append(
                 "The equilibrium pays higher prices than that to serve all load, so the costs "
                 "cannot be compared; raise value_of_lost_load."
             )
-        return said
+        return sentences
+
+    def _swing_sentence(self) -> str:
+        spread = self.price_spread
+        bus = max(spread, key=spread.__getitem__)
+        if spread[bus] < 0.005:
+            return "Prices hardly change from day to day."
+        return f"The standard deviation of prices is up to ${spread[bus]:,.2f}/MWh, at bus {bus}."
 
     def load_of(self, name: str, stacked: Floats) -> Floats:
-        """By the system's buses: the mean over the periods."""
+        """One system's part of all systems' loads, by its buses, as the mean over the periods."""
         return self.over_periods(stacked[..., self.equilibrium.market.layout.parts[name]])
 
     def over_periods(self, values: Floats) -> Floats:
+        """The mean over the periods, where the last axis is by period and bus."""
         return values.reshape(*values.shape[:-1], len(self.market.lengths), -1).mean(axis=-2)
 
     def frames(self) -> dict[str, Frame]:
-        market, later, (lmp, load) = self.market, self._later, self.target
-        prices = {
-            "mean_lmp": later.lmp.mean(axis=0),
-            "spread": later.lmp.std(axis=0),
-            "equilibrium_lmp": lmp,
+        market = self.market
+        by_node = {
+            "mean_lmp": self._later_half.lmp.mean(axis=0),
+            "spread": self._later_half.lmp.std(axis=0),
+            "equilibrium_lmp": self.equilibrium_values[0],
         }
-        pairs = [(name, bus) for name, own in market.loads.items() for bus in own.buses]
-        loads = {
-            key: np.concatenate([[], *(self.load_of(name, own) for name in market.loads)])
-            for key, own in (("mean_mw", later.load.mean(axis=0)), ("equilibrium_mw", load))
-        }
-        history = self._totals | dict(
-            zip((f"lmp.{bus}" for bus in market.buses), self.over_periods(self.days.lmp).T)
-        )
-        for name, system in market.loads.items():
-            history |= dict(
-                zip(
-                    (f"load.{name}.{bus}" for bus in system.buses),
-                    self.load_of(name, self.days.load).T,
-                )
-            )
+        by_bus = {key: self.over_periods(prices) for key, prices in by_node.items()}
+        units = dict.fromkeys(by_node, _PRICE)
         frames = {
-            "prices": Frame(
-                {"bus": market.buses},
-                {key: self.over_periods(own) for key, own in prices.items()},
-                dict.fromkeys(prices, _PRICE),
-            ),
-            "loads": Frame(
-                {"system": [name for name, _ in pairs], "bus": [bus for _, bus in pairs]}, loads
-            ),
-            "history": Frame(
-                {"day": range(1, self.settings.days + 1)},
-                history,
-                {"generation_cost": "$", "social_cost": "$"},
-            ),
+            "prices": Frame({"bus": market.buses}, by_bus, units),
+            "loads": self._loads_frame(),
+            "history": self._history_frame(),
         }
         if market.hours:
             nodes = {
                 "hour": [hour for hour in market.hours for _ in market.buses],
                 "bus": market.buses * len(market.hours),
             }
-            frames["prices_by_hour"] = Frame(nodes, prices, dict.fromkeys(prices, _PRICE))
+            frames["prices_by_hour"] = Frame(nodes, by_node, units)
         return frames
 
+    def _loads_frame(self) -> Frame:
+        systems = self.market.loads
+
+        def by_system_and_bus(stacked: Floats) -> Floats:
+            return np.concatenate([[], *(self.load_of(name, stacked) for name in systems)])
+
+        labels = {
+            "system": [name for name, system in systems.items() for _ in system.buses],
+            "bus": [bus for system in systems.values() for bus in system.buses],
+        }
+        columns = {
+            "mean_mw": by_system_and_bus(self._later_half.load.mean(axis=0)),
+            "equilibrium_mw": by_system_and_bus(self.equilibrium_values[1]),
+        }
+        return Frame(labels, columns)
+
+    def _history_frame(self) -> Frame:
+        columns = dict(self._totals)
+        for bus, prices in zip(self.market.buses, self.over_periods(self.days.lmp).T):
+            columns[f"lmp.{bus}"] = prices
+        for name, system in self.market.loads.items():
+            for bus, loads in zip(system.buses, self.load_of(name, self.days.load).T):
+                columns[f"load.{name}.{bus}"] = loads
+        days = range(1, self.settings.days + 1)
+        return Frame({"day": days}, columns, {"generation_cost": "$", "social_cost": "$"})
+
     def by_bus(self) -> ByBus | None:
-        spread = np.array([*self.price_spread.values()])
-        return (
-            ByBus("The swing of prices from day to day", _PRICE, spread, 2)
-            if len(spread) > 2
-            else None
-        )
+        spread = np.array(list(self.price_spread.values()))
+        if len(spread) <= 2:  # a map would say no more than the table
+            return None
+        return ByBus("The swing of prices from day to day", _PRICE, spread, 2)
 
     def json_fields(self) -> dict[str, Any]:
-        found, systems = self.equilibrium, self.market.loads.items()
-        history = [
-            {"day": day + 1, **{key: own[day] for key, own in self._totals.items()}}
-            | {
-                "lmp": self._by_bus(lmp),
-                "load_mw": {
-                    name: dict(zip(own.buses, self.load_of(name, load))) for name, own in systems
-                },
-            }
-            for day, (lmp, load) in enumerate(zip(self.days.lmp, self.days.load))
-        ]
-        keys = (
-            "mean_load_mw",
-            "price_spread",
-            "load_spread_mw",
-            "distance",
-            "generation_cost",
-            "social_cost",
-            "excess_cost",
-        )
         return {
             **self.settings.model_dump(),
-            **{key: getattr(self, key) for key in keys},
-            "mean_lmp": self._by_bus(self._later.lmp.mean(axis=0)),
+            "mean_load_mw": self.mean_load_mw,
+            "price_spread": self.price_spread,
+            "load_spread_mw": self.load_spread_mw,
+            "distance": self.distance,
+            "generation_cost": self.generation_cost,
+            "social_cost": self.social_cost,
+            "excess_cost": self.excess_cost,
+            "mean_lmp": self._by_bus(self._later_half.lmp.mean(axis=0)),
             "equilibrium": {
-                "check": {"passed": found.check.passed},
-                **{
-                    key: getattr(found, key) for key in ("status", "generation_cost", "social_cost")
-                },
+                "check": {"passed": self.equilibrium.passed},
+                "status": self.equilibrium.status,
+                "generation_cost": self.equilibrium.generation_cost,
+                "social_cost": self.equilibrium.social_cost,
             },
-            "history": history,
+            "history": [self._day_as_json(day) for day in range(self.settings.days)],
+        }
+
+    def _day_as_json(self, day: int) -> dict[str, Any]:
+        return {
+            "day": day + 1,
+            **{key: by_day[day] for key, by_day in self._totals.items()},
+            "lmp": self._by_bus(self.days.lmp[day]),
+            "load_mw": {
+                name: dict(zip(system.buses, self.load_of(name, self.days.load[day])))
+                for name, system in self.market.loads.items()
+            },
         }
 
     def to_dict(self) -> dict[str, Any]:
         """Days of learning have no check to pass."""
-        return {key: own for key, own in super().to_dict().items() if key != "check"}
+        return {key: value for key, value in super().to_dict().items() if key != "check"}
 
     @property
     def _sheds_too_cheaply(self) -> bool:
-        highest_price = largest(np.nan_to_num(self.target[0]))
-        return bool(self._later.shed_mwh.any()) and highest_price > self.settings.value_of_lost_load
+        """Whether load was shed for less than the equilibrium pays to serve it."""
+        highest_price = largest(np.nan_to_num(self.equilibrium_values[0]))
+        return (
+            bool(self._later_half.shed_mwh.any())
+            and highest_price > self.settings.value_of_lost_load
+        )
 
     @cached_property
-    def _later(self) -> Days:
-        return Days(*(own[len(own) // 2 :] for own in self.days))
+    def _later_half(self) -> Days:
+        return Days(*(by_day[len(by_day) // 2 :] for by_day in self.days))
 
     @cached_property
     def _totals(self) -> dict[str, Floats]:
@@ -254,10 +266,10 @@ class Learning(Answer):
         return costs | {"price_distance": self.daily_distance}
 
     def _price_distance(self, lmp: Floats) -> Floats:
-        window, target = self.equilibrium.market, self.target[0]
-        return np.abs(lmp - target)[..., window.priced].max(axis=-1) / window.grid.price_scale(
-            np.nan_to_num(target)
-        )
+        window = self.equilibrium.market
+        target, _ = self.equilibrium_values
+        largest_gap = np.abs(lmp - target)[..., window.priced].max(axis=-1)
+        return largest_gap / window.grid.price_scale(np.nan_to_num(target))
 
     def _by_bus(self, by_node: Floats) -> dict[str, float]:
         return dict(zip(self.market.buses, self.over_periods(by_node).tolist()))

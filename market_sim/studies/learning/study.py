@@ -10,10 +10,10 @@ from market_sim.errors import InputError
 from market_sim.formats import limits
 from market_sim.loads.system import LearningModel
 from market_sim.results.settings import LearningSettings
-from market_sim.results.verdicts import Standing
 from market_sim.scenarios.market import Market
 from market_sim.studies.learning.learning_day import LearningDay
 from market_sim.studies.learning.result import Days, Learning
+from market_sim.studies.reliability import Reliability
 
 
 def learn(market: Market, *, progress: bool = False, **settings: Any) -> Learning:
@@ -26,30 +26,38 @@ def learn(market: Market, *, progress: bool = False, **settings: Any) -> Learnin
     Args:
         settings: `days`, `dispersion` (D, in $), `memory` (M), `seed` and `value_of_lost_load`.
     """
-    checked, window = LearningSettings.of(**settings), market.as_one("learning")
-    width = len(window.buses) + len(window.layout.bus)
-    if checked.days * width > limits.TABLE_CELLS:
-        raise InputError(f"{market.name}: at most {limits.TABLE_CELLS // width:,} days can be kept")
-    # Only a yardstick, but for the slopes of companies that ask for the equilibrium's.
+    checked = LearningSettings.of(**settings)
+    window = market.as_one("learning")
+    figures_per_day = len(window.buses) + len(window.layout.bus)
+    if checked.days * figures_per_day > limits.TABLE_CELLS:
+        most_days = limits.TABLE_CELLS // figures_per_day
+        raise InputError(f"{market.name}: at most {most_days:,} days can be kept")
+
+    # Learners never see the equilibrium. It is the yardstick, and it gives companies with
+    # `price_impact = "auto"` their slopes.
     equilibrium = clear(window)
-    window, hours = equilibrium.market, window.period_hours
-    model = LearningModel(
-        checked.dispersion, checked.memory, hours, np.random.default_rng(checked.seed)
-    )
-    learning_day, count = LearningDay(window, model, checked.value_of_lost_load, {}), checked.days
+    window = equilibrium.market
+    hours = window.period_hours
+    rng = np.random.default_rng(checked.seed)
+    model = LearningModel(checked.dispersion, checked.memory, hours, rng)
+    learning_day = LearningDay(window, model, checked.value_of_lost_load, stand_ins={})
     days = Days(
-        np.empty((count, len(window.buses))),
-        np.empty((count, len(window.layout.bus))),
-        *np.empty((3, count)),
+        lmp=np.empty((checked.days, len(window.buses))),
+        load=np.empty((checked.days, len(window.layout.bus))),
+        generation_cost=np.empty(checked.days),
+        social_cost=np.empty(checked.days),
+        shed_mwh=np.empty(checked.days),
     )
-    for day in trange(
-        count, desc="Learning", unit=" days", disable=None if progress else True, leave=False
-    ):
+    hidden = None if progress else True
+    for day in trange(checked.days, desc="Learning", unit=" days", disable=hidden, leave=False):
         outcome = learning_day.play()
-        days.lmp[day], days.load[day] = outcome.dispatch.lmp, outcome.stacked_load()
-        days.generation_cost[day] = cost = hours * outcome.dispatch.cost(window.grid)
-        days.shed_mwh[day] = shed = hours * np.abs(outcome.dispatch.shed).sum()
-        disutility = hours * sum(own.disutility for own in outcome.responses.values())
-        days.social_cost[day] = cost + disutility + learning_day.value_of_lost_load * shed
+        cost = hours * outcome.dispatch.cost(window.grid)
+        shed_mwh = hours * np.abs(outcome.dispatch.shed).sum()
+        disutility = hours * sum(response.disutility for response in outcome.responses.values())
+        days.lmp[day] = outcome.dispatch.lmp
+        days.load[day] = outcome.stacked_load()
+        days.generation_cost[day] = cost
+        days.shed_mwh[day] = shed_mwh
+        days.social_cost[day] = cost + disutility + learning_day.value_of_lost_load * shed_mwh
     checked = checked.model_copy(update={"value_of_lost_load": learning_day.value_of_lost_load})
-    return Learning(market, Standing(), checked, days, equilibrium)
+    return Learning(market, Reliability(), checked, days, equilibrium)

@@ -10,20 +10,30 @@ from market_sim.studies.value import flat_response
 
 
 class Feedback:
-    """All vectors are by bus. `load` and `price` are those of the equilibrium, and
-    `sizes` and `levels` what changes in them are measured against."""
+    """The supply and the demand of a market near its equilibrium. All vectors are by bus.
+
+    Attributes:
+        load, price: The flexible load and the LMPs at the equilibrium.
+        sizes: What a change of load is measured against; infinite where there is no flexible load.
+        levels: What a change of price is measured against.
+        load_scale, price_scale: One such figure for the whole market.
+    """
 
     def __init__(self, equilibrium: Result, tolerance: float = 1e-13) -> None:
-        self._tolerance = tolerance
-        market, outcome = equilibrium.market, equilibrium.solved()
-        self._market, self._responses = market, outcome.responses
-        self._dispatcher = FixedLoadDispatcher(market.grid)
-        self.load, self.price = outcome.flexible_load(market), outcome.dispatch.lmp
+        market = equilibrium.market
+        outcome = equilibrium.solved()
         grid, layout = market.grid, market.layout
-        self.price_scale, self.levels = grid.price_scale(self.price), grid.price_levels(self.price)
+        self._market = market
+        self._responses = outcome.responses
+        self._tolerance = tolerance
+        self._dispatcher = FixedLoadDispatcher(grid)
+        self.load = outcome.flexible_load(market)
+        self.price = outcome.dispatch.lmp
+        self.levels = grid.price_levels(self.price)
+        self.price_scale = grid.price_scale(self.price)
         sizes = totals(layout.bus, layout.sizes(outcome.stacked_load(), grid), len(self.load))
-        self.load_scale = largest(sizes, 1e-300)
         self.sizes = np.where(sizes > 0, sizes, np.inf)
+        self.load_scale = largest(sizes, 1e-300)
 
     def supply(self, flexible_load: Floats) -> Floats:
         """The LMPs for this load. Raises Infeasible where the grid cannot serve it."""

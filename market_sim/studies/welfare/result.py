@@ -15,7 +15,7 @@ from market_sim.results.result import Result
 from market_sim.results.settlement import settle
 
 _NEGLIGIBLE = 1e-7  # as a share of the costs that the flexible loads can change
-_ROUNDING = 1e-12
+_ROUNDING = 1e-12  # as a share of the total disutility
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,11 +46,9 @@ class Welfare:
     @property
     def efficient(self) -> bool | None:
         """The verdict of Corollary 2, which does not look at the optimum."""
-        return (
-            self.first_order_gain <= _NEGLIGIBLE * self.stakes
-            if self.status == "converged"
-            else None
-        )
+        if self.status != "converged":
+            return None
+        return self.first_order_gain <= _NEGLIGIBLE * self.stakes
 
     @property
     def loss(self) -> float:
@@ -62,16 +60,17 @@ class Welfare:
         """The loss in `generation`, and in each `loads.NAME`. A negative part gains."""
         if self.status != "converged":
             return {"generation": math.nan}
-        selfish, best = self.equilibrium, self.optimum
-        return {"generation": selfish.generation_cost - best.generation_cost} | {
-            f"loads.{name}": response.disutility - best.loads[name].disutility
-            for name, response in selfish.loads.items()
-        }
+        parts = {"generation": self.equilibrium.generation_cost - self.optimum.generation_cost}
+        for name, response in self.equilibrium.loads.items():
+            parts[f"loads.{name}"] = response.disutility - self.optimum.loads[name].disutility
+        return parts
 
     @property
     def loss_by_cause(self) -> dict[str, float]:
-        """`congestion` is the loss that price takers would still cause, and `market_power` the
-        rest. That is negative where holding back relieves queues."""
+        """`congestion` is the loss that price takers would still cause. `market_power` is the rest.
+
+        The rest is negative where companies that hold back relieve queues.
+        """
         power = self.market_power_loss if self.status == "converged" else math.nan
         return {"market_power": power, "congestion": self.loss - power}
 
@@ -89,7 +88,7 @@ class Welfare:
 
     @property
     def causes(self) -> str:
-        """In words; empty where nobody has market power."""
+        """`loss_by_cause` in words; empty where nobody has market power."""
         if math.isnan(self.market_power_loss):
             return "The market of price takers did not clear, so the loss is not split by cause."
         power, congestion = map(dollars, self.loss_by_cause.values())
@@ -101,7 +100,8 @@ class Welfare:
         if self.status != "converged":
             return self.failed_run.headline
         verdict = "efficient" if self.efficient else f"not efficient: it wastes ${self.loss:,.2f}"
-        return f"The equilibrium is {verdict}" + ", but a check failed" * (not self.passed)
+        caveat = "" if self.passed else ", but a check failed"
+        return f"The equilibrium is {verdict}{caveat}"
 
     @property
     def description(self) -> str:
@@ -155,8 +155,8 @@ class Welfare:
 
     def to_dict(self) -> dict[str, Any]:
         def side(result: Result | Day) -> dict[str, Any]:
-            books = settle(result).to_dict() if result.converged else None
-            return {**result.to_dict(), "settlement": books}
+            settlement = settle(result).to_dict() if result.converged else None
+            return {**result.to_dict(), "settlement": settlement}
 
         return plain(
             {

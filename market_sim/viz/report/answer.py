@@ -11,15 +11,17 @@ _MOST_ROWS = 30
 
 
 def answer_page(answer: Answer) -> Page:
-    headline, *rest = *answer.summary, *answer.market.grid.notes
-    page = Page(answer.market, headline.removesuffix("."), " ".join(rest), answer.passed)
+    headline, *others = answer.summary
+    explanation = " ".join([*others, *answer.market.grid.notes])
+    page = Page(answer.market, headline.removesuffix("."), explanation, answer.passed)
     if isinstance(answer, Learning):
         page.add("Days", page.picture(plot_learning(answer), "Prices and loads by day", "days.png"))
-    if shown := answer.by_bus():
-        page.add("Map", page.picture(plot_map(answer), shown.title, "map.png"))
-    for name, table in sorted(answer.tables.items(), key=lambda own: len(own[1]) > _MOST_ROWS):
-        page.add(
-            name.replace("_", " ").capitalize().replace("lmp", "LMP"),
-            markup.frame(table, _MOST_ROWS),
-        )
+    by_bus = answer.by_bus()
+    if by_bus:
+        page.add("Map", page.picture(plot_map(answer), by_bus.title, "map.png"))
+    tables = answer.tables
+    short_ones_first = sorted(tables, key=lambda name: len(tables[name]) > _MOST_ROWS)
+    for name in short_ones_first:
+        heading = name.replace("_", " ").capitalize().replace("lmp", "LMP")
+        page.add(heading, markup.frame(tables[name], _MOST_ROWS))
     return page
