@@ -100,12 +100,21 @@ class Answer:
         return f"<{self.kind.capitalize()} of {self.market.name!r}: {self.summary[0]:.120}>"
 
     def _repr_html_(self) -> str:
-        tables = [markup.frame(data, 12) for data in self.tables.values()][:1]
+        tables = [markup.frame(with_dashes(data), 12) for data in self.tables.values()][:1]
         return markup.card(self.market.name, {}, *map(markup.paragraph, self.summary), *tables)
 
 
+def with_dashes(data: "pd.DataFrame") -> "pd.DataFrame":
+    """The table with dashes in each column that has no value, which would else be left out.
+
+    That a figure does not exist is part of an answer.
+    """
+    empty = [str(name) for name, column in data.items() if column.isna().all()]
+    return data.assign(**dict.fromkeys(empty, "-"))
+
+
 def _terminal_table(data: "pd.DataFrame") -> str:
-    header, rows = as_text(data[:_MOST_ROWS])
+    header, rows = as_text(with_dashes(data[:_MOST_ROWS]))
     words = [column for column, heading in enumerate(header) if heading in _COLUMNS_OF_WORDS]
     text = table(header, rows, left=[0, *words])
     if len(data) > _MOST_ROWS:

@@ -1,7 +1,7 @@
 """The report of a study's answer."""
 
 from market_sim.formats import markup
-from market_sim.studies.answer import Answer
+from market_sim.studies.answer import Answer, with_dashes
 from market_sim.studies.learning.result import Learning
 from market_sim.viz.learning import plot_learning
 from market_sim.viz.networks import plot_map
@@ -23,5 +23,5 @@ def answer_page(answer: Answer) -> Page:
     short_ones_first = sorted(tables, key=lambda name: len(tables[name]) > _MOST_ROWS)
     for name in short_ones_first:
         heading = name.replace("_", " ").capitalize().replace("lmp", "LMP")
-        page.add(heading, markup.frame(tables[name], _MOST_ROWS))
+        page.add(heading, markup.frame(with_dashes(tables[name]), _MOST_ROWS))
     return page

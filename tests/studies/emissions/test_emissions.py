@@ -1,6 +1,8 @@
 """Marginal emissions against closed forms and finite differences."""
 
 import pytest
+from helpers import cli, write
+from markets import one_bus
 from study_markets import CLEAN, DIRTY, TWO_SITES, drawn, run, two_buses, with_more
 
 import market_sim as ms
@@ -53,3 +55,10 @@ def test_flexible_load_gives_way():
         {"grid": {"buses": [{"id": "a"}], "generators": [unit]}, "loads": {"jobs": jobs}}
     )
     assert found["marginal"]["a"] == pytest.approx({"fixed": 0.8, "flexible": 0.4}, abs=1e-5)
+
+
+def test_the_table_has_dashes_where_no_bus_has_a_value():
+    tied = [{"bus": "a", "max": 100, "linear": 10, "emission": rate} for rate in (1.0, 0.4)]
+    ran = cli("emissions", write("tie.toml", one_bus([50, 70], tied)))
+    assert "There is no value at bus a, in 2 of the periods: not unique." in ran.words
+    assert ran.words.endswith("Bus Fixed, t/MWh Flexible, t/MWh a - -")
