@@ -98,7 +98,7 @@ def _case(market: Market, cleared: ClearedMarket) -> Case:
     if ranges["emissions_t"].is_open:
         emissions_t = ranges["emissions_t"].least
     else:
-        emissions_t = float(market.lengths @ arrays.output @ grid.generators.emission)
+        emissions_t = float(market.emitted(arrays.output).sum())
     return Case(
         cleared.reliability,
         generation_cost=float(arrays.generation_cost.sum()),

@@ -57,3 +57,19 @@ def test_prices_that_are_not_unique_are_said_to_be():
 def test_with_no_other_load_the_flat_price_is_the_first_offer():
     market = ms.load(ROOT / "agents/cournot.toml", {"grid.generators[0].max": 200})
     assert ms.impact(market, "compute").flat_price == pytest.approx(20)
+
+
+@pytest.mark.parametrize(
+    ("network", "without_t", "added_t"),
+    [
+        ("emission-efficiency-series", 100 * 0.4 + 10 * 0.8, 0.4 + 0.8),
+        ("emission-weights", 480, 8),  # each of two periods counts 10 h, at 0.4 t/MWh
+    ],
+)
+def test_emissions_heed_rates_and_weights_that_change_by_period(network, without_t, added_t):
+    company = {"workload": 1, "value": [100], "diminishing": 0.1}
+    one_mw = {"kind": "datacenter", "energy_kwh": 1000, "sites": [{"bus": "A"}]}
+    path = ROOT / "tests/formats/pypsa_files" / network / "net"
+    found = ms.impact(ms.load(path, {"loads": {"new": one_mw | {"companies": [company]}}}), "new")
+    assert found.without.emissions_t == pytest.approx(without_t)
+    assert found.equilibrium.emissions_t == pytest.approx(without_t + added_t)
