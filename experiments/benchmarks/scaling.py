@@ -15,7 +15,9 @@ from experiments.benchmarks.solving import CITIES
 from experiments.benchmarks.timing import peak_megabytes, row
 from experiments.data import fetch_all, road_file
 from market_sim.formats import tntp
-from market_sim.grid.network import Generators, Grid, Lines, Offers
+from market_sim.grid.network import Grid
+from market_sim.grid.parts.generators import Generators, Offers
+from market_sim.grid.parts.lines import Lines
 
 _TIES = 20  # lines from each copy of the grid to the next
 _NEARBY = 8
@@ -84,27 +86,25 @@ def _tiled(grid: Grid, copies: int) -> Grid:
 
     tie = shifted(np.linspace(0, buses - 1, _TIES).astype(int), buses)[:-_TIES]
     blocks = map(tiled, (offers.lower, offers.upper, offers.linear, offers.quadratic))
-    return Grid(
-        named(grid.buses),
-        tiled(grid.load),
-        Generators(
-            named(units.names),
-            shifted(units.bus, buses),
-            tiled(units.constant),
-            tiled(units.emission),
-            Offers(shifted(offers.unit, len(units.names)), *blocks),
-            tiled(units.ramp_up),
-            tiled(units.ramp_down),
-            units.carriers * copies,
-        ),
-        Lines(
-            named(lines.names) + tuple(f"tie {number}" for number in range(len(tie))),
-            np.r_[shifted(lines.start, buses), tie],
-            np.r_[shifted(lines.end, buses), tie + buses],
-            tiled(lines.reactance, 10 * lines.typical_reactance),
-            tiled(lines.shift, 0.0),
-            tiled(lines.lower, -np.inf),
-            tiled(lines.upper, np.inf),
-        ),
-        grid.preferred_references,
+    generators = Generators(
+        named(units.names),
+        shifted(units.bus, buses),
+        tiled(units.constant),
+        tiled(units.emission),
+        Offers(shifted(offers.unit, len(units.names)), *blocks),
+        tiled(units.ramp_up),
+        tiled(units.ramp_down),
+        units.carriers * copies,
+        tiled(units.rate_is_given).astype(bool),
     )
+    joined = Lines(
+        named(lines.names) + tuple(f"tie {number}" for number in range(len(tie))),
+        np.r_[shifted(lines.start, buses), tie],
+        np.r_[shifted(lines.end, buses), tie + buses],
+        tiled(lines.reactance, 10 * lines.typical_reactance),
+        tiled(lines.shift, 0.0),
+        tiled(lines.lower, -np.inf),
+        tiled(lines.upper, np.inf),
+    )
+    parts = {**grid.parts, "generators": generators, "lines": joined}
+    return Grid(named(grid.buses), tiled(grid.load), parts, grid.preferred_references)

@@ -71,11 +71,11 @@ def _share(draw: Random) -> float:
 def _feasible_scales(market: ms.Market) -> tuple[float, float]:
     """The range of `load_scale` over which some placing of the flexible loads can be served."""
     grid = market.grid
-    guests = [
+    attached = [
         (market.layout.buses_of(name), system.envelope())
         for name, system in market.having(Convex).items()
     ]
-    program = join(dispatch_program(grid), guests)
+    program = join(dispatch_program(grid), attached)
     load = np.r_[grid.load, np.zeros(len(program.rhs) - len(grid.load))]
     scale = np.r_[program.scale, 1.0]
     matrix = sp.hstack([program.matrix, -load[:, None]]) @ sp.diags_array(scale)

@@ -8,7 +8,7 @@ from time import perf_counter
 from market_sim._threads import one_blas_thread
 from market_sim._types import Floats
 from market_sim.checks.certificate import certify
-from market_sim.checks.coupled import Guest, solve_together
+from market_sim.checks.coupled import Attached, solve_together
 from market_sim.checks.market_power import with_grid_slopes
 from market_sim.checks.runaway import find_runaway
 from market_sim.checks.shortfall import find_shortfall
@@ -82,16 +82,16 @@ def central_outcome(market: Market, objective: Objective, near: Outcome | None =
 
 @one_blas_thread()
 def solve_on_grid(
-    market: Market, host: Program, models: Mapping[str, CentralModel], near: Outcome | None = None
+    market: Market, base: Program, models: Mapping[str, CentralModel], near: Outcome | None = None
 ) -> Outcome:
     grid = market.grid
-    guests = [Guest(market.layout.buses_of(name), model) for name, model in models.items()]
+    attached = [Attached(market.layout.buses_of(name), model) for name, model in models.items()]
 
     def solve_window(program: Program) -> Solution:
         return solver_for(grid, program, near.dispatch if near else None).solve()
 
     solution = solve_together(
-        host, guests, grid.usual_power, solve_window if grid.periods > 1 else solve
+        base, attached, grid.usual_power, solve_window if grid.periods > 1 else solve
     )
     responses = {name: model.response() for name, model in models.items()}
     return Outcome(Dispatch.read(grid, solution), responses)

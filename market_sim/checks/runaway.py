@@ -5,7 +5,7 @@ import numpy as np
 from market_sim._reductions import largest
 from market_sim.checks.coupled import join
 from market_sim.errors import listing
-from market_sim.grid.program import dispatch_program
+from market_sim.grid.program import dispatch_program, formulation
 from market_sim.loads.convex import standard_form
 from market_sim.loads.programs import Quadratic
 from market_sim.results.verdicts import Stop
@@ -16,18 +16,21 @@ _NOISE = 1e-9
 
 
 def find_runaway(market: Market) -> Stop | None:
-    """The proof is a ray of P_GCE. Systems that offer no program stay as they are."""
-    host = dispatch_program(market.grid)
+    """Look for a direction in which the objective of P_GCE falls without end.
+
+    Systems that offer no program are left out of the search.
+    """
+    base = dispatch_program(market.grid)
     programs = {name: own.program("equilibrium") for name, own in market.having(Quadratic).items()}
-    guests = [(market.layout.buses_of(name), program) for name, program in programs.items()]
-    direction = find_ray(join(host, guests))
+    attached = [(market.layout.buses_of(name), program) for name, program in programs.items()]
+    direction = find_ray(join(base, attached))
     if direction is None:
         return None
-    sizes = [host.size, *(standard_form(program)[0].size for program in programs.values())]
+    sizes = [base.size, *(standard_form(program)[0].size for program in programs.values())]
     grid_part, *parts = np.split(direction, np.cumsum(sizes[:-1]))
     noise, units = _NOISE * largest(direction), market.grid.generators
     growing = [name for name, part in zip(programs, parts) if largest(part) > noise]
-    output = units.by_unit(grid_part[: len(units.offers.unit)])
+    output = units.by_unit(grid_part[formulation(market.grid).variables["output"]])
     if growing:
         cause = (
             f"the demand of {listing(growing)} has no limit: more of it is always worth more than "

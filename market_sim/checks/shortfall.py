@@ -1,8 +1,9 @@
 """Why a market is infeasible: the least load to shed, wherever the flexible loads go."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,7 +13,8 @@ from market_sim.checks.coupled import join
 from market_sim.grid.dispatch import Dispatch
 from market_sim.grid.dispatchers import solver_for
 from market_sim.grid.network import Grid
-from market_sim.grid.program import dispatch_program, places, row_buses
+from market_sim.grid.parts import Part
+from market_sim.grid.program import dispatch_program, formulation
 from market_sim.loads.convex import ConvexProgram
 from market_sim.loads.programs import Convex
 from market_sim.loads.protocol import Response
@@ -32,16 +34,18 @@ def find_shortfall(market: Market, held: Mapping[str, Response] | None = None) -
     """
     grid = market.grid
     buses = np.arange(len(grid.buses))
-    guests = []
+    attached = []
     for name, system in market.loads.items():
         power = grid.usual_power[market.layout.buses_of(name)]
         load = held[name].load_mw if held else None
         envelope = system.envelope() if isinstance(system, Convex) else _stand_in(power, load)
-        guests.append((market.layout.buses_of(name), replace(envelope, cost=0.0, hessian=None)))
+        attached.append((market.layout.buses_of(name), replace(envelope, cost=0.0, hessian=None)))
     plain = dispatch_program(grid).without_objective()
-    plain = replace(plain, dual_scale=plain.dual_scale / grid.usual_price[row_buses(grid)])
-    shed = plain.size + buses
-    host = plain.with_columns(
+    plain = replace(
+        plain, dual_scale=plain.dual_scale / grid.usual_price[formulation(grid).row_bus]
+    )
+    shed, spilled = plain.size + buses, plain.size + len(buses) + buses
+    base = plain.with_columns(
         np.tile(buses, 2),
         np.repeat([1.0, -1.0], len(buses)),
         cost=np.repeat([1.0, _SPILL_COST], len(buses)),
@@ -49,47 +53,33 @@ def find_shortfall(market: Market, held: Mapping[str, Response] | None = None) -
     )
     noise = _NOISE * grid.usual_power
     try:
-        solution = _solve(grid, join(host, guests))
+        solution = _solve(grid, join(base, attached))
     except Infeasible:
         return _contradiction(grid, plain)
-    if (solution.x[plain.size : host.size].reshape(2, -1) <= noise).all():
+    if (solution.x[np.stack([shed, spilled])] <= noise).all():
         return None
     # Shedding more than a bus draws would act as a generator, and understate the shortfall.
-    ceilings = len(host.rhs) + buses
-    twice = [(np.stack([rows, ceilings[rows]]), program) for rows, program in guests]
+    ceilings = len(base.rhs) + buses
+    twice = [(np.stack([rows, ceilings[rows]]), program) for rows, program in attached]
     with suppress(Infeasible):  # loads that feed power in have nothing to shed
-        solution = _solve(grid, join(_shedding_only_load(host, shed, grid.load), twice))
+        solution = _solve(grid, join(_shedding_only_load(base, shed, grid.load), twice))
 
     def by_bus(amounts: Floats) -> dict[str, float]:
         return {grid.buses[bus]: float(amounts[bus]) for bus in np.flatnonzero(amounts)}
 
-    dispatch = Dispatch.read(grid, solution)
-    worth, (variables, _) = np.abs(plain.matrix.T @ solution.dual[: len(plain.rhs)]), places(grid)
-
-    flows = np.r_[np.abs(dispatch.shadow_price(grid)), worth[variables["transfer"]]]
-    stores = np.max(
-        [
-            worth[variables[name]] * (getattr(dispatch, name) != 0)
-            for name in ("charge", "discharge")
-        ],
-        axis=0,
-    )
-    stores = np.maximum(stores, worth[variables["stored"]])
-    short, surplus = solution.x[shed], solution.x[shed + len(buses)]
+    dispatch, worth = Dispatch.read(grid, solution), formulation(grid).worth(solution.dual)
+    prices = {part: part.limit_prices(grid, dispatch, worth) for part in grid.used_parts}
+    short, surplus = solution.x[shed], solution.x[spilled]
     short, surplus = (np.where(own > noise / 2, own, 0.0) for own in (short, surplus))
-    unserved, caps = by_bus(short), grid.global_constraints
-    cap_prices = np.abs(dispatch.global_dual) * caps.largest_rate / caps.period_hours
+    unserved = by_bus(short)
     return Shortfall(
         unserved,
         by_bus(surplus),
-        lines=_binding(grid.lines.names + grid.links.names, flows),
         cut_off=tuple(bus for bus in unserved if not grid.supplied[grid.position[bus]]),
-        ramps=_binding(_ramped(grid), np.abs(np.r_[dispatch.ramp_dual, dispatch.link_ramp_dual])),
-        storage=_binding(grid.storage.names, stores),
-        global_constraints=_binding(caps.names, cap_prices),
         unserved_mwh=_energy(market, short),
         surplus_mwh=_energy(market, surplus),
         periods=_periods_with(grid, short + surplus),
+        **_causes(grid, prices),
     )
 
 
@@ -100,11 +90,12 @@ def _solve(grid: Grid, program: Program) -> Solution:
 
 def _contradiction(grid: Grid, plain: Program) -> Shortfall:
     """No load at all would help. Find the limits that must give way, if the buses' balances do."""
-    rows = places(grid).rows
-    ramps = np.r_[rows["ramp_dual"], rows["link_ramp_dual"]]
-    yielding = np.r_[ramps, rows["storage_dual"], rows["global_dual"]]
-    power = grid.usual_power[row_buses(grid)]
-    any_load = plain.with_columns(rows["lmp"], 1.0, lower=-np.inf, scale=grid.usual_power)
+    program = formulation(grid)
+    by_part = {part: part.yielding_rows(grid) for part in grid.used_parts}
+    blocks = [program.rows[name] for own in by_part.values() for name in own]
+    yielding = np.concatenate([np.empty(0, dtype=np.intp), *blocks])
+    power = grid.usual_power[program.row_bus]
+    any_load = plain.with_columns(program.balance, 1.0, lower=-np.inf, scale=grid.usual_power)
     # Each row's dual scale turns what gives way into MW.
     both_ways = np.tile(yielding, 2)
     in_mw = np.repeat([1.0, -1.0], len(yielding)) / plain.dual_scale[both_ways]
@@ -112,26 +103,26 @@ def _contradiction(grid: Grid, plain: Program) -> Shortfall:
         x = solve(any_load.with_columns(both_ways, in_mw, cost=1.0, scale=power[both_ways])).x
     except Infeasible:
         return Shortfall({}, {}, ())
-    given = np.zeros(len(plain.rhs))
-    given[yielding] = x[any_load.size :].reshape(2, -1).sum(axis=0) / power[yielding]
-    return Shortfall(
-        {},
-        {},
-        (),
-        ramps=_binding(_ramped(grid), given[ramps]),
-        storage=_binding(grid.storage.names, given[rows["storage_dual"]]),
-        global_constraints=_binding(grid.global_constraints.names, given[rows["global_dual"]]),
-    )
+    yielded = np.zeros(len(plain.rhs))
+    yielded[yielding] = x[any_load.size :].reshape(2, -1).sum(axis=0) / power[yielding]
+    by_member = {part: np.zeros(len(part.members(grid))) for part in by_part}
+    for part, own in by_part.items():
+        for name, members in own.items():
+            by_member[part][members] += yielded[program.rows[name]]
+    return Shortfall({}, {}, **_causes(grid, by_member))
 
 
-def _binding(names: Sequence[str], price: Floats) -> tuple[str, ...]:
-    """The names that have a price, dearest first."""
-    return tuple(names[own] for own in np.argsort(-price, kind="stable")[: (price > _BINDS).sum()])
-
-
-def _ramped(grid: Grid) -> list[str]:
-    generators = [grid.generators.names[unit] for unit in grid.ramped]
-    return generators + [grid.links.names[link] for link in grid.ramped_links]
+def _causes(grid: Grid, prices: Mapping[Part, Floats]) -> dict[str, Any]:
+    """By field of a `Shortfall`, the members whose limits have a price, the highest first."""
+    binding: dict[str, list[tuple[float, str]]] = {"lines": []}
+    for part, price in prices.items():
+        names, noun = part.members(grid), f"{part.noun} " if part.cause == "others" else ""
+        for member in np.flatnonzero(price > _BINDS):
+            binding.setdefault(part.cause, []).append((price[member], noun + names[member]))
+    return {
+        cause: tuple(name for _, name in sorted(members, key=lambda member: -member[0]))
+        for cause, members in binding.items()
+    }
 
 
 def _energy(market: Market, power: Floats) -> dict[str, float]:
@@ -156,9 +147,9 @@ def _stand_in(power: Floats, load: Floats | None) -> ConvexProgram:
     return ConvexProgram(sp.eye_array(len(power)), 0.0, lower=lower, upper=upper, scale=power)
 
 
-def _shedding_only_load(host: Program, shed: Ints, load: Floats) -> Program:
+def _shedding_only_load(base: Program, shed: Ints, load: Floats) -> Program:
     """Add a row for each bus: shed + served = load."""
     buses = np.arange(len(shed))
-    ceilings = sparse((len(shed), host.size), (buses, shed, 1.0))
-    capped = host.with_rows(ceilings, np.maximum(load, 0.0), dual_scale=1.0)
-    return capped.with_columns(len(host.rhs) + buses, 1.0, scale=host.scale[shed])
+    ceilings = sparse((len(shed), base.size), (buses, shed, 1.0))
+    capped = base.with_rows(ceilings, np.maximum(load, 0.0), dual_scale=1.0)
+    return capped.with_columns(len(base.rhs) + buses, 1.0, scale=base.scale[shed])

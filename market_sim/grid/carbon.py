@@ -1,6 +1,5 @@
 """The scenario's emission rates and carbon price, on a grid whose periods differ."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,12 +9,12 @@ from market_sim.grid.network import Grid
 from market_sim.grid.periods import Periods, Varying
 
 
-def without_rate_series(periods: Periods, grid: Grid, generators: Sequence[str]) -> Periods:
-    """A rate that the scenario gives to one of these generators holds in every period."""
+def without_rate_series(periods: Periods, grid: Grid) -> Periods:
+    """A rate that the scenario gives to a generator holds in every period."""
     rates = periods.varying.get(("generators", "emission"))
     if rates is None:
         return periods
-    kept = ~np.isin(np.array(grid.generators.names)[rates.members], generators)
+    kept = ~grid.generators.rate_is_given[rates.members]
     others = Varying(rates.members[kept], rates.values[:, kept])
     return replace(periods, varying={**periods.varying, ("generators", "emission"): others})
 

@@ -9,7 +9,7 @@ from market_sim._reductions import largest
 from market_sim._types import Floats, Ints
 from market_sim.grid.dispatch import Dispatch
 from market_sim.grid.network import Grid
-from market_sim.grid.program import dispatch_program, network_part
+from market_sim.grid.program import dispatch_program, formulation
 from market_sim.solvers import (
     ROUGH,
     Program,
@@ -27,7 +27,7 @@ def solver_for(
     grid: Grid, program: Program, hint: Dispatch | None = None
 ) -> "Solver | ReducedSolver":
     """For a program that begins with the grid's. A hint tells which limits to try first."""
-    return reduced_solver(program, *network_part(grid), hint.solution(grid) if hint else None)
+    return reduced_solver(program, *formulation(grid).lazy, hint.solution(grid) if hint else None)
 
 
 class FixedLoadDispatcher:
@@ -35,42 +35,44 @@ class FixedLoadDispatcher:
 
     def __init__(self, grid: Grid, value_of_lost_load: float | None = None) -> None:
         self._grid = grid
-        self._may_shed = value_of_lost_load is not None
-        self._program = dispatch_program(grid)
-        buses = np.arange(len(grid.buses))
+        self._program, self._balance = dispatch_program(grid), formulation(grid).balance
+        self._shed = self._spilled = None
         if value_of_lost_load is not None:
-            self._program = self._program.with_columns(
-                np.tile(buses, 2),
-                np.repeat([1.0, -1.0], len(buses)),
-                cost=value_of_lost_load,
-                scale=np.tile(grid.usual_power, 2),
-            )
+            self._shed = self._add_columns(1.0, value_of_lost_load)
+            self._spilled = self._add_columns(-1.0, value_of_lost_load)
         self._solver = (
             solver_for(grid, self._program) if grid.periods > 1 else Solver(self._program)
         )
 
     def __call__(self, load: Floats, once: bool = False) -> Dispatch:
-        grid, buses = self._grid, len(load)
-        upper = self._program.upper.copy()
-        if self._may_shed:
-            upper[-2 * buses : -buses] = np.maximum(load, 0.0)
-        self._solver.update(rhs=np.concatenate([load, self._program.rhs[buses:]]), upper=upper)
-        solution = self._solver.solve(_SHARP * (once and buses > _LARGE))
+        grid, rhs, upper = self._grid, self._program.rhs.copy(), self._program.upper.copy()
+        rhs[self._balance] = load
+        if self._shed is not None:
+            upper[self._shed] = np.maximum(load, 0.0)
+        self._solver.update(rhs=rhs, upper=upper)
+        solution = self._solver.solve(_SHARP * (once and len(load) > _LARGE))
         dispatch = Dispatch.read(grid, solution)
-        if self._may_shed:
-            shed = solution.x[-2 * buses : -buses] - solution.x[-buses:]
+        if self._shed is not None:
+            shed = solution.x[self._shed] - solution.x[self._spilled]
             shed[np.abs(shed) < 1e-10 * grid.usual_power] = 0.0
             if shed.any():
-                return replace(dispatch, shed=shed)
+                return dispatch.changed(shed=shed)
         if grid.has_devices:  # they tie islands and periods, whose prices cannot then move alone
             return dispatch
-        return replace(dispatch, lmp=_price_of_one_more(grid, dispatch))
+        return dispatch.changed(lmp=_price_of_one_more(grid, dispatch))
+
+    def _add_columns(self, sign: float, cost: float) -> Ints:
+        """One for each bus; returns their positions."""
+        first, size = self._program.size, self._grid.usual_power
+        self._program = self._program.with_columns(self._balance, sign, cost=cost, scale=size)
+        return np.arange(first, self._program.size)
 
 
 def _price_of_one_more(grid: Grid, dispatch: Dispatch) -> Floats:
-    """Where no unit is marginal a range of price levels is valid: take that of the next MW.
+    """The LMPs of the next MW. Where no generator is marginal, all the prices of an island may
+    move together over a range, and the solver could return any of them.
 
-    An island with no spare unit takes that of the last MW.
+    An island with no spare capacity takes the price of its last MW.
     """
     offers, margin = grid.generators.offers, 1e-10 * grid.usual_power[grid.offer_bus]
     premium = offers.marginal_cost(dispatch.output) - dispatch.lmp[grid.offer_bus]
@@ -86,17 +88,18 @@ def _price_of_one_more(grid: Grid, dispatch: Dispatch) -> Floats:
 
 
 class ScheduleDispatcher:
-    """Chooses generation and schedules z for the least C(g) + sum(slope/2 * (z - wish)^2).
+    """Chooses generation and schedules z for the least C(g) + sum(slope/2 * (z - target)^2).
 
     Bounds hold for each schedule, and then for each row of `sums` over them.
     """
 
     def __init__(self, grid: Grid, buses: Ints, sums: sp.csr_array) -> None:
-        self._grid, self._count = grid, len(buses)
+        self._grid = grid
         self._own, groups = dispatch_program(grid), sums.shape[0]
+        self._schedules = self._own.size + np.arange(len(buses))
         power, (group, member) = grid.usual_power[buses], sums.nonzero()
         program = self._own.with_columns(buses, -1.0, lower=-np.inf, scale=power)
-        rows = sparse((groups, program.size), (group, self._own.size + member, 1.0))
+        rows = sparse((groups, program.size), (group, self._schedules[member], 1.0))
         program = program.with_rows(rows, np.zeros(groups)).with_columns(
             len(program.rhs) + np.arange(groups),
             -1.0,
@@ -105,11 +108,11 @@ class ScheduleDispatcher:
         )
         self._groups = np.zeros(groups)
         self._program, self._solver = program, solver_for(grid, program)
-        self._dearer = 1.0  # than usual: the prices for which the solver is scaled
+        self._price_scale = 1.0  # the solver is scaled for prices this many times the usual
 
     def __call__(
         self,
-        wish: Floats,
+        target: Floats,
         slope: Floats,
         lower: Floats,
         upper: Floats,
@@ -118,7 +121,7 @@ class ScheduleDispatcher:
     ) -> tuple[Dispatch, Floats]:
         own = self._own
         self._solver.update(
-            cost=np.concatenate([own.cost, -slope * wish, self._groups]),
+            cost=np.concatenate([own.cost, -slope * target, self._groups]),
             added_diagonal=np.concatenate([np.zeros(own.size), slope, self._groups]),
             lower=np.concatenate([own.lower, lower]),
             upper=np.concatenate([own.upper, upper]),
@@ -126,11 +129,11 @@ class ScheduleDispatcher:
         solution = self._solver.solve(ROUGH * rough, nearby)
         dispatch = Dispatch.read(self._grid, solution)
         self._rescale(dispatch)
-        return dispatch, solution.x[own.size :][: self._count]
+        return dispatch, solution.x[self._schedules]
 
     def _rescale(self, dispatch: Dispatch) -> None:
         """Prices far above the offers would otherwise leave their rounding in the flows."""
-        dearer = max(largest(dispatch.lmp / self._grid.usual_price) / _RESCALE, 1.0)
-        if not self._dearer / _RESCALE < dearer < self._dearer * _RESCALE:
-            program = replace(self._program, dual_scale=dearer * self._program.dual_scale)
-            self._solver, self._dearer = solver_for(self._grid, program, dispatch), dearer
+        price_scale = max(largest(dispatch.lmp / self._grid.usual_price) / _RESCALE, 1.0)
+        if not self._price_scale / _RESCALE < price_scale < self._price_scale * _RESCALE:
+            program = replace(self._program, dual_scale=price_scale * self._program.dual_scale)
+            self._solver, self._price_scale = solver_for(self._grid, program, dispatch), price_scale

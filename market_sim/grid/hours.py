@@ -57,7 +57,7 @@ def _warn_of_unit(series: Series, advice: str) -> None:
 
 
 def with_availability(periods: Periods, keys: GridKeys, reader: Reader, grid: Grid) -> Periods:
-    """It lowers each unit's blocks from the dearest down, and its minimum if need be."""
+    """Availability cuts a unit's highest offers first, and lowers its minimum if need be."""
     units, offers = grid.generators, grid.generators.offers
     names = Names("generator", units.names)
     series = read_in_step(reader, "availability", keys.availability, names, timeline_of(periods))

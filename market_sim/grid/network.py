@@ -1,100 +1,83 @@
 """The power network as validated arrays. Powers are in MW, prices in $/MWh."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from market_sim._reductions import largest, totals
 from market_sim._types import Bools, Floats, Ints
-from market_sim.grid.devices import Links, Storage
-from market_sim.grid.link_ramps import ramped_links
+from market_sim.grid.parts.generators import Generators
 from market_sim.grid.parts.global_constraints import GlobalConstraints
+from market_sim.grid.parts.lines import Lines
+from market_sim.grid.parts.links import Links
+from market_sim.grid.parts.part import Part
+from market_sim.grid.parts.storage import Storage
+from market_sim.grid.periods import Periods, WindowCut
 from market_sim.solvers import sparse
 
 
 @dataclass(frozen=True, eq=False)
-class Offers:
-    """Blocks of output with cost `linear*g + quadratic*g^2`, carbon included.
-
-    A unit has one block, or one for each segment of a piecewise-linear cost.
-    """
-
-    unit: Ints
-    lower: Floats
-    upper: Floats
-    linear: Floats
-    quadratic: Floats
-
-    def marginal_cost(self, output: Floats) -> Floats:
-        return self.linear + 2 * self.quadratic * output
-
-    def cost(self, output: Floats) -> Floats:
-        return (self.linear + self.quadratic * output) * output
-
-
-@dataclass(frozen=True, eq=False)
-class Generators:
-    names: tuple[str, ...]
-    bus: Ints
-    constant: Floats  # $ that do not depend on output
-    emission: Floats  # t CO2 per MWh
-    offers: Offers
-    ramp_up: Floats  # the most MW above the period before
-    ramp_down: Floats
-    carriers: tuple[str, ...]
-
-    def by_unit(self, by_offer: Floats) -> Floats:
-        return totals(self.offers.unit, by_offer, len(self.names))
-
-
-@dataclass(frozen=True, eq=False)
-class Lines:
-    """Each obeys `reactance * flow = angle[start] - angle[end] - shift`.
-
-    Angles and shifts are radians times the MVA base. `lower` and `upper` bound the flow, and
-    hold both the thermal and the angle limits.
-    """
-
-    names: tuple[str, ...]
-    start: Ints
-    end: Ints
-    reactance: Floats
-    shift: Floats
-    lower: Floats
-    upper: Floats
-
-    def across(self, by_bus: Floats) -> Floats:
-        """The value at each line's end less the value at its start."""
-        return by_bus[self.end] - by_bus[self.start]
-
-    def net_inflow(self, flow: Floats, buses: int) -> Floats:
-        return totals(self.end, flow, buses) - totals(self.start, flow, buses)
-
-    @cached_property
-    def typical_reactance(self) -> float:
-        sizes = np.abs(self.reactance[self.reactance != 0])
-        return float(np.median(sizes)) if len(sizes) else 1.0
-
-
-@dataclass(frozen=True, eq=False)
 class Grid:
-    """A window is a grid too: a copy of each part for each of its `periods`, in their order."""
+    """Buses with their stationary load, and the parts that stand on them.
+
+    A window is a grid too: it has a copy of each bus and member for each of its `periods`, in
+    their order. Such a copy of a bus is called a node.
+    """
 
     buses: tuple[str, ...]
     load: Floats
-    generators: Generators
-    lines: Lines
+    parts: Mapping[str, Part]
     preferred_references: Ints  # where an island has none, its first bus serves
     coordinates: Floats | None = None
     carbon_price: float = 0.0
-    links: Links = field(default_factory=Links.of)
-    storage: Storage = field(default_factory=Storage.of)
     periods: int = 1
     places: tuple[str, ...] = ()  # of a window: its buses, without their periods
-    global_constraints: GlobalConstraints = field(default_factory=GlobalConstraints.none)
     notes: tuple[str, ...] = ()  # what whoever reads a result must know of how the grid was read
+
+    @property
+    def generators(self) -> Generators:
+        return cast(Generators, self.parts[Generators.key])
+
+    @property
+    def lines(self) -> Lines:
+        return cast(Lines, self.parts[Lines.key])
+
+    @property
+    def links(self) -> Links:
+        return cast(Links, self.parts[Links.key])
+
+    @property
+    def storage(self) -> Storage:
+        return cast(Storage, self.parts[Storage.key])
+
+    @property
+    def global_constraints(self) -> GlobalConstraints:
+        return cast(GlobalConstraints, self.parts[GlobalConstraints.key])
+
+    @cached_property
+    def used_parts(self) -> list[Part]:
+        """Those that have a say in the dispatch."""
+        return [part for part in self.parts.values() if part.is_used(self)]
+
+    def over(
+        self, periods: Periods, span: range, before: Mapping[str, Floats] | None = None
+    ) -> "Grid":
+        """The grid in these periods. `before` has the arrays of the window before, if known."""
+        window, several = WindowCut(periods, span, len(self.buses), before), len(span) > 1
+        return replace(
+            self,
+            buses=window.names(self.buses),
+            load=periods.load[span.start : span.stop].ravel(),
+            parts={key: part.over(window) for key, part in self.parts.items()},
+            preferred_references=window.positions(self.preferred_references, window.buses),
+            coordinates=None if several else self.coordinates,
+            periods=len(span),
+            places=self.buses if several else (),
+        )
 
     @cached_property
     def position(self) -> dict[str, int]:
@@ -105,42 +88,20 @@ class Grid:
         """In a window, a bus's node in the first period."""
         return {bus: index for index, bus in enumerate(self.places)} or self.position
 
-    @cached_property
-    def offer_bus(self) -> Ints:
-        return self.generators.bus[self.generators.offers.unit]
-
-    @cached_property
-    def ramped(self) -> Ints:
-        """The units after the first period whose ramp from the period before could bind."""
-        units = self.generators
-        step, low, high = (
-            len(units.names) // self.periods,
-            *map(units.by_unit, (units.offers.lower, units.offers.upper)),
-        )
-        binds = (units.ramp_up[step:] < high[step:] - low[:-step]) | (
-            units.ramp_down[step:] < high[:-step] - low[step:]
-        )
-        return step + np.flatnonzero(binds)
-
-    @cached_property
-    def ramped_links(self) -> Ints:
-        return ramped_links(self.links, self.periods)
-
-    @cached_property
-    def constraint_bus(self) -> Ints:
-        return self.global_constraints.buses(self.generators.bus, self.storage.bus)
-
     @property
+    def offer_bus(self) -> Ints:
+        return self.generators.offer_bus
+
+    @cached_property
     def has_devices(self) -> bool:
         """Whether anything but generators and lines shapes the dispatch."""
-        named = self.links.names or self.storage.names or self.global_constraints.names
-        return bool(named or len(self.ramped))
+        return any(part.key not in (Generators.key, Lines.key) for part in self.used_parts)
 
     @cached_property
     def supplied(self) -> Bools:
         """By bus, whether its island has any source of power."""
-        sources = np.r_[self.offer_bus, self.storage.bus, self.links.start, self.links.end]
-        return np.isin(self.reference, self.reference[sources])
+        sources = [part.supply()[0] for part in self.parts.values() if part is not self.lines]
+        return np.isin(self.reference, self.reference[np.concatenate(sources)])
 
     @cached_property
     def reference(self) -> Ints:
@@ -155,14 +116,16 @@ class Grid:
 
     @cached_property
     def usual_power(self) -> Floats:
-        """By bus, the mean load on its island: the unit of power in which programs are solved."""
-        size, upper = len(self.buses), self.generators.offers.upper
-        loaded, sized = self.load != 0, upper[np.isfinite(upper) & (upper > 0)]
-        if not loaded.any():
-            return np.full(size, np.quantile(sized, 0.5, method="lower") if len(sized) else 100.0)
-        count = totals(self.reference, 1.0 * loaded, size)
-        mean = totals(self.reference, np.abs(self.load), size) / np.maximum(count, 1)
-        return np.where(count > 0, mean, mean[count > 0].min())[self.reference]
+        """By bus, the mean load of the loaded buses on its island: the unit of power in which
+        programs are solved. An island without load takes the smallest island's."""
+        has_load, upper = self.load != 0, self.generators.offers.upper
+        if not has_load.any():
+            capacities = upper[np.isfinite(upper) & (upper > 0)]
+            middle = np.quantile(capacities, 0.5, method="lower") if len(capacities) else 100.0
+            return np.full(len(self.buses), middle)
+        loaded_buses = totals(self.reference, 1.0 * has_load, len(self.buses))[self.reference]
+        mean = self.island_load / np.maximum(loaded_buses, 1)
+        return np.where(loaded_buses > 0, mean, mean[loaded_buses > 0].min())
 
     @cached_property
     def island_load(self) -> Floats:
@@ -171,11 +134,8 @@ class Grid:
 
     @cached_property
     def reach(self) -> Floats:
-        """By bus, the MW that its units, storage, lines and links can bring; infinite with none."""
-        lines, links, store = self.lines, self.links, self.storage
-        line_mw, link_mw = (np.maximum(own.upper, -own.lower) for own in (lines, links))
-        at = np.r_[self.offer_bus, store.bus, lines.start, lines.end, links.start, links.end]
-        mw = np.r_[self.generators.offers.upper, store.most_out, line_mw, line_mw, link_mw, link_mw]
+        """By bus, the MW that all the parts can bring to it; infinite with none."""
+        at, mw = map(np.concatenate, zip(*(part.supply() for part in self.parts.values())))
         total = totals(at, np.abs(mw), len(self.buses))
         return np.where(total > 0, total, np.inf)
 
@@ -186,8 +146,10 @@ class Grid:
 
     @cached_property
     def usual_price(self) -> Floats:
-        """By bus, a price of its island's own size; never zero. Units that stay idle do not count,
-        however dear."""
+        """By bus, a typical price of its island, which is never zero: that of half its load.
+
+        Generators that stay idle do not count, however high their offers.
+        """
         price = np.maximum(np.abs(self._merit_order(0.5)), 1e-2 * np.abs(self.merit_price))
         offers = self.generators.offers
         asked = np.abs(offers.marginal_cost(self.usual_power[self.offer_bus]))
@@ -202,23 +164,23 @@ class Grid:
         return largest(price, 0.01 * self.usual_price.min())
 
     def _merit_order(self, share: float) -> Floats:
-        """The offer that serves this share of each island's load. With no unit, the least."""
-        offers, island, size = (
-            self.generators.offers,
-            self.reference[self.offer_bus],
-            len(self.buses),
-        )
+        """By bus, the offer that would serve this share of its island's load if no line had a
+        limit. An island without generators gets the lowest offer of all."""
+        offers, size = self.generators.offers, len(self.buses)
+        island = self.reference[self.offer_bus]
         load = share * totals(self.reference, self.load, size)[island]
-        reach = np.where(load != 0, np.abs(load), self.usual_power[island])
-        ceiling = np.minimum(offers.upper, np.maximum(offers.lower, reach))
-        floor = np.maximum(offers.lower, np.minimum(ceiling, -reach))
-        price = offers.marginal_cost((floor + ceiling) / 2)
+        # An offer without limits is cut to the load, and priced at the middle of what is left.
+        widest = np.where(load != 0, np.abs(load), self.usual_power[island])
+        most = np.minimum(offers.upper, np.maximum(offers.lower, widest))
+        least = np.maximum(offers.lower, np.minimum(most, -widest))
+        price = offers.marginal_cost((least + most) / 2)
+        above_minimum = load - totals(island, least, size)[island]
+
         order = np.lexsort((price, island))
-        room, island = (ceiling - floor)[order], island[order]
-        ahead = np.cumsum(room) - room
-        ahead -= ahead[np.searchsorted(island, island)]
-        wanted = load[order] - totals(island, floor[order], size)[island]
-        runs = (ahead == 0) | (ahead < wanted * (1 - 1e-9))
-        found = np.full(size, price.min())
-        np.maximum.at(found, island[runs], price[order][runs])
-        return found[self.reference]
+        island, price, room = island[order], price[order], (most - least)[order]
+        cheaper_mw = np.cumsum(room) - room
+        cheaper_mw -= cheaper_mw[np.searchsorted(island, island)]  # each island counts from zero
+        runs = (cheaper_mw == 0) | (cheaper_mw < above_minimum[order] * (1 - 1e-9))
+        highest = np.full(size, price.min())
+        np.maximum.at(highest, island[runs], price[runs])
+        return highest[self.reference]

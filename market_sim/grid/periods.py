@@ -1,6 +1,6 @@
-"""A grid over many periods, and any run of them as one grid."""
+"""The periods of a market, what changes from one to the next, and the cutting of a window."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
@@ -8,10 +8,8 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from market_sim._types import Floats, Ints
-from market_sim.grid.network import Grid
-from market_sim.grid.parts.global_constraints import GlobalConstraints
 
-Part = TypeVar("Part")
+Columns = TypeVar("Columns")
 
 
 class Varying(NamedTuple):
@@ -33,7 +31,6 @@ class Periods:
     weights: Floats | None = None  # in multiples of `hours`, where they are not all 1
     window_hours: float = 24.0
     emission_hours: Floats | None = None  # for how long each counts in emissions, if not its length
-    global_constraints: GlobalConstraints = field(default_factory=GlobalConstraints.none)
 
     @cached_property
     def clock(self) -> Floats:
@@ -69,61 +66,50 @@ class Periods:
         return 1.0 if self.weights is None else float(self.weights[period])
 
 
-def _constraints_in(grid: Grid, periods: Periods, span: range) -> GlobalConstraints:
-    """A window gets the share of each limit that it has of the horizon's hours."""
-    hours = periods.lengths if periods.emission_hours is None else periods.emission_hours
-    if not hours.any():
-        hours = np.ones(len(hours))
-    share = hours[span.start : span.stop].sum() / hours.sum()
-    generators = len(grid.generators.names)
-    columns = slice(span.start * generators, span.stop * generators)
-    # A period that stands alone has its costs unweighted, and so for its own length.
-    own_length = periods.lengths[span.start] if len(span) == 1 else 0.0
-    return periods.global_constraints.in_window(columns, share, own_length or periods.hours)
+@dataclass(frozen=True, eq=False)
+class WindowCut:
+    """Makes the copies that a window has: one of each bus and member for each period of `span`."""
 
+    periods: Periods
+    span: range
+    buses: int  # in one period
+    before: Mapping[str, Floats] | None = None  # the solved dispatch of the window before
 
-def window_grid(grid: Grid, periods: Periods, span: range) -> Grid:
-    count, buses, rows = len(span), len(grid.buses), slice(span.start, span.stop)
-    if periods.global_constraints.names:
-        grid = replace(grid, global_constraints=_constraints_in(grid, periods, span))
-    if count == 1 and not periods.varying:
-        return replace(grid, load=periods.load[span.start])
-    weights = periods.weights[rows, None] if periods.weights is not None and count > 1 else 1.0
-    strides = dict.fromkeys(("bus", "start", "end"), buses) | {"unit": len(grid.generators.names)}
-
-    def named(names: tuple[str, ...]) -> tuple[str, ...]:
-        if count == 1:
+    def names(self, names: tuple[str, ...]) -> tuple[str, ...]:
+        if len(self.span) == 1:
             return names
-        return tuple(
-            name + when for when in [f" at {at}" for at in periods.labels[rows]] for name in names
-        )
+        endings = [f" at {self.periods.labels[period]}" for period in self.span]
+        return tuple(name + ending for ending in endings for name in names)
 
-    def column(part: str, name: str, own: Any) -> Any:
-        if name == "offers":
-            return repeated(name, own)
-        if isinstance(own, tuple):
-            return named(own) if name == "names" else own * count
-        values = np.tile(own, (count, 1))
-        if name in strides:
-            values += strides[name] * np.arange(count)[:, None]
-        if changes := periods.varying.get((part, name)):
-            values[:, changes.members] = changes.values[rows]
-        is_money = name in ("linear", "quadratic", "constant") or name.endswith("cost")
-        return (values * weights if is_money else values).ravel()
+    def positions(self, positions: Ints, in_a_period: int) -> Ints:
+        """Indices among things of which each period has so many, such as the buses."""
+        return (positions + in_a_period * np.arange(len(self.span))[:, None]).ravel()
 
-    def repeated(part: str, own: Part) -> Part:
-        return type(own)(*(column(part, f.name, getattr(own, f.name)) for f in fields(own)))  # type: ignore[arg-type]
+    def repeat(
+        self, key: str, columns: Columns, positions: Mapping[str, int], costs: Collection[str] = ()
+    ) -> Columns:
+        """A dataclass of columns, such as a part, with its members repeated for each period.
 
-    return replace(
-        grid,
-        buses=named(grid.buses),
-        load=periods.load[rows].ravel(),
-        preferred_references=column("", "bus", grid.preferred_references),
-        coordinates=grid.coordinates if count == 1 else None,
-        periods=count,
-        places=grid.buses,
-        **{
-            part: repeated(part, getattr(grid, part))
-            for part in ("generators", "lines", "links", "storage")
-        },
-    )
+        Args:
+            key: Its name in `Periods.varying`.
+            positions: The columns that hold positions, and how many things they choose from.
+            costs: The columns of money, which count by each period's weight.
+        """
+        count, rows = len(self.span), slice(self.span.start, self.span.stop)
+        if count == 1 and not self.periods.varying:
+            return columns
+        repeated: dict[str, Any] = {}
+        for name in (column.name for column in fields(columns)):  # type: ignore[arg-type]
+            column = getattr(columns, name)
+            if isinstance(column, tuple):
+                repeated[name] = self.names(column) if name == "names" else column * count
+            elif name in positions:
+                repeated[name] = self.positions(column, positions[name])
+            elif isinstance(column, np.ndarray):
+                values = np.tile(column, (count, 1))
+                if changes := self.periods.varying.get((key, name)):
+                    values[:, changes.members] = changes.values[rows]
+                if name in costs and self.periods.weights is not None and count > 1:
+                    values = values * self.periods.weights[rows, None]
+                repeated[name] = values.ravel()
+        return replace(columns, **repeated)  # type: ignore[type-var]

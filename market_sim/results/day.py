@@ -11,8 +11,8 @@ import numpy as np
 from market_sim._types import Floats
 from market_sim.formats import markup
 from market_sim.formats.strict_json import plain
+from market_sim.grid.usage import Usage, over_windows, usage_frame
 from market_sim.loads.protocol import Response
-from market_sim.results.global_constraints import Usage, over_windows, usage_frame
 from market_sim.results.outcome import Outcome
 from market_sim.results.period_arrays import PeriodArrays
 from market_sim.results.result import Result
@@ -205,10 +205,7 @@ def _period_result(market: Market, window: Result, period: int) -> Result:
         }
         weight = hour.period_hours / market.period_hours
         hour = replace(hour, has_prices=weight > 0)
-        dispatch = outcome.dispatch.in_period(position, len(span), weight)
-        if window.market.grid.global_constraints.names:
-            totals, prices = window.global_totals_by_period[position], outcome.dispatch.global_dual
-            dispatch = replace(dispatch, global_total=totals, global_dual=prices)
+        dispatch = outcome.dispatch.in_period(window.market.grid, position, weight)
         outcome = Outcome(dispatch, responses)
     record = window.record.in_period(position, hour)
     return replace(window, market=hour, outcome=outcome, record=record)

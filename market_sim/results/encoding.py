@@ -8,7 +8,10 @@ from typing import Any
 import numpy as np
 
 from market_sim._residual import Residual
+from market_sim._types import Floats
 from market_sim.grid.dispatch import Dispatch
+from market_sim.grid.network import Grid
+from market_sim.grid.program import formulation
 from market_sim.loads.protocol import Response
 from market_sim.results.history import History
 from market_sim.results.result import Outcome, Result
@@ -26,7 +29,7 @@ def encode(result: Result) -> dict[str, Any]:
         "settings": result.settings and result.settings.model_dump(),
         "check": asdict(result.check),
         "shortfall": result.shortfall and asdict(result.shortfall),
-        "dispatch": result.outcome and dict(vars(result.outcome.dispatch)),
+        "dispatch": result.outcome and dict(result.outcome.dispatch.arrays),
         "responses": {
             name: {key: getattr(response, key) for key in kept}
             for name, response in (result.outcome.responses if result.outcome else {}).items()
@@ -38,7 +41,7 @@ def decode(data: dict[str, Any], market: Market, history: History) -> Result:
     outcome = None
     if data["dispatch"] is not None:
         responses = {name: _response(data["responses"][name]) for name in market.loads}
-        outcome = Outcome(Dispatch(**arrays(data["dispatch"])), responses)
+        outcome = Outcome(_dispatch(arrays(data["dispatch"]), market.grid), responses)
     check, shortfall = data["check"], data["shortfall"]
     return Result(
         market=market,
@@ -61,6 +64,19 @@ def arrays(lists: Mapping[str, Any]) -> dict[str, Any]:
 
 def numbers(data: Mapping[str, Any]) -> dict[str, Any]:
     return {key: math.nan if value is None else value for key, value in data.items()}
+
+
+def _dispatch(saved: dict[str, Floats], grid: Grid) -> Dispatch:
+    """An older run lacks the arrays of parts that came later, and its limits' shadow prices."""
+    if "flow_price" in saved:
+        return Dispatch(saved)
+    program, lines, links, lmp = formulation(grid), grid.lines, grid.links, saved["lmp"]
+    dispatch = Dispatch({name: np.empty(0) for name in (*program.variables, *program.rows)} | saved)
+    earned = links.efficiency * lmp[links.end] - lmp[links.start] - links.cost
+    return dispatch.changed(
+        flow_price=lines.across(lmp) + lines.reactance * saved["flow_law_dual"],
+        transfer_price=earned - dispatch.charges(grid).get("transfer", 0.0),
+    )
 
 
 def _shortfall(data: dict[str, Any]) -> Shortfall:

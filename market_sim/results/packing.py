@@ -18,7 +18,6 @@ from market_sim.results.result import Result
 from market_sim.scenarios.market import Market
 
 _DROPPED_BITS = 16  # which leaves eleven digits
-_NOISE = 1e-12  # of an array's largest entry
 
 
 def pack(results: Sequence[Result], compact: bool) -> bytes:
@@ -38,11 +37,9 @@ def pack(results: Sequence[Result], compact: bool) -> bytes:
         data, rows = encode(result), result.record.rows
         if compact:
             rows = None if rows is None else rows[:, : result.record.scalars]
-            if dispatch := data["dispatch"]:
-                dispatch["angle"] = 0 * dispatch["angle"] + 0.0
-                dual, noise = dispatch["flow_law_dual"], _NOISE * np.abs(dispatch["lmp"]).max()
-                dispatch["flow_law_dual"] = np.where(
-                    np.abs(dual * result.market.grid.lines.reactance) <= noise, 0.0, dual
+            if result.outcome:
+                data["dispatch"] = dict(
+                    result.outcome.dispatch.compacted(result.market.grid).arrays
                 )
         entries.append(lifted({**data, "history": rows}))
     bits = np.concatenate(numbers).astype("<f8").view("<u8")

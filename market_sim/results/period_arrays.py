@@ -114,10 +114,12 @@ class PeriodArrays:
 
         self.generation_cost[rows] = by_period(np.array(summary.generation_costs)).sum(axis=1)
         self.output[rows] = by_period(window.grid.generators.by_unit(dispatch.output))
-        self.transfer[rows] = by_period(dispatch.transfer)
-        self.storage_output[rows] = by_period(dispatch.discharge - dispatch.charge)
-        self.stored[rows] = by_period(dispatch.stored)
-        self.simultaneous_charge[rows] = by_period(np.minimum(dispatch.charge, dispatch.discharge))
+        self.transfer[rows] = by_period(dispatch["transfer"])
+        self.storage_output[rows] = by_period(dispatch["discharge"] - dispatch["charge"])
+        self.stored[rows] = by_period(dispatch["stored"])
+        self.simultaneous_charge[rows] = by_period(
+            np.minimum(dispatch["charge"], dispatch["discharge"])
+        )
         for name, response in outcome.responses.items():
             self.load[name][rows] = by_period(response.load_mw)
             self.disutility[name] += window.period_hours * response.disutility

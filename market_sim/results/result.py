@@ -12,9 +12,9 @@ from market_sim.errors import InputError
 from market_sim.formats import markup
 from market_sim.formats.frames import Frame
 from market_sim.formats.strict_json import plain
+from market_sim.grid.usage import Usage
 from market_sim.loads.protocol import Response
 from market_sim.loads.strategic import Strategic
-from market_sim.results.global_constraints import Usage, usage_frame, usages
 from market_sim.results.history import History
 from market_sim.results.outcome import Outcome
 from market_sim.results.period_arrays import PeriodArrays
@@ -203,40 +203,18 @@ class Result(Run):
 
     @property
     def device_frames(self) -> dict[str, Frame]:
-        grid, hours, frames = self.market.grid, self.market.period_hours, {}
-        if self.outcome and grid.storage.names:
-            dispatch, bus = self.outcome.dispatch, grid.storage.bus
-            net = dispatch.discharge - dispatch.charge
-            columns = {
-                "bus": np.array(grid.buses)[bus],
-                "charge_mw": dispatch.charge - np.minimum(dispatch.discharge, 0.0),
-                "discharge_mw": np.maximum(dispatch.discharge, 0.0),
-                "stored_mwh": dispatch.stored,
-                "revenue": hours * dispatch.lmp[bus] * net,
-                "cost": hours * dispatch.storage_costs(grid),
-            }
-            frames["storage"] = Frame(
-                {"storage": grid.storage.names}, columns, {"revenue": "$", "cost": "$"}
-            )
-        if self.outcome and grid.links.names:
-            dispatch = self.outcome.dispatch
-            columns = {"flow_mw": dispatch.transfer, "rent": hours * dispatch.link_rent(grid)}
-            frames["hvdc"] = Frame({"link": grid.links.names}, columns, {"rent": "$"})
-        if self.global_constraints:
-            frames["global_constraints"] = usage_frame(self.global_constraints)
+        """The tables of the grid's parts, but for those of generators and lines."""
+        grid, hours = self.market.grid, self.market.period_hours
+        frames: dict[str, Frame] = {}
+        if self.outcome:
+            for part in grid.used_parts:
+                frames |= part.tables(grid, self.outcome.dispatch, hours)
         return frames
 
     @property
     def global_constraints(self) -> tuple[Usage, ...]:
-        return usages(self.market.grid, self.outcome.dispatch) if self.outcome else ()
-
-    @cached_property
-    def global_totals_by_period(self) -> Floats:
-        """Of a window, what each period adds to the total of each global constraint."""
-        grid, dispatch = self.market.grid, self.solved().dispatch
-        output = grid.generators.by_unit(dispatch.output).reshape(grid.periods, -1)
-        stored = dispatch.stored.reshape(grid.periods, -1)
-        return grid.global_constraints.by_period(dispatch.global_total, output, stored)
+        grid = self.market.grid
+        return grid.global_constraints.usages(grid, self.outcome.dispatch) if self.outcome else ()
 
     def frames_of(self, name: str) -> dict[str, Frame]:
         """The tables of one load system."""

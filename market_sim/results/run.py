@@ -15,8 +15,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from market_sim._types import Floats
 from market_sim.errors import listing
 from market_sim.formats.numerals import dollars
+from market_sim.grid.usage import Usage
 from market_sim.loads.protocol import Response
-from market_sim.results.global_constraints import Usage
 from market_sim.results.period_arrays import PeriodArrays
 from market_sim.results.verdicts import Check
 from market_sim.results.window_edges import broken_ramps

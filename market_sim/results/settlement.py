@@ -4,8 +4,6 @@ from dataclasses import dataclass, field
 from functools import reduce
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from market_sim.formats.frames import Frame
 from market_sim.formats.strict_json import plain
 from market_sim.loads.charges import Chargeable
@@ -25,8 +23,8 @@ class Settlement:
         loads: By system: `payment` for energy, and `charges` (tolls and fees, outside these books).
         companies: By system, each company's share of its payment.
         generators: `generation_mw`, `revenue`, `cost` (carbon included), `profit`, `emissions_t`.
-        congestion_rent: By line: its shadow price times its flow, and what a phase shift earns.
-            An HVDC link's is what it carries times the prices' difference.
+        congestion_rent: By line: its limit's shadow price times its flow, and what a phase shift
+            earns. By link: what it carries, times its cost and its limits' shadow prices.
         emissions_t: Tonnes of CO2.
         carbon_cost: The emissions at the carbon price.
         storage: By unit: `revenue`, less what it pays to fill, and `cost`.
@@ -54,7 +52,8 @@ class Settlement:
 
     @property
     def imbalance(self) -> float:
-        """Payments less revenues and rent. Rent comes from the duals, so zero is not a given."""
+        """Payments less revenues and rent. Rent comes from the limits' shadow prices and not from
+        the LMPs, so wrong prices leave an imbalance."""
         others = self.congestion_rent.sum() + self.storage["revenue"].sum()
         return self.payments - self.revenues - float(others)
 
@@ -113,8 +112,8 @@ def _one_period(result: Result) -> Settlement:
             companies[name] = bills
     generators = result.generators.drop(columns="bus").rename_axis(None)
     emissions = generators["emissions_t"]
-    rent = dispatch.shadow_price(grid) * dispatch.flow + dispatch.flow_law_dual * grid.lines.shift
-    rent = np.r_[rent, dispatch.link_rent(grid)]
+    # Names may repeat from one part to another, so the rents are listed and not merged.
+    rents = [each for part in grid.used_parts for each in part.rents(grid, dispatch).items()]
     stores = result.device_frames.get(
         "storage", Frame({"storage": []}, {"revenue": [], "cost": []})
     )
@@ -124,7 +123,10 @@ def _one_period(result: Result) -> Settlement:
         companies=companies,
         generators=generators,
         congestion_rent=pd.Series(
-            hours * rent, index=[*grid.lines.names, *grid.links.names], name="congestion_rent"
+            [hours * rent for _, rent in rents],
+            index=[name for name, _ in rents],
+            name="congestion_rent",
+            dtype=float,
         ),
         emissions_t=float(emissions.sum()),
         storage=stores.to_pandas()[["revenue", "cost"]],

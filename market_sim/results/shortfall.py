@@ -7,7 +7,7 @@ from typing import Any
 
 from market_sim.errors import listing
 
-_PER_PERIOD = ("lines", "cut_off", "ramps", "storage")  # in a window, these are `NAME at PERIOD`
+_PER_PERIOD = ("lines", "cut_off", "ramps", "storage", "others")  # in a window: `NAME at PERIOD`
 _MOST_NAMES = 5
 _TWO_LINES = 160  # characters that the terminal wraps into two lines
 
@@ -29,6 +29,7 @@ class Shortfall:
     unserved_mwh: dict[str, float] = field(default_factory=dict)
     surplus_mwh: dict[str, float] = field(default_factory=dict)
     periods: tuple[str, ...] = ()  # of a window: those with a shortfall or a surplus
+    others: tuple[str, ...] = ()  # limits of any other part, each with its noun
 
     @classmethod
     def together(cls, parts: Sequence["Shortfall"]) -> "Shortfall":
@@ -97,6 +98,8 @@ class Shortfall:
             "the limits of the storage": self.storage,
         }
         limits = [f"{words} {worded(names)}" for words, names in kinds.items() if names]
+        if self.others:
+            limits.append(worded(self.others))
         if self.global_constraints:
             limits.insert(0, f"the global constraint {listing(self.global_constraints, 3)}")
         return limits
@@ -114,8 +117,9 @@ class Shortfall:
 
     def to_dict(self) -> dict[str, Any]:
         fields = asdict(self)
-        if not self.global_constraints:
-            del fields["global_constraints"]
+        for optional in ("global_constraints", "others"):
+            if not fields[optional]:
+                del fields[optional]
         if self.has_energy:
             return {"total_mw": self.total_mw, "total_mwh": self.total_mwh, **fields}
         over_time = ("unserved_mwh", "surplus_mwh", "periods")

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from market_sim.results.global_constraints import Usage
+from market_sim.grid.usage import Usage
 from market_sim.results.shortfall import Shortfall
 from market_sim.results.verdicts import Check, Stop
 

@@ -8,7 +8,7 @@ from market_sim.formats.files import Files
 from market_sim.formats.keys import Section, check_format, validate
 from market_sim.formats.tables.reader import Reader
 from market_sim.grid.building import build_grid
-from market_sim.grid.keys import GridKeys
+from market_sim.grid.keys import all_keys
 from market_sim.grid.periods import Periods
 from market_sim.scenarios.kinds import Kinds, builder
 from market_sim.scenarios.market import Market, Source
@@ -27,7 +27,7 @@ class _Scenario(Section):
 def build_market(document: dict[str, Any], files: Files, label: str, kinds: Kinds) -> Market:
     check_format(document.get("format", FORMAT), FORMAT, label)
     scenario = validate(_Scenario, document, label)
-    keys, reader = validate(GridKeys, scenario.grid, label, "grid"), Reader(files, label, "grid")
+    keys, reader = validate(all_keys(), scenario.grid, label, "grid"), Reader(files, label, "grid")
     grid, day = build_grid(keys, reader)
     periods = day or Periods(("",), grid.load[None], keys.period_hours or 1.0)
     market = Market(scenario.name, scenario.description, grid, {}, Source({}), day, periods.hours)

@@ -14,8 +14,9 @@ from market_sim._reductions import totals
 from market_sim._types import Bools, Floats, Ints
 from market_sim.errors import InputError, described, listing, unknown, wrong_argument
 from market_sim.formats import markup
+from market_sim.grid.dispatch import Dispatch
 from market_sim.grid.network import Grid
-from market_sim.grid.periods import Periods, window_grid
+from market_sim.grid.periods import Periods
 from market_sim.loads.custom.system import adopt
 from market_sim.loads.protocol import FlexibleLoad
 from market_sim.loads.strategic import Strategic
@@ -116,21 +117,18 @@ class Market:
             )
         return self.window(range(hour, hour + 1))
 
-    def window(self, span: range, stored: Floats | None = None) -> "Market":
+    def window(self, span: range, before: Dispatch | None = None) -> "Market":
         """These periods as one market, with a node for each bus and period.
 
-        Storage that has an initial level starts from `stored`, if that is given.
+        What carries over, such as stored energy, starts from the dispatch `before`, if it is given.
         """
-        day, grid = self.day, self.grid
+        day = self.day
         assert day is not None
-        if stored is not None:
-            initial = np.where(np.isnan(grid.storage.initial), np.nan, stored)
-            grid = replace(grid, storage=replace(grid.storage, initial=initial))
         first, last, alone = day.labels[span[0]], day.labels[span[-1]], len(span) == 1
         return replace(
             self,
             name=f"{self.name}, {first}" + f" to {last}" * (not alone),
-            grid=window_grid(grid, day, span),
+            grid=self.grid.over(day, span, before.arrays if before else None),
             loads={name: over_window(system, day, span) for name, system in self.loads.items()},
             source=self.source.with_key(("grid", "hour"), span[0]) if alone else self.source,
             day=None,
@@ -153,21 +151,13 @@ class Market:
     @cached_property
     def ties_periods(self) -> bool:
         """Whether storage, ramps, caps or loads make a window more than its periods one by one."""
-        grid, day = self.grid, self.day
-        ramps = [
-            own for part in (grid.generators, grid.links) for own in (part.ramp_up, part.ramp_down)
-        ]
-        if day:
-            ramps += [own.values for (_, name), own in day.varying.items() if "ramp" in name]
-        has_ramps = any(np.isfinite(own).any() for own in ramps)
-        caps = (day or grid).global_constraints
-        systems = (system.ties_periods for system in self.loads.values())
-        return bool(grid.storage.names or has_ramps or caps.names or any(systems))
+        parts = (part.ties_periods(self.grid, self.day) for part in self.grid.parts.values())
+        return any(parts) or any(system.ties_periods for system in self.loads.values())
 
     @property
     def carries_over(self) -> bool:
         """Whether each window starts where the last one ended."""
-        return not np.isnan(self.grid.storage.initial).all()
+        return any(part.carries_over for part in self.grid.parts.values())
 
     @cached_property
     def stationary_load(self) -> Floats:
@@ -243,7 +233,11 @@ class Market:
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """All systems' loads stacked into one vector (Definition 3)."""
+    """All systems' loads stacked into one vector (Definition 3), system after system.
+
+    An entry of that vector is one system's load at one bus in one period. `bus` has the node of
+    each entry, and `parts` the entries of each system.
+    """
 
     bus: Ints
     parts: dict[str, slice]
@@ -260,20 +254,24 @@ class Layout:
 
     @cached_property
     def groups(self) -> list[Ints]:
-        """For each entry a number for its system; in a window also for that system at its bus,
-        and in its period. No two groups share a number."""
+        """The ways in which entries are grouped, each as a group number for every entry.
+
+        They are grouped by system; in a window also by system and bus, and by system and period.
+        No two groups share a number.
+        """
         if self.periods == 1 or not self.parts:
             return [self.system]
-        widths = np.bincount(self.system) // self.periods
-        period, bus = np.divmod(
-            np.arange(len(self.bus)) - self._first[self.system], widths[self.system]
-        )
-        at_bus = len(widths) + (widths.cumsum() - widths)[self.system] + bus
-        return [self.system, at_bus, at_bus.max() + 1 + self.system * self.periods + period]
+        bus_count = np.bincount(self.system) // self.periods  # by system
+        within_system = np.arange(len(self.bus)) - self._first[self.system]
+        period, bus = np.divmod(within_system, bus_count[self.system])
+        earlier_buses = (bus_count.cumsum() - bus_count)[self.system]
+        by_bus = len(self.parts) + earlier_buses + bus
+        by_period = by_bus.max() + 1 + self.system * self.periods + period
+        return [self.system, by_bus, by_period]
 
     @cached_property
     def sums(self) -> sp.csr_array:
-        """A row for each group."""
+        """A matrix with a row for each group, which adds up its entries."""
         entries = ((group, np.arange(len(self.bus)), 1.0) for group in self.groups)
         return sp.csr_array(sparse((self.groups[-1].max(initial=-1) + 1, len(self.bus)), *entries))
 

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from market_sim._types import Floats
-from market_sim.grid.program import dispatch_program, places
+from market_sim.grid.program import dispatch_program, formulation
 from market_sim.results.result import Result
 from market_sim.scenarios.market import Market
 from market_sim.solvers import OptimalSet
@@ -31,7 +31,7 @@ class Ties:
 
     def emissions_t(self, tonnes_per_mw: Floats) -> Range:
         """The range of total emissions. `tonnes_per_mw` is by offer."""
-        output = self._held.solution.x[places(self._grid).variables["output"]]
+        output = self._held.solution.x[formulation(self._grid).variables["output"]]
         fall, rise = self._optimal_set.change(self._measure_of("output", tonnes_per_mw))
         return Range.around(float(tonnes_per_mw @ output), fall, rise)
 
@@ -115,7 +115,7 @@ class Ties:
 
     def _measure_of(self, variables: str, weights: Floats) -> Floats:
         measure = np.zeros(self._held.program.size)
-        measure[places(self._grid).variables[variables]] = weights
+        measure[formulation(self._grid).variables[variables]] = weights
         return measure
 
 

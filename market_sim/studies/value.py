@@ -10,7 +10,7 @@ import pandas as pd
 
 from market_sim._reductions import largest
 from market_sim._types import Floats
-from market_sim.checks.coupled import Guest, join, solve_together
+from market_sim.checks.coupled import Attached, join, solve_together
 from market_sim.clearing.simulation import with_known_impact
 from market_sim.errors import InputError, SolverError, unknown
 from market_sim.loads.programs import Convex
@@ -81,7 +81,7 @@ def value_function(
         return math.inf
 
     exactly = replace(exactly, rhs=exactly.rhs - nearly.matrix @ slack)
-    solve_together(exactly, [Guest(buses, model)], np.full(len(load), size_mw))
+    solve_together(exactly, [Attached(buses, model)], np.full(len(load), size_mw))
     value = model.response().disutility if social else model.response().potential
     if math.isnan(value):
         raise InputError(f"loads.{name} is a game without a potential, so it has no J")

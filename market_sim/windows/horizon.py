@@ -15,7 +15,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from market_sim._types import Floats
 from market_sim.errors import InputError, InputWarning, SolverError, listing, warn
 from market_sim.results.day import Day
 from market_sim.results.history import History
@@ -54,7 +53,7 @@ class _Task:
             if previous is None or not market.carries_over:
                 result = self.solve(market.window(span), start)
             elif previous.converged:
-                result = self.solve(market.window(span, _final_storage(market, previous)), None)
+                result = self.solve(market.window(span, previous.solved().dispatch), None)
             else:
                 window = market.window(span)
                 result = Result(window, previous.method, _SKIPPED, History(window))
@@ -136,15 +135,10 @@ def windows_as_solved(run: Result | Day) -> Iterator[Result]:
     previous = None
     for window, summary in zip(run.windows, run.summaries):
         if previous is not None and market.carries_over:
-            levels = _final_storage(market, previous)
-            window = replace(window, market=market.window(summary.span, levels))
+            before = previous.solved().dispatch
+            window = replace(window, market=market.window(summary.span, before))
         previous = window
         yield window
-
-
-def _final_storage(market: Market, window: Result) -> Floats:
-    """The MWh in each storage unit at the end of the window."""
-    return window.solved().dispatch.stored[-len(market.grid.storage.names) :]
 
 
 def _chunks_of(market: Market) -> list[Chunk]:

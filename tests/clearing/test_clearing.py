@@ -131,7 +131,7 @@ def test_prices_that_are_not_unique_are_noted():
     units = [{"bus": "a", "max": 100, "linear": 10}, {"bus": "a", "linear": 30}]
     market = ms.load({"grid": {"buses": [{"id": "a", "load": 100}], "generators": units}})
     outcome = ms.dispatch(market).outcome
-    inside = replace(outcome, dispatch=replace(outcome.dispatch, lmp=np.array([17.0])))
+    inside = replace(outcome, dispatch=outcome.dispatch.changed(lmp=np.array([17.0])))
     check = compare_with_central(market, inside, certify(market, inside, 1e-6))
     assert check.passed
     assert "Not unique: prices" in check.notes[0]
@@ -147,9 +147,7 @@ def nudged(outcome, part):
 
     dispatch = outcome.dispatch
     if part in ("lmp", "flow", "output"):
-        return replace(
-            outcome, dispatch=replace(dispatch, **{part: moved(getattr(dispatch, part), 0, 1)})
-        )
+        return replace(outcome, dispatch=dispatch.changed(**{part: moved(dispatch[part], 0, 1)}))
     name = "ev" if part == "link_flow" else "compute"
     response = outcome.responses[name]
     places = (0, 1) if name == "ev" else ((0, 0), (0, 2))

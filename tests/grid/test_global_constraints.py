@@ -84,7 +84,7 @@ def test_headroom_ends_where_the_cleanest_supply_meets_the_cap():
 
 
 def failures(window, **changes):
-    outcome = replace(window.outcome, dispatch=replace(window.outcome.dispatch, **changes))
+    outcome = replace(window.outcome, dispatch=window.outcome.dispatch.changed(**changes))
     residuals = certify(window.market, outcome, 1e-6).residuals
     return {residual.name for residual in residuals if residual.relative > 1e-6}
 
@@ -94,11 +94,11 @@ def test_the_certificate_fails_on_a_breach_and_on_a_wrong_price():
     (uncapped,) = ms.dispatch(ms.load(capped(1000))).windows
     dirty = uncapped.outcome.dispatch
     assert not failures(window)
-    assert failures(window, **vars(dirty)) == {"global constraints' limits"}
+    assert failures(window, **dirty.arrays) == {"global constraints' limits"}
     assert "global constraints add up" in failures(window, output=dirty.output)
     assert failures(window, global_dual=np.array([50.1])) == {"generators' gain from deviating"}
     # Prices and outputs that agree with each other, but charge for a cap that has room.
-    charged = vars(window.outcome.dispatch)
+    charged = window.outcome.dispatch.arrays
     assert failures(uncapped, **charged) == {"price of a slack constraint"}
 
 

@@ -196,11 +196,11 @@ def test_a_wrong_day_fails_the_certificate():
     (window,) = cleared(example("solar-day")).windows
     market, outcome = window.market, window.outcome
     for name in ("stored", "charge", "storage_dual", "ramp_dual"):
-        wrong = replace(outcome.dispatch, **{name: 1.01 * getattr(outcome.dispatch, name)})
+        wrong = outcome.dispatch.changed(**{name: 1.01 * outcome.dispatch[name]})
         assert not certify(market, replace(outcome, dispatch=wrong), 1e-6).passed
     for name, system in market.loads.items():
-        late = np.roll(outcome.dispatch.lmp, 3)[market.layout.buses_of(name)]
-        other = system.respond(ms.PriceSignal.flat(late))
+        backwards = -outcome.dispatch.lmp[market.layout.buses_of(name)]
+        other = system.respond(ms.PriceSignal.flat(backwards))
         verdict = certify(
             market, replace(outcome, responses={**outcome.responses, name: other}), 1e-6
         )
@@ -264,6 +264,7 @@ def test_reference_days(shared, path):
         assert day.social_cost == pytest.approx(wanted[side]["social_cost"], rel=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore:.*only part of the stay")
 def test_rts_gmlc_is_saved_with_its_data(shared, monkeypatch):
     ran = cli("run", "rts-gmlc", "--set", "grid.duration=13", "--out", "run", "--json")
     monkeypatch.setenv("MARKET_SIM_DATA", "nowhere")

@@ -1,19 +1,119 @@
 """Generators and their offers, with piecewise-linear costs cut into blocks."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from market_sim._reductions import largest
-from market_sim._types import Floats
+from market_sim._reductions import largest, totals
+from market_sim._residual import Residual
+from market_sim._types import Bools, Floats, Ints
 from market_sim.errors import InputError
-from market_sim.formats.tables.table import Table
-from market_sim.grid.network import Generators, Offers
+from market_sim.formats.keys import Amount, Rows, Section
+from market_sim.formats.tables.table import Columns, Table
+from market_sim.grid.formulation import Formulation
+from market_sim.grid.parts.part import Arrays, Part, Setup, Yardsticks, bound_residuals
+from market_sim.grid.periods import WindowCut
+
+if TYPE_CHECKING:
+    from market_sim.grid.dispatch import Dispatch
+    from market_sim.grid.network import Grid
 
 _ROUNDED = 1e-4  # the share by which a curve's slope may dip, as rounded points make it do
 
 
-def build_generators(
+@dataclass(frozen=True, eq=False)
+class Offers:
+    """Blocks of output with cost `linear*g + quadratic*g^2`, carbon included.
+
+    A unit has one block, or one for each segment of a piecewise-linear cost.
+    """
+
+    unit: Ints
+    lower: Floats
+    upper: Floats
+    linear: Floats
+    quadratic: Floats
+
+    def marginal_cost(self, output: Floats) -> Floats:
+        return self.linear + 2 * self.quadratic * output
+
+    def cost(self, output: Floats) -> Floats:
+        return (self.linear + self.quadratic * output) * output
+
+
+@dataclass(frozen=True, eq=False)
+class Generators(Part):
+    """The variables `output` are by offer. ramps.py enforces the ramps."""
+
+    names: tuple[str, ...]
+    bus: Ints
+    constant: Floats  # $ that do not depend on output
+    emission: Floats  # t CO2 per MWh
+    offers: Offers
+    ramp_up: Floats  # the most MW above the period before
+    ramp_down: Floats
+    carriers: tuple[str, ...]
+    rate_is_given: Bools  # whether `grid.emissions` sets its emission rate
+
+    def by_unit(self, by_offer: Floats) -> Floats:
+        return totals(self.offers.unit, by_offer, len(self.names))
+
+    key = "generators"
+
+    class Keys(Section):
+        emissions: Rows = None
+        carbon_price: Amount = 0.0
+
+    @classmethod
+    def build(cls, keys: Keys, setup: Setup) -> "Generators":
+        rates = setup.reader.table("emissions", keys.emissions or [], Columns(("id", "emission")))
+        table = setup.given[cls.key]
+        return _from_table(table, setup.position, rates, keys.carbon_price, setup.period_hours)
+
+    def over(self, window: WindowCut) -> Self:
+        units = {"unit": len(self.names)}
+        offers = window.repeat("offers", self.offers, units, costs=("linear", "quadratic"))
+        repeated = window.repeat(self.key, self, {"bus": window.buses}, costs=("constant",))
+        return replace(repeated, offers=offers)
+
+    def supply(self) -> tuple[Ints, Floats]:
+        return self.offer_bus, self.offers.upper
+
+    @cached_property
+    def offer_bus(self) -> Ints:
+        return self.bus[self.offers.unit]
+
+    def formulate(self, grid: "Grid", program: Formulation) -> None:
+        offers = self.offers
+        output = program.add_variables(
+            "output",
+            size=grid.usual_power[self.offer_bus],
+            lower=offers.lower,
+            upper=offers.upper,
+            cost=offers.linear,
+            quadratic=offers.quadratic,
+        )
+        program.add_terms(program.balance[self.offer_bus], output, 1.0)
+
+    def injections(self, grid: "Grid", dispatch: "Dispatch") -> Floats:
+        return totals(self.bus, self.by_unit(dispatch.output), len(grid.buses))
+
+    def residuals(
+        self, grid: "Grid", dispatch: "Dispatch", charges: Arrays, yardsticks: Yardsticks
+    ) -> list[Residual]:
+        offers, output, bus = self.offers, dispatch.output, self.bus[self.offers.unit]
+        margin = dispatch.lmp[bus] - offers.marginal_cost(output) - charges.get("output", 0.0)
+        bounds = offers.lower, offers.upper
+        return bound_residuals("generators", output, bounds, margin, yardsticks, bus)
+
+    def costs(self, dispatch: "Dispatch") -> Floats:
+        return self.by_unit(self.offers.cost(dispatch.output)) + self.constant
+
+
+def _from_table(
     table: Table, position: Mapping[str, int], emissions: Table, carbon_price: float, hours: float
 ) -> Generators:
     if not table.size:
@@ -51,7 +151,10 @@ def build_generators(
     owner, lower, upper, linear, quadratic = np.concatenate([whole, *blocks], axis=1)
     units = owner.astype(np.intp)
     offers = Offers(units, lower, upper, linear + carbon_price * emission[units], quadratic)
-    return Generators(names, bus, constant, emission, offers, up, down, tuple(carriers))
+    rate_is_given = np.isin(np.arange(table.size), listed)
+    return Generators(
+        names, bus, constant, emission, offers, up, down, tuple(carriers), rate_is_given
+    )
 
 
 def _blocks(

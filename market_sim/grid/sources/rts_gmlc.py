@@ -14,8 +14,8 @@ from market_sim.formats import archives
 from market_sim.formats.downloads import Download, check, fetch
 from market_sim.formats.tables.reader import Reader
 from market_sim.formats.tables.table import Table, at_lines
-from market_sim.grid.devices import Links, Storage
 from market_sim.grid.keys import GridKeys
+from market_sim.grid.parts import Links, Part, Storage
 from market_sim.grid.periods import Periods, Varying
 from market_sim.grid.sources.source import GridSource
 
@@ -88,11 +88,10 @@ def rts_source(keys: GridKeys, reader: Reader) -> GridSource:
     stamps = _FIRST + pd.to_timedelta(np.arange(_HOURS)[rows], unit="h")
     begins = stamps.to_numpy().astype("datetime64[s]").astype(float)
     labels, each_way = tuple(stamps.strftime("%Y-%m-%d %H:%M")), 0.85**0.5
-    return GridSource(
-        _table(buses, "bus.csv"),
-        _table(units, "gen.csv"),
-        _table(lines, "branch.csv"),
-        Links.of(
+    parts: dict[str, Table | Part] = {
+        "generators": _table(units, "gen.csv"),
+        "lines": _table(lines, "branch.csv"),
+        "links": Links.of(
             ("HVDC 113-316",),
             start=position[113],
             end=position[316],
@@ -100,7 +99,7 @@ def rts_source(keys: GridKeys, reader: Reader) -> GridSource:
             upper=100,
             efficiency=1,
         ),
-        Storage.of(
+        "storage": Storage.of(
             ("313_STORAGE_1",),
             bus=position[313],
             most_in=50,
@@ -111,8 +110,9 @@ def rts_source(keys: GridKeys, reader: Reader) -> GridSource:
             hours=1,
             initial=np.nan,
         ),
-        Periods(labels, load, 1.0, "the data set", begins, True, {("offers", "upper"): upper}),
-    )
+    }
+    periods = Periods(labels, load, 1.0, "the data set", begins, True, {("offers", "upper"): upper})
+    return GridSource(_table(buses, "bus.csv"), parts, periods)
 
 
 def _hours(keys: GridKeys, reader: Reader) -> slice:

@@ -1,20 +1,23 @@
 """What a file or a data set gives of a grid."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from typing import NamedTuple
 
 from market_sim.formats.tables.table import Table
-from market_sim.grid.devices import Links, Storage
+from market_sim.grid.parts.part import Part
 from market_sim.grid.periods import Periods
 
 
-@dataclass(frozen=True, eq=False)
-class GridSource:
-    """The scenario's scales and carbon price are still to be applied, to `periods` too."""
+class GridSource(NamedTuple):
+    """The scenario's scales and carbon price are still to be applied, to `periods` too.
+
+    Attributes:
+        parts: By key, each part that the source has. Generators and lines are still rows, so that
+            the scenario's keys can change them, and a fault can name its row.
+        notes: What whoever reads a result must know of how the grid was read.
+    """
 
     buses: Table
-    generators: Table
-    lines: Table
-    links: Links = field(default_factory=Links.of)
-    storage: Storage = field(default_factory=Storage.of)
+    parts: Mapping[str, Table | Part]
     periods: Periods | None = None
-    notes: tuple[str, ...] = ()  # what whoever reads a result must know of how it was read
+    notes: tuple[str, ...] = ()

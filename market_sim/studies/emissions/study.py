@@ -13,7 +13,7 @@ from market_sim.errors import listing
 from market_sim.grid.dispatch import Dispatch
 from market_sim.grid.dispatchers import solver_for
 from market_sim.grid.network import Grid
-from market_sim.grid.program import dispatch_program, network_part
+from market_sim.grid.program import dispatch_program, formulation
 from market_sim.results.result import Result
 from market_sim.scenarios.market import Market
 from market_sim.solvers import OptimalSet, Program, RightSlopes, Solution, right_slopes
@@ -126,7 +126,7 @@ def _slopes(
     grid: Grid, program: Program, solution: Solution, tonnes: Floats, accuracy: float
 ) -> RightSlopes:
     measure, nodes = np.pad(tonnes, (0, program.size - len(tonnes))), np.arange(len(grid.buses))
-    network = network_part(grid)
+    network = formulation(grid).lazy
     return right_slopes(program, solution, measure, nodes, grid.reference, network, accuracy)
 
 

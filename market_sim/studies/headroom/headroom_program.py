@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from market_sim._types import Floats
+from market_sim._types import Floats, Ints
 from market_sim.checks.coupled import join
 from market_sim.errors import SolverError
+from market_sim.grid.dispatch import Dispatch
 from market_sim.grid.network import Grid
-from market_sim.grid.program import angle_part, dispatch_program, places
+from market_sim.grid.program import formulation
 from market_sim.loads.programs import Convex
 from market_sim.scenarios.market import Market
 from market_sim.solvers import Elimination, Program, Simplex, Solution, sparse
@@ -27,7 +28,7 @@ class Served(NamedTuple):
     load: Floats  # by period
     slope: float  # what a higher cap would add to the weighted sum
     pressure: Floats  # by period: what one more MW of other load there would take away
-    dual: Floats
+    solution: Solution
 
 
 class HeadroomProgram:
@@ -37,10 +38,11 @@ class HeadroomProgram:
         self, base: Grid, window: Market, loads: Mapping[str, Floats], weights: Floats
     ) -> None:
         self._base, self._grid, self._weights = base, window.grid, weights
-        self._own, self._buses = dispatch_program(window.grid), len(base.buses)
-        self.periods, self._variables = len(weights), places(window.grid).variables
-        self._cycles = Elimination(self._own, *angle_part(window.grid))
-        program = _smaller(self._own, self._cycles, len(window.grid.offer_bus))
+        self._formulation, self._buses = formulation(window.grid), len(base.buses)
+        self.periods, own = len(weights), self._formulation.program
+        forest = window.grid.lines.spanning_forest(window.grid, self._formulation)
+        self._cycles = Elimination(own, *forest)
+        program, self._columns = _smaller(own, self._cycles, self._formulation.variables["output"])
         movable = [np.empty(0, dtype=np.intp)]
         for name, system in window.loads.items():
             # The load itself, and what is added to it and taken from it.
@@ -49,8 +51,8 @@ class HeadroomProgram:
             program = program.with_columns(at, -1.0, lower=load, upper=load)
             program = program.with_columns(at, -1.0, upper=give).with_columns(at, 1.0, upper=give)
             if isinstance(system, Convex):
-                own = sp.eye_array(len(load))
-                drawn = sp.hstack([sparse((len(load), first)), own, own, -own], format="csc")
+                each = sp.eye_array(len(load))
+                drawn = sp.hstack([sparse((len(load), first)), each, each, -each], format="csc")
                 rows = len(program.rhs) + np.arange(len(load))
                 movable.append(np.arange(first + len(load), program.size))
                 program = join(program.with_rows(drawn, 0 * load), [(rows, system.envelope())])
@@ -110,45 +112,43 @@ class HeadroomProgram:
         simplex.set_bounds(columns, none, none)
         simplex.set_costs(columns, none)
         left = self._weights - dual[nodes]
-        return Served(x[columns], float(left[left > _BINDS].sum()), dual[nodes], dual)
+        return Served(x[columns], float(left[left > _BINDS].sum()), dual[nodes], Solution(x, dual))
 
     def _solved(self) -> Solution:
         if (found := self._simplex.solve()) is None:
             raise SolverError("the program for the headroom was not solved")
         return found
 
-    def binding(self, dual: Floats) -> Counter[str]:
-        grid, base, program, variables = self._grid, self._base, self._own, self._variables
-        dual = self._cycles.whole_dual(dual[: len(self._cycles.others)])
-        worth, binds = np.abs(dual @ program.matrix), Counter[str]()
-        stores = sum(worth[variables[name]] for name in ("discharge", "stored"))
-        ramps = np.bincount(grid.ramped, worth[variables["ramp"]], len(grid.generators.names))
-        for words, names, own in (
-            ("the line", base.lines.names, worth[variables["flow"]]),
-            ("the link", base.links.names, worth[variables["transfer"]]),
-            ("the ramp of", base.generators.names, ramps),
-            ("the storage", base.storage.names, stores),
-        ):
-            total = np.reshape(own, (grid.periods, len(names))).sum(axis=0)
-            binds.update(
-                {
-                    f"{words} {names[index]}": total[index]
-                    for index in np.flatnonzero(total > _BINDS)
-                }
-            )
+    def binding(self, served: Served) -> Counter[str]:
+        """The limits that keep more load out, each with its price over all periods."""
+        grid, program = self._grid, self._formulation
+        dual = self._cycles.whole_dual(served.solution.dual[: len(self._cycles.others)])
+        x = np.zeros(program.program.size)  # angles and pooled offers say nothing of limits
+        x[self._columns] = served.solution.x[: len(self._columns)]
+        dispatch, worth, binds = (
+            Dispatch.read(grid, Solution(x, dual)),
+            program.worth(dual),
+            Counter[str](),
+        )
+        for part in grid.used_parts:
+            names = self._base.parts[part.key].members(self._base)
+            price = part.limit_prices(grid, dispatch, worth).reshape(-1, len(names)).sum(axis=0)
+            for member in np.flatnonzero(price > _BINDS):
+                binds[f"{part.noun} {names[member]}"] += price[member]
         return binds
 
 
-def _smaller(program: Program, part: Elimination, offers: int) -> Program:
-    """Without the eliminated variables; and as costs do not matter, like offers become one."""
-    marks = np.random.default_rng(0).random(len(program.rhs)) @ program.matrix[:, :offers]
-    _, first, pool = np.unique(marks, return_index=True, return_inverse=True)
-    kept, rhs = np.r_[first, offers : len(part.kept)], part.rhs(program.rhs)
-    lower, upper = (
-        np.r_[np.bincount(pool, own[:offers]), own[part.kept[offers:]]]
-        for own in (program.lower, program.upper)
-    )
-    none, matrix = np.zeros(len(kept)), sp.csc_array(part.matrix)[:, kept]
-    return Program(
-        sparse((len(kept), len(kept))), none, matrix, rhs, lower, upper, none + 1, 0 * rhs
-    )
+def _smaller(program: Program, cycles: Elimination, offers: Ints) -> tuple[Program, Ints]:
+    """The program without the eliminated angles, and the variable that each column stands for.
+
+    Costs do not matter here, so offers that enter the same rows are pooled into the first of them.
+    """
+    fingerprint = np.random.default_rng(0).random(len(program.rhs)) @ program.matrix[:, offers]
+    _, first, pool = np.unique(fingerprint, return_index=True, return_inverse=True)
+    others = np.setdiff1d(cycles.kept, offers)
+    lower = np.r_[np.bincount(pool, program.lower[offers]), program.lower[others]]
+    upper = np.r_[np.bincount(pool, program.upper[offers]), program.upper[others]]
+    columns, rhs = np.r_[offers[first], others], cycles.rhs(program.rhs)
+    matrix = sp.csc_array(cycles.matrix)[:, np.searchsorted(cycles.kept, columns)]
+    hessian, zeros = sparse((len(columns), len(columns))), np.zeros(len(columns))
+    return Program(hessian, zeros, matrix, rhs, lower, upper, zeros + 1, 0 * rhs), columns

@@ -198,7 +198,7 @@ def _without_curtailment(
         for question in questions:
             mw, short = program.constant(*question, min(rooms[question].mw, unlimited_mw))
             if short:
-                binds = _most_binding(program.binding(short.dual))
+                binds = _most_binding(program.binding(short))
                 when = _hardest_periods(market, short.pressure, first_period)
                 rooms[question] = Room(mw, binds, when)
         first_period += program.periods
@@ -227,7 +227,7 @@ def _with_curtailment(
                 served = program.curtailed(*question, mw)
                 loads[question].append(served.load)
                 slopes[question] += served.slope
-                binds[question].update(program.binding(served.dual))
+                binds[question].update(program.binding(served))
         for question, slope in slopes.items():
             mw = trial_mw.pop(question)
             load = np.concatenate(loads[question])

@@ -5,8 +5,8 @@ import pandas as pd
 
 from market_sim._types import Floats
 from market_sim.formats.pypsa import read_export
-from market_sim.formats.tables.table import distinct
-from market_sim.grid.parts.global_constraints import GlobalConstraints
+from market_sim.formats.tables.table import Table, distinct
+from market_sim.grid.parts.part import Part
 from market_sim.grid.periods import Periods
 from market_sim.grid.sources.pypsa.constraints import read_constraints
 from market_sim.grid.sources.pypsa.lines import read_lines
@@ -25,10 +25,14 @@ def pypsa_source(data: bytes, label: str) -> GridSource:
     places = {axis: network.buses.static(axis, 0.0) for axis in "xy"}
     known_places = places if any(own.any() for own in places.values()) else {}
     buses = network.buses.table(load=load[0], **known_places)
-    generators, lines = read_generators(network), read_lines(network)
-    links, storage = read_links(network), read_storage(network)
-    periods = _periods(network, load, read_constraints(network))
-    return GridSource(buses, generators, lines, links, storage, periods, network.notes())
+    parts: dict[str, Table | Part] = {
+        "generators": read_generators(network),
+        "lines": read_lines(network),
+        "links": read_links(network),
+        "storage": read_storage(network),
+        "global_constraints": read_constraints(network),
+    }
+    return GridSource(buses, parts, _periods(network, load), network.notes())
 
 
 def _load(network: Network) -> Floats:
@@ -40,7 +44,7 @@ def _load(network: Network) -> Floats:
     return load
 
 
-def _periods(network: Network, load: Floats, constraints: GlobalConstraints) -> Periods:
+def _periods(network: Network, load: Floats) -> Periods:
     snapshots, weightings = network.snapshots, network.weightings
     labels = pd.Index(snapshots.get("snapshot", snapshots.index)).astype(str)
     stamps = pd.to_datetime(
@@ -62,5 +66,4 @@ def _periods(network: Network, load: Floats, constraints: GlobalConstraints) -> 
         weights=None if even else weightings.objective / network.hours,
         window_hours=np.inf,
         emission_hours=None if emitting_as_costed else weightings.generators,
-        global_constraints=constraints,
     )

@@ -4,7 +4,7 @@ import numpy as np
 
 from market_sim._types import Floats
 from market_sim.formats.pypsa_component import Component, unique_names
-from market_sim.grid.devices import Storage
+from market_sim.grid.parts.storage import Storage
 from market_sim.grid.sources.pypsa.network import Network, side_by_side, sign_of, signed, times
 
 _CYCLIC = {"storage_units": "cyclic_state_of_charge", "stores": "e_cyclic"}

@@ -8,7 +8,7 @@ import numpy as np
 from market_sim._types import Floats
 from market_sim.formats.pypsa_component import Component
 from market_sim.formats.tables.table import Table
-from market_sim.grid.devices import Links
+from market_sim.grid.parts.links import Links
 from market_sim.grid.sources.pypsa.network import Network, agreed, sign_of, signed, times
 
 

@@ -7,10 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from market_sim.formats.frames import Frame
-from market_sim.grid.dispatch import Dispatch
-from market_sim.grid.network import Grid
-
-_ROUNDING = 1e-7  # of a bus's usual price
 
 
 class Usage(NamedTuple):
@@ -45,21 +41,6 @@ class Usage(NamedTuple):
             price += f", as the mean of {self.windows:,} windows"
         verdict = price if self.price else "It does not bind, so its price is 0"
         return f"Global constraint {self.name}: {amount(self.total)}, of {limit}. {verdict}."
-
-
-def usages(grid: Grid, dispatch: Dispatch) -> tuple[Usage, ...]:
-    caps = grid.global_constraints
-    if not caps.names:
-        return ()
-    surcharge = np.abs(dispatch.global_dual) * caps.largest_rate / caps.period_hours
-    binds = surcharge > _ROUNDING * grid.usual_price[grid.constraint_bus]
-    columns = (
-        dispatch.global_total,
-        caps.lower,
-        caps.upper,
-        np.where(binds, dispatch.global_dual, 0.0),
-    )
-    return tuple(map(Usage, caps.names, caps.units, *(column.tolist() for column in columns)))
 
 
 def over_windows(windows: Sequence[Sequence[Usage]]) -> tuple[Usage, ...]:

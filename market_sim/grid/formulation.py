@@ -1,0 +1,145 @@
+"""A dispatch program under construction: each part of the grid adds named variables and rows."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from market_sim._types import Floats, Ints
+from market_sim.solvers import Program, Solution, sparse
+
+Values = Floats | float  # a number stands for the same value everywhere
+
+
+class _Variables(NamedTuple):
+    cost: Floats
+    quadratic: Floats
+    lower: Floats
+    upper: Floats
+    size: Floats
+
+
+class _Rows(NamedTuple):
+    rhs: Floats
+    bus: Ints
+    per_mw: Floats
+
+
+class Formulation:
+    """Minimise the variables' costs, within their bounds, such that each row equals its right side.
+
+    The nodal balances are there from the start, as the rows `lmp`: what the parts put into a bus
+    equals its load. They come first, so that row n is the balance of bus n.
+
+    Attributes:
+        variables, rows: The positions in the program of each named block. A row is named after its
+            dual, so that a solved dispatch can map all names to arrays.
+    """
+
+    def __init__(self, load: Floats, usual_price: Floats) -> None:
+        self.variables: dict[str, Ints] = {}
+        self.rows: dict[str, Ints] = {}
+        self._variables: list[_Variables] = []
+        self._rows: list[_Rows] = []
+        self._terms: list[tuple[Any, Any, Any]] = []
+        self._lazy_rows: list[Ints] = []
+        self._lazy_variables: list[Ints] = []
+        self._priced: dict[str, Ints] = {}
+        self._usual_price = usual_price
+        self.balance = self.add_rows("lmp", bus=np.arange(len(load)), rhs=load)
+
+    def add_variables(
+        self,
+        name: str,
+        *,
+        size: Floats,
+        lower: Values,
+        upper: Values,
+        cost: Values = 0.0,
+        quadratic: Values = 0.0,
+        shadow_price: str | None = None,
+    ) -> Ints:
+        """Add one variable for each entry of `size`, its typical size, and return their positions.
+
+        Each costs `cost * x + quadratic * x^2` in $ an hour. A linear variable may name a
+        `shadow_price`: the dispatch then keeps what one more unit of its bounds would save.
+        """
+        first = sum(map(len, self.variables.values()))
+        self.variables[name] = positions = first + np.arange(len(size))
+        self._variables.append(
+            _Variables(*np.broadcast_arrays(cost, quadratic, lower, upper, size))
+        )
+        if shadow_price:
+            self._priced[shadow_price] = positions
+        return positions
+
+    def add_rows(self, name: str, *, bus: Ints, rhs: Values = 0.0, per_mw: Values = 1.0) -> Ints:
+        """Add one equation for each entry of `bus`, and return their positions.
+
+        The bus, and how much of the row one MW makes, tell the typical size of its dual.
+        """
+        first = sum(map(len, self.rows.values()))
+        self.rows[name] = positions = first + np.arange(len(bus))
+        self._rows.append(_Rows(*np.broadcast_arrays(rhs, bus, per_mw)))
+        return positions
+
+    def add_terms(self, rows: Ints, variables: Ints, coefficients: Values) -> None:
+        """Add `coefficient * variable` to the left side of each row."""
+        if len(rows):
+            self._terms.append((rows, variables, coefficients))
+
+    def add_once_broken(self, rows: Ints, variables: Ints) -> None:
+        """Declare that these rows determine these variables, which cost nothing, from the others.
+
+        The solver may then leave both out, and add a variable's bounds once a solution breaks them.
+        """
+        self._lazy_rows.append(rows)
+        self._lazy_variables.append(variables)
+
+    @cached_property
+    def program(self) -> Program:
+        variables = _Variables(*map(np.concatenate, zip(*self._variables)))
+        rows = _Rows(*map(np.concatenate, zip(*self._rows)))
+        count, curved = len(variables.cost), np.flatnonzero(variables.quadratic)
+        return Program(
+            hessian=sparse((count, count), (curved, curved, 2 * variables.quadratic[curved])),
+            cost=variables.cost,
+            matrix=sparse((len(rows.rhs), count), *self._terms),
+            rhs=rows.rhs,
+            lower=variables.lower,
+            upper=variables.upper,
+            scale=variables.size,
+            dual_scale=self._usual_price[rows.bus] / rows.per_mw,
+        )
+
+    @cached_property
+    def row_bus(self) -> Ints:
+        return np.concatenate([block.bus for block in self._rows])
+
+    @cached_property
+    def lazy(self) -> tuple[Ints, Ints]:
+        """The rows that determine some variables from the others, and those variables."""
+        return np.concatenate(self._lazy_rows), np.concatenate(self._lazy_variables)
+
+    def arrays(self, solution: Solution) -> dict[str, Floats]:
+        """By name, the variables, duals and shadow prices of any program that extends this one."""
+        x, dual = solution
+        named = {name: x[positions] for name, positions in self.variables.items()}
+        named |= {name: dual[positions] for name, positions in self.rows.items()}
+        gain = self._transposed @ dual[: len(self.row_bus)] - self.program.cost
+        return named | {name: gain[positions] for name, positions in self._priced.items()}
+
+    @property
+    def prices(self) -> list[str]:
+        """The names of the duals and the shadow prices."""
+        return [*self.rows, *self._priced]
+
+    def worth(self, dual: Floats) -> dict[str, Floats]:
+        """By variable, what one more unit of it is worth at these duals, before its own cost."""
+        worth = self._transposed @ dual[: len(self.row_bus)]
+        return {name: worth[positions] for name, positions in self.variables.items()}
+
+    @cached_property
+    def _transposed(self) -> sp.csr_array:
+        return self.program.matrix.T

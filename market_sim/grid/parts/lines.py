@@ -1,0 +1,204 @@
+"""AC lines and transformers under the DC power flow: each flow follows the angles at its ends."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Annotated, Self
+
+import numpy as np
+from pydantic import Field
+from scipy.sparse.csgraph import minimum_spanning_tree
+
+from market_sim._reductions import largest, totals
+from market_sim._residual import Residual
+from market_sim._types import Floats, Ints
+from market_sim.formats.keys import Rows, Section
+from market_sim.formats.tables.joins import set_by_ends
+from market_sim.formats.tables.table import Columns, Table, distinct
+from market_sim.grid.formulation import Formulation
+from market_sim.grid.parts.part import ROUNDING, Arrays, Part, Setup, Yardsticks, bound_residuals
+from market_sim.grid.periods import WindowCut
+from market_sim.solvers import sparse
+
+if TYPE_CHECKING:
+    from market_sim.grid.dispatch import Dispatch
+    from market_sim.grid.network import Grid
+
+_NOISE = 1e-12  # of the highest price
+
+
+@dataclass(frozen=True, eq=False)
+class Lines(Part):
+    """Each obeys `reactance * flow = angle[start] - angle[end] - shift`.
+
+    Angles and shifts are radians times the MVA base. `lower` and `upper` bound the flow, and
+    hold both the thermal and the angle limits.
+
+    The variables are `flow` and `angle`. `flow_law_dual` is the dual of the equation above, and
+    `flow_price` what one more MW of a limit saves; it is negative at the lower limit.
+    """
+
+    names: tuple[str, ...]
+    start: Ints
+    end: Ints
+    reactance: Floats
+    shift: Floats
+    lower: Floats
+    upper: Floats
+
+    key, noun, cause = "lines", "the line", "lines"
+
+    class Keys(Section):
+        limits: Rows = None
+        limit_scale: Annotated[float, Field(gt=0)] = 1.0
+
+    @classmethod
+    def build(cls, keys: Keys, setup: Setup) -> "Lines":
+        return _from_table(setup.given[cls.key], keys, setup)
+
+    def over(self, window: WindowCut) -> Self:
+        return window.repeat(self.key, self, {"start": window.buses, "end": window.buses})
+
+    def across(self, by_bus: Floats) -> Floats:
+        """The value at each line's end less the value at its start."""
+        return by_bus[self.end] - by_bus[self.start]
+
+    def net_inflow(self, flow: Floats, buses: int) -> Floats:
+        return totals(self.end, flow, buses) - totals(self.start, flow, buses)
+
+    @cached_property
+    def typical_reactance(self) -> float:
+        sizes = np.abs(self.reactance[self.reactance != 0])
+        return float(np.median(sizes)) if len(sizes) else 1.0
+
+    def supply(self) -> tuple[Ints, Floats]:
+        return np.r_[self.start, self.end], np.tile(np.maximum(self.upper, -self.lower), 2)
+
+    def formulate(self, grid: "Grid", program: Formulation) -> None:
+        power, is_reference = grid.usual_power, grid.reference == np.arange(len(grid.buses))
+        flow = program.add_variables(
+            "flow",
+            size=power[self.start],
+            lower=self.lower,
+            upper=self.upper,
+            shadow_price="flow_price",
+        )
+        widest = np.where(is_reference, 0.0, np.inf)
+        angle = program.add_variables(
+            "angle", size=power * self.typical_reactance, lower=-widest, upper=widest
+        )
+        program.add_terms(program.balance[self.end], flow, 1.0)
+        program.add_terms(program.balance[self.start], flow, -1.0)
+
+        # reactance * flow - angle at the start + angle at the end = -shift
+        per_mw = np.maximum(np.abs(self.reactance), self.typical_reactance)
+        law = program.add_rows("flow_law_dual", bus=self.start, rhs=-self.shift, per_mw=per_mw)
+        program.add_terms(law, flow, self.reactance)
+        program.add_terms(law, angle[self.start], -1.0)
+        program.add_terms(law, angle[self.end], 1.0)
+
+        # The injections determine all flows and angles, and few limits ever bind.
+        program.add_once_broken(
+            np.r_[program.balance[~is_reference], law], np.r_[flow, angle[~is_reference]]
+        )
+
+    def spanning_forest(self, grid: "Grid", program: Formulation) -> tuple[Ints, Ints]:
+        """The flow laws along a spanning forest, and the angles that they determine. With those
+        eliminated, the other flow laws become Kirchhoff's around the cycles."""
+        size = len(grid.buses)
+        low, high = np.sort([self.start, self.end], axis=0)
+        _, single = np.unique(low * size + high, return_index=True)
+        # The weights are the lines' numbers, which the forest so gives back.
+        forest = minimum_spanning_tree(
+            sparse((size, size), (low[single], high[single], single + 1.0))
+        )
+        laws = program.rows["flow_law_dual"][forest.data.astype(np.intp) - 1]
+        return laws, program.variables["angle"][grid.reference != np.arange(size)]
+
+    def injections(self, grid: "Grid", dispatch: "Dispatch") -> Floats:
+        return self.net_inflow(dispatch.flow, len(grid.buses))
+
+    def residuals(
+        self, grid: "Grid", dispatch: "Dispatch", charges: Arrays, yardsticks: Yardsticks
+    ) -> list[Residual]:
+        flow, angle, dual = dispatch.flow, dispatch["angle"], dispatch["flow_law_dual"]
+        (power, price), buses, typical = yardsticks, len(grid.buses), self.typical_reactance
+        reactance = np.where(self.reactance != 0, np.abs(self.reactance), typical)
+        off_angle_mw = (self.reactance * flow + self.across(angle) + self.shift) / reactance
+        terms_mw = np.maximum(np.abs(flow), np.abs(angle[self.start]) / reactance)
+        flow_size = np.maximum(power[self.start], ROUNDING * terms_mw)
+
+        # Price differences that no limit explains can only be ones that Kirchhoff's laws enforce.
+        gain = self.across(dispatch.lmp) + self.reactance * dual - charges.get("flow", 0.0)
+        unexplained = typical * self.net_inflow(dual, buses)
+        at_bus = typical * self.at_either_end(np.abs(dual), buses)
+        pricier_end = np.where(price[self.end] > price[self.start], self.end, self.start)
+        misreported = dispatch["flow_price"] - gain
+        price_size = np.maximum(price[pricier_end], np.abs(gain))
+        return [
+            Residual.of("flows follow angles", off_angle_mw, "MW", flow_size),
+            *bound_residuals(
+                "lines", flow, (self.lower, self.upper), gain, yardsticks, pricier_end
+            ),
+            Residual.of(
+                "gain from shifting angles", unexplained, "$/MWh", np.maximum(price, at_bus)
+            ),
+            Residual.of("lines' shadow prices", misreported, "$/MWh", price_size),
+        ]
+
+    def at_either_end(self, by_line: Floats, buses: int) -> Floats:
+        return totals(self.start, by_line, buses) + totals(self.end, by_line, buses)
+
+    def rents(self, grid: "Grid", dispatch: "Dispatch") -> dict[str, float]:
+        """A line earns its shadow price on its flow, and a phase shift earns too."""
+        rent = dispatch["flow_price"] * dispatch.flow + dispatch["flow_law_dual"] * self.shift
+        return dict(zip(self.names, rent.tolist()))
+
+    def limit_prices(self, grid: "Grid", dispatch: "Dispatch", worth: Arrays) -> Floats:
+        return np.abs(worth["flow"])
+
+    def compacted(self, dispatch: "Dispatch") -> Arrays:
+        """Without the angles, which no table shows, and without rounding in the duals."""
+        noise = _NOISE * largest(dispatch.lmp)
+        dual, price = dispatch["flow_law_dual"], dispatch["flow_price"]
+        return {
+            "angle": np.zeros(len(dispatch["angle"])),
+            "flow_law_dual": np.where(np.abs(dual * self.reactance) <= noise, 0.0, dual),
+            "flow_price": np.where(np.abs(price) <= noise, 0.0, price),
+        }
+
+
+def _from_table(table: Table, keys: Lines.Keys, setup: Setup) -> Lines:
+    with table.faults_together():
+        start, end = (table.lookup(column, setup.position, "bus") for column in ("from", "to"))
+        ends = list(zip(table.ids("from"), table.ids("to")))
+        names = table.unique_ids("id", distinct(f"{a}-{b}" for a, b in ends))
+        if not setup.from_case:
+            loops = np.array([a == b for a, b in ends])
+            table.forbid(loops, "to", "a line cannot end at the bus where it starts")
+        reactance, shift = table.numbers("reactance"), table.numbers("shift", 0.0)
+        limit = table.numbers("limit", np.inf, sign="non-negative", infinite=np.inf)
+    changes = setup.reader.table("limits", keys.limits or [], Columns(("from", "to", "limit")))
+    with changes.faults_together():
+        changed = changes.numbers("limit", sign="non-negative", infinite=np.inf)
+        set_by_ends(limit, ends, changes, changed, "line", either_way=True)
+    if np.isinf(keys.limit_scale):
+        lower, upper = np.full(table.size, -np.inf), np.full(table.size, np.inf)
+    else:
+        lower, upper = _flows_within_angles(table, reactance, shift)
+        lower = np.maximum(lower, -keys.limit_scale * limit)
+        upper = np.minimum(upper, keys.limit_scale * limit)
+    table.forbid(lower > upper, "", "no flow meets both this line's limit and its angle limits")
+    return Lines(names, start, end, reactance, shift, lower, upper)
+
+
+def _flows_within_angles(table: Table, reactance: Floats, shift: Floats) -> tuple[Floats, Floats]:
+    """A line without reactance ties its angles, whatever it carries."""
+    low = table.numbers("angle_min", -np.inf, infinite=-np.inf)
+    high = table.numbers("angle_max", np.inf, infinite=np.inf)
+    table.forbid(low > high, "angmax", "is below angmin")
+    tied = reactance == 0
+    with np.errstate(over="ignore"):
+        lower, upper = np.sort(
+            (np.array([low, high]) - shift) / np.where(tied, 1, reactance), axis=0
+        )
+    return np.where(tied, -np.inf, lower), np.where(tied, np.inf, upper)

@@ -1,0 +1,174 @@
+"""The interface of a part of the grid. The dispatch is the sum of the parts."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from market_sim._residual import Residual
+from market_sim._types import Floats, Ints
+from market_sim.formats.frames import Frame
+from market_sim.formats.keys import Section
+from market_sim.formats.tables.reader import Reader
+from market_sim.grid.formulation import Formulation
+from market_sim.grid.periods import Periods, WindowCut
+
+if TYPE_CHECKING:  # a grid holds its parts, and hands itself to their methods
+    from market_sim.grid.dispatch import Dispatch
+    from market_sim.grid.network import Grid
+
+Arrays = Mapping[str, Floats]  # by the name of a variable, a dual or a shadow price
+
+ROUNDING = 1e-6  # of terms that cancel, this share counts in a scale, for their rounding
+
+
+class Setup(NamedTuple):
+    """What a part is built from, beside the scenario's keys."""
+
+    reader: Reader
+    position: Mapping[str, int]  # of each bus
+    period_hours: float
+    from_case: bool  # a published case is taken as it is, with lines that join a bus to itself
+    given: Mapping[str, Any]  # by part: its rows or its arrays, as the grid's source states them
+    parts: Mapping[str, "Part"]  # those that are built already
+
+
+class Yardsticks(NamedTuple):
+    """By bus, what the certificate measures errors against."""
+
+    power: Floats
+    price: Floats
+
+
+class Part:
+    """One kind of equipment or limit, with all its members: every line, say, or every battery.
+
+    Only `build` and `formulate` are required. In a window, a part has a copy of each member for
+    each period, period by period.
+
+    Attributes:
+        key: Its name among the grid's parts.
+        Keys: The keys that it reads under `[grid]`.
+        noun: What comes before a member's name in a sentence, such as "the line".
+        cause: The field of a `Shortfall` that lists its members.
+    """
+
+    key: ClassVar[str]
+    Keys: ClassVar[type[Section]] = Section
+    noun: ClassVar[str] = ""
+    cause: ClassVar[str] = "others"
+
+    names: tuple[str, ...]
+
+    # From the scenario to a window
+
+    @classmethod
+    def build(cls, keys: Any, setup: Setup) -> Self:
+        raise NotImplementedError
+
+    def over(self, window: WindowCut) -> Self:
+        """The part in the periods of a window."""
+        return self
+
+    def members(self, grid: "Grid") -> tuple[str, ...]:
+        return self.names
+
+    def is_used(self, grid: "Grid") -> bool:
+        """Whether it has any say in this grid's dispatch."""
+        return bool(self.names)
+
+    def ties_periods(self, grid: "Grid", periods: Periods | None) -> bool:
+        """Whether what it does in one period bears on another."""
+        return False
+
+    @property
+    def carries_over(self) -> bool:
+        """Whether each window starts from the one before, which `over` then finds in its cut."""
+        return False
+
+    def supply(self) -> tuple[Ints, Floats]:
+        """The buses to which it can bring power, and the most MW at each."""
+        return np.empty(0, dtype=np.intp), np.empty(0)
+
+    # The program
+
+    def formulate(self, grid: "Grid", program: Formulation) -> None:
+        """Add its variables and rows, and its terms in the nodal balances."""
+        raise NotImplementedError
+
+    # The certificate. These three restate the physics, and must not use `formulate` or its helpers.
+
+    def injections(self, grid: "Grid", dispatch: "Dispatch") -> Floats | float:
+        """By bus, the MW that it puts in."""
+        return 0.0
+
+    def charges(self, grid: "Grid", dispatch: "Dispatch") -> Arrays:
+        """What its limits' prices add to the cost of other parts' variables, by their name."""
+        return {}
+
+    def residuals(
+        self, grid: "Grid", dispatch: "Dispatch", charges: Arrays, yardsticks: Yardsticks
+    ) -> list[Residual]:
+        """Whether its physics and limits hold, and whether it could gain at the posted prices.
+
+        `charges` are those of all parts together.
+        """
+        raise NotImplementedError
+
+    # Results
+
+    def costs(self, dispatch: "Dispatch") -> Floats:
+        """By member, in $ an hour: its share of the generation cost."""
+        return np.empty(0)
+
+    def rents(self, grid: "Grid", dispatch: "Dispatch") -> dict[str, float]:
+        """By member, in $ an hour: the congestion rent that its shadow prices earn."""
+        return {}
+
+    def tables(self, grid: "Grid", dispatch: "Dispatch", hours: float) -> dict[str, Frame]:
+        """Its own tables of one period. Money is for a period of `hours`."""
+        return {}
+
+    def limit_prices(self, grid: "Grid", dispatch: "Dispatch", worth: Arrays) -> Floats:
+        """By member, how much load one more MW of its limits would serve.
+
+        The dispatch is that of a program which serves the most load, and `worth` has the value
+        of one more unit of each variable in it. This names the cause of an infeasibility.
+        """
+        return np.zeros(len(self.members(grid)))
+
+    def yielding_rows(self, grid: "Grid") -> Mapping[str, Ints]:
+        """Its rows that may be impossible to meet whatever the load, and the member of each."""
+        return {}
+
+    def in_period(self, grid: "Grid", dispatch: "Dispatch", period: int, weight: float) -> Arrays:
+        """One period's part of those of its arrays that do not simply run period by period.
+
+        `weight` is the period's in the window's costs.
+        """
+        return {}
+
+    def compacted(self, dispatch: "Dispatch") -> Arrays:
+        """Those of its arrays that a long run keeps in a form that compresses better."""
+        return {}
+
+
+def bound_residuals(
+    what: str,
+    value: Floats,
+    bounds: tuple[Floats | float, Floats | float],
+    gain: Floats,
+    yardsticks: Yardsticks,
+    bus: Ints,
+) -> list[Residual]:
+    """The two conditions on a quantity in MW: it keeps its bounds, and it has no room to move in
+    a direction in which it would `gain`, in $/MWh."""
+    lower, upper = bounds
+    size = np.maximum(yardsticks.power[bus], ROUNDING * np.abs(value))
+    room = np.where(gain > 0, upper - value, value - lower)
+    return [
+        Residual.of(f"{what}' limits", value - np.clip(value, lower, upper), "MW", size),
+        Residual.of(
+            f"{what}' gain from deviating", gain, "$/MWh", yardsticks.price[bus], room / size
+        ),
+    ]
