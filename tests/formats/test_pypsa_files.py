@@ -56,7 +56,7 @@ def test_emissions_follow_weightings_and_efficiencies(folder, tonnes, marginal):
     assert day.generation_cost - untaxed.generation_cost == pytest.approx(5 * tonnes)
 
 
-@pytest.mark.parametrize("command", ["run", "welfare", "emissions", "stability"])
+@pytest.mark.parametrize("command", ["run", "welfare", "emissions", "stability", "headroom"])
 def test_a_snapshot_without_weight_upsets_no_command(command):
     ran = cli(command, FILES / "zero-weight/net", "--json")
     assert (ran.status, ran.json["status"]) == (0, "converged")

@@ -120,7 +120,9 @@ def _search(
 
     def search_group(group: list[int]) -> dict[Question, Room]:
         questions = [Question(bus, free) for bus in group for free in freedoms]
-        programs: Programs = partial(_programs, market, cleared, progress and not keeps_programs)
+        programs: Programs = partial(
+            _programs, market, cleared, curtail, progress and not keeps_programs
+        )
         if keeps_programs:
             programs = list(programs()).copy
         if curtail:
@@ -161,7 +163,7 @@ def _windows(market: Market, cleared: ClearedMarket | None) -> Iterator[tuple[sl
 
 
 def _programs(
-    market: Market, cleared: ClearedMarket | None, progress: bool
+    market: Market, cleared: ClearedMarket | None, curtail: float, progress: bool
 ) -> Iterator[HeadroomProgram]:
     all_loads = cleared.period_arrays.load if cleared else {}
     for rows, window in tqdm(
@@ -173,6 +175,8 @@ def _programs(
     ):
         loads = {name: load[rows].ravel() for name, load in all_loads.items()}
         weights = market.lengths[rows] / market.period_hours
+        if not curtail:  # a period without weight must be served in full too
+            weights = np.where(weights > 0, weights, 1.0)
         yield HeadroomProgram(market.grid, window, loads, weights)
 
 
