@@ -199,8 +199,7 @@ def _study(study: Callable[..., Any], arguments: Namespace, **own: Any) -> Reply
     _check_out(arguments)
     settings = _loop_settings(arguments) if hasattr(arguments, "update") else {}
     found = study(_market(arguments), progress=True, **own, **settings)
-    notes = {"model_notes": found.market.grid.notes} if found.market.grid.notes else {}
-    return _saved(found, arguments, _reply(found, found.terminal_text(), arguments, notes))
+    return _saved(found, arguments, _reply(found, found.terminal_text(), arguments))
 
 
 def _kinds(arguments: Namespace) -> Any:

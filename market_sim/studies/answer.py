@@ -75,11 +75,13 @@ class Answer:
         raise NotImplementedError
 
     def to_dict(self) -> dict[str, Any]:
-        about = {
+        about: dict[str, Any] = {
             "scenario": self.market.name,
             "status": self.status,
             "check": {"passed": self.passed},
         }
+        if self.market.grid.notes:
+            about["model_notes"] = self.market.grid.notes
         return plain({**about, "summary": self.summary, **self.json_fields()})
 
     @property

@@ -49,7 +49,7 @@ class Emissions(Answer):
     def summary(self) -> list[str]:
         if not self.passed:
             return [f"No emissions were found: {self.reliability.explanation}"]
-        if not self.market.grid.generators.emission.any():
+        if not self.market.tonnes_per_mw.any():
             return ["No generator has an emission rate; give them one with `emission`."]
         sentences = [f"The market emits {self.total_t:,.1f} t."]
         if self.range_t.is_open:
