@@ -135,6 +135,12 @@ class Formulation:
         """The names of the duals and the shadow prices."""
         return [*self.rows, *self._priced]
 
+    def weights(self, name: str, weights: Floats, size: int) -> Floats:
+        """These weights on one block of variables, in a program of `size` that extends this one."""
+        everywhere = np.zeros(size)
+        everywhere[self.variables[name]] = weights
+        return everywhere
+
     def worth(self, dual: Floats) -> dict[str, Floats]:
         """By variable, what one more unit of it is worth at these duals, before its own cost."""
         worth = self._transposed @ dual[: len(self.row_bus)]

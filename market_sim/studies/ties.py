@@ -114,9 +114,7 @@ class Ties:
         return rise - fall <= _SAME
 
     def _measure_of(self, variables: str, weights: Floats) -> Floats:
-        measure = np.zeros(self._held.program.size)
-        measure[formulation(self._grid).variables[variables]] = weights
-        return measure
+        return formulation(self._grid).weights(variables, weights, self._held.program.size)
 
 
 def tonnes_by_offer(market: Market, periods: slice) -> Floats:

@@ -111,8 +111,9 @@ def _in_window(window: Result, ties: Ties, tonnes: Floats) -> _InWindow:
     range_t = ties.emissions_t(tonnes)
     output = outcome.dispatch.output
     if range_t.is_open:  # move to the cleanest of the equally cheap dispatches
-        measure = np.pad(tonnes, (0, host.size - len(tonnes)))
-        output = output + OptimalSet(host, reported).least_move(measure)[: len(output)]
+        program = formulation(grid)
+        move = OptimalSet(host, reported).least_move(program.weights("output", tonnes, host.size))
+        output = output + move[program.variables["output"]]
     emitted = (tonnes * output).reshape(grid.periods, -1).sum(axis=1)
 
     slopes = _slopes_under_either_rule if range_t.is_open else _slopes
@@ -125,9 +126,9 @@ def _in_window(window: Result, ties: Ties, tonnes: Floats) -> _InWindow:
 def _slopes(
     grid: Grid, program: Program, solution: Solution, tonnes: Floats, accuracy: float
 ) -> RightSlopes:
-    measure, nodes = np.pad(tonnes, (0, program.size - len(tonnes))), np.arange(len(grid.buses))
-    network = formulation(grid).lazy
-    return right_slopes(program, solution, measure, nodes, grid.reference, network, accuracy)
+    own = formulation(grid)
+    measure = own.weights("output", tonnes, program.size)
+    return right_slopes(program, solution, measure, own.balance, grid.reference, own.lazy, accuracy)
 
 
 def _slopes_under_either_rule(
@@ -138,7 +139,7 @@ def _slopes_under_either_rule(
     A slope then counts only if it is the same whether ties go to the cleanest units or to the
     dirtiest. A tiny carbon price, first positive and then negative, breaks them each way.
     """
-    carbon = np.pad(tonnes, (0, program.size - len(tonnes))) / largest(tonnes)
+    carbon = formulation(grid).weights("output", tonnes, program.size) / largest(tonnes)
     carbon *= _TIE_BREAK * np.median(grid.usual_price)
     both = []
     for tilt in (carbon, -carbon):
