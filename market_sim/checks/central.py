@@ -1,9 +1,10 @@
 """The central programs P_GCE and P_SWM."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import partial
+from functools import partial, wraps
 from time import perf_counter
+from typing import ParamSpec
 
 from market_sim._threads import one_blas_thread
 from market_sim._types import Floats
@@ -24,13 +25,26 @@ from market_sim.results.history import History
 from market_sim.results.result import Outcome, Result
 from market_sim.results.verdicts import Check, Stop
 from market_sim.scenarios.market import Market
-from market_sim.solvers import Program, Solution, solve
+from market_sim.solvers import Program, Solution, record_solves, solve
 
 _TOLERANCE = 1e-6
 _SOLVED = Stop("converged", "The program is solved.")
 
+Arguments = ParamSpec("Arguments")
+
+
+def _with_solver_record(solve: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    @wraps(solve)
+    def recorded(*given: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+        with record_solves() as log:
+            result = solve(*given, **keywords)
+        return replace(result, solver_record=log.record)
+
+    return recorded
+
 
 @one_blas_thread()
+@_with_solver_record
 def solve_central(market: Market, objective: Objective = "equilibrium") -> Result:
     """P_GCE or P_SWM, for one period or one window."""
     if objective not in ("equilibrium", "welfare"):
@@ -50,6 +64,7 @@ def solve_central(market: Market, objective: Objective = "equilibrium") -> Resul
 
 
 @one_blas_thread()
+@_with_solver_record
 def dispatch(market: Market) -> Result:
     """The economic dispatch (6) of the stationary load alone."""
     began = perf_counter()

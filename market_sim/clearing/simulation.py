@@ -18,6 +18,7 @@ from market_sim.results.result import Outcome, Result
 from market_sim.results.settings import Settings
 from market_sim.results.verdicts import Check, Stop
 from market_sim.scenarios.market import Market
+from market_sim.solvers import SolverLog, record_solves
 
 _FOR_SLOPES = 1e-8  # well within the nudges that measure them
 
@@ -101,6 +102,7 @@ class Simulation(MarketModel):
         self._existence = ExistenceTest(market, self.exchange)
         self._central: Callable[[], Outcome] | None = None
         self._seconds = perf_counter() - began
+        self._solver_log = SolverLog()
 
     @one_blas_thread()
     def step(self) -> None:
@@ -108,14 +110,17 @@ class Simulation(MarketModel):
         if not self.running:
             return
         began = perf_counter()
-        super().step()
-        self.end(self._existence.review(self.last, self.rounds, self.stop))
+        with record_solves(self._solver_log):
+            super().step()
+            self.end(self._existence.review(self.last, self.rounds, self.stop))
         self._seconds += perf_counter() - began
 
     @one_blas_thread()
     def result(self) -> Result:
         """The state of the market now; checked, once the run has ended."""
         outcome = None if self._existence.shortfall else self.outcome
+        with record_solves() as checking:
+            check = self._check(outcome) if outcome and self.stop else Check()
         return Result(
             market=self.market,
             method=self.settings.update,
@@ -123,9 +128,10 @@ class Simulation(MarketModel):
             record=self.history(),
             outcome=outcome,
             settings=self.settings,
-            check=self._check(outcome) if outcome and self.stop else Check(),
+            check=check,
             shortfall=self._existence.shortfall,
             seconds=self._seconds,
+            solver_record=self._solver_log.record + checking.record,
         )
 
     def _check(self, outcome: Outcome) -> Check:

@@ -158,6 +158,8 @@ class Day(Run):
         if self.model_notes:
             totals["model_notes"] = self.model_notes
         totals["check"] = {"passed": self.passed}
+        if self.solvers["paths"]:  # an older saved run has no record
+            totals["solvers"] = self.solvers
         return plain(totals)
 
     def __repr__(self) -> str:

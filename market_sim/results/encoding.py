@@ -18,6 +18,7 @@ from market_sim.results.result import Outcome, Result
 from market_sim.results.settings import Settings
 from market_sim.results.verdicts import Check, Shortfall, Stop, Verdict
 from market_sim.scenarios.market import Market
+from market_sim.solvers import SolverRecord
 
 
 def encode(result: Result) -> dict[str, Any]:
@@ -26,6 +27,7 @@ def encode(result: Result) -> dict[str, Any]:
         "method": result.method,
         "stop": asdict(result.stop),
         "seconds": result.seconds,
+        "solvers": result.solver_record.to_dict(),
         "settings": result.settings and result.settings.model_dump(),
         "check": asdict(result.check),
         "shortfall": result.shortfall and asdict(result.shortfall),
@@ -55,6 +57,7 @@ def decode(data: dict[str, Any], market: Market, history: History) -> Result:
         ),
         shortfall=shortfall and _shortfall(shortfall),
         seconds=data["seconds"],
+        solver_record=SolverRecord.from_dict(data.get("solvers", {})),
     )
 
 

@@ -23,6 +23,7 @@ from market_sim.results.settings import Settings
 from market_sim.results.verdicts import Check, Shortfall, Stop
 from market_sim.results.window_summary import WindowSummary
 from market_sim.scenarios.market import Market
+from market_sim.solvers import SolverRecord
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,6 +58,7 @@ class Result(Run):
     check: Check = field(default_factory=Check)
     shortfall: Shortfall | None = None
     seconds: float = 0.0
+    solver_record: SolverRecord = field(default_factory=SolverRecord)
 
     kind = "hour"
 
@@ -104,6 +106,7 @@ class Result(Run):
             ran_loop=self.settings is not None,
             rounds=len(self.record),
             seconds=self.seconds,
+            solver_record=self.solver_record,
             generation_costs=tuple((hours * costs_per_hour).tolist()),
             social_cost=hours * float(costs_per_hour.sum()) + disutility,
             shortfall=self.shortfall,
@@ -273,6 +276,7 @@ class Result(Run):
                 **({"model_notes": self.model_notes} if self.model_notes else {}),
                 "loads": loads,
                 "check": self.check.to_dict(),
+                **({"solvers": self.solvers} if self.solver_record.paths else {}),
                 "shortfall": self.shortfall and self.shortfall.to_dict(),
             }
         )

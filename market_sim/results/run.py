@@ -22,6 +22,7 @@ from market_sim.results.verdicts import Check
 from market_sim.results.window_edges import broken_ramps
 from market_sim.results.window_summary import WindowSummary
 from market_sim.scenarios.market import Market
+from market_sim.solvers import SolverRecord
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -141,6 +142,11 @@ class Run(ABC):
     @cached_property
     def rounds(self) -> int:
         return sum(window.rounds for window in self.summaries)
+
+    @property
+    def solvers(self) -> dict[str, dict[str, int]]:
+        """How often each solver path ran, and each fallback, as docs/solvers.md describes them."""
+        return sum((window.solver_record for window in self.summaries), SolverRecord()).to_dict()
 
     @property
     def generation_cost(self) -> float:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from market_sim.grid.usage import Usage
 from market_sim.results.shortfall import Shortfall
 from market_sim.results.verdicts import Check, Stop
+from market_sim.solvers import SolverRecord
 
 _SEVERITY = {"infeasible": 3, "not_converged": 2}
 _FAILED_CHECK = 1
@@ -20,6 +21,7 @@ class WindowSummary:
     ran_loop: bool  # False if it was solved as one program
     rounds: int
     seconds: float
+    solver_record: SolverRecord
     generation_costs: tuple[float, ...]  # by period
     social_cost: float
     shortfall: Shortfall | None
