@@ -14,15 +14,16 @@ class Member(mesa.Agent):
 
     def __init__(self, model: mesa.Model, name: str, number: int) -> None:
         super().__init__(model)
-        self.name, self._number = name, number
+        self.name = name
+        self._number = number
 
-    def make(self, move: Move) -> None:
+    def take_turn(self, move: Move) -> None:
         move(self._number)
 
 
 @cache
 def _member_class(role: str) -> type[Member]:
-    """Mesa groups a model's agents by their class."""
+    """A class named after the role, because Mesa groups a model's agents by their class."""
     return type(role, (Member,), {})
 
 
@@ -40,9 +41,9 @@ class LoadAgent(mesa.Agent):
 
     def respond(self, signal: PriceSignal) -> Response:
         signal = replace(signal, previous=self.response)
-        self.response = self.system.respond_in_turn(signal, self._each)
+        self.response = self.system.respond_in_turn(signal, self._let_members_move)
         return self.response
 
-    def _each(self, move: Move) -> None:
+    def _let_members_move(self, move: Move) -> None:
         for member in self.members:
-            member.make(move)
+            member.take_turn(move)

@@ -11,35 +11,44 @@ from market_sim.clearing.operator import Operator
 from market_sim.loads.protocol import PriceSignal, Response
 from market_sim.scenarios.market import Layout
 
-_ROUGHEST, _FINEST = 1e-6, 1e-13
-_INNER_SHARE = 1e-5  # answers must be this much finer than the loop's residual
+# A response's tolerance is this share of the loop's residual, within the two limits.
+_SHARE_OF_RESIDUAL = 1e-5
+_LOOSEST_TOLERANCE = 1e-6
+_TIGHTEST_TOLERANCE = 1e-13
 
 
 @dataclass(eq=False)
 class Exchange:
+    """Its prices and loads have one entry for each system and bus, in the order of `layout`."""
+
     operator: Operator
     agents: dict[str, LoadAgent]
     layout: Layout
-    inner_error: float = 0.0
+    response_error: float = 0.0  # the largest error that a system reported in its last response
 
     def ask(self, price: Floats, slope: Floats, schedule: Floats, residual: float) -> Floats:
-        """Post stacked price curves, and return the loads. Early answers may be rough."""
-        tolerance = max(min(_INNER_SHARE * residual, _ROUGHEST), _FINEST)
-        load, self.inner_error = np.empty(len(price)), 0.0
+        """Post the price curves `price + slope * (load - schedule)`, and return the loads.
+
+        While the loop's `residual` is large, the systems may respond less exactly.
+        """
+        tolerance = max(min(_SHARE_OF_RESIDUAL * residual, _LOOSEST_TOLERANCE), _TIGHTEST_TOLERANCE)
+        load = np.empty(len(price))
+        self.response_error = 0.0
         for name, part in self.layout.parts.items():
             signal = PriceSignal(price[part], slope[part], schedule[part], tolerance)
             response = self.agents[name].respond(signal)
             if not np.isfinite(response.load_mw).all():
                 raise OverflowError(f"at the posted prices {name} wants unlimited power")
             load[part] = response.load_mw
-            self.inner_error = max(self.inner_error, response.error)
+            self.response_error = max(self.response_error, response.error)
         return load
 
     def sizes(self, load: Floats) -> Floats:
+        """The MW against which an error in each entry of `load` is measured."""
         return self.layout.sizes(load, self.operator.grid)
 
     def imbalance(self, load: Floats, other: Floats) -> float:
-        """The largest difference, as a share of its own system's load."""
+        """The largest relative difference between two sets of loads."""
         return largest((load - other) / self.sizes(load))
 
     def responses(self) -> dict[str, Response]:

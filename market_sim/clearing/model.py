@@ -5,6 +5,7 @@ from time import perf_counter
 import mesa
 import numpy as np
 
+from market_sim._types import Floats
 from market_sim.clearing.agents import LoadAgent
 from market_sim.clearing.exchange import Exchange
 from market_sim.clearing.operator import Operator
@@ -24,7 +25,8 @@ class MarketModel(mesa.Model):
 
     def __init__(self, market: Market, settings: Settings, earlier: Result | None = None) -> None:
         super().__init__(rng=settings.seed)
-        self.market, self.settings = market, settings
+        self.market = market
+        self.settings = settings
         layout = market.layout
         operator = Operator(self, market.grid, layout.bus, layout.sums, settings.value_of_lost_load)
         agents = {name: LoadAgent(self, system) for name, system in market.loads.items()}
@@ -51,16 +53,20 @@ class MarketModel(mesa.Model):
             return self.end(Stop("diverged", f"The loop broke off: {error}."))
         except SolverError as error:
             return self.end(Stop("solver_failed", f"The loop broke off: {error}."))
-        responses, last_price = self.exchange.responses(), (self.last or played).price
+        responses = self.exchange.responses()
+        last_price = self.last.price if self.last else played.price
         seconds = perf_counter() - began
         self.row = record(self.market, played, list(responses.values()), last_price, seconds)
         self.datacollector.collect(self)
         self.rounds += 1
-        self.last, self.outcome = played, Outcome(played.dispatch, responses)
-        return self.end(self.stopping_rule.see(played))
+        self.last = played
+        self.outcome = Outcome(played.dispatch, responses)
+        return self.end(self.stopping_rule.after(played))
 
     def end(self, stop: Stop | None) -> None:
-        self.stop, self.running = stop, stop is None
+        """End the run for this reason. With None it goes on."""
+        self.stop = stop
+        self.running = stop is None
 
     def history(self) -> History:
         rows = self.datacollector.model_vars["round"]
@@ -68,23 +74,33 @@ class MarketModel(mesa.Model):
 
     def _start(self, earlier: Result | None) -> Start:
         """From the given prices, or else from where an earlier run ended."""
-        market, given = self.market, self.settings.start_prices
+        given = self.settings.start_prices
         if isinstance(given, dict):
-            places = market.grid.places or market.buses
-            for bus in given.keys() - {*places}:
-                raise InputError(f"start_prices: {unknown('bus', bus, places)}")
-            mean = sum(given.values()) / max(len(given), 1)
-            return Start(np.tile([given.get(bus, mean) for bus in places], market.grid.periods))
+            return Start(price=self._prices_by_bus(given))
         if given is not None:
-            return Start(np.full(len(market.buses), given))
+            return Start(price=np.full(len(self.market.buses), given))
         if earlier is None or earlier.outcome is None:
             return Start()
-        if earlier.market.buses != market.buses or not (
-            list(earlier.market.loads) == list(market.loads)
-            and np.array_equal(earlier.market.layout.bus, market.layout.bus)
-        ):
+        if not _same_buses_and_systems(earlier.market, self.market):
             raise InputError("start: that result is of a market with other buses or load systems")
         for name, response in earlier.outcome.responses.items():
-            if earlier.market.loads[name] is market.loads[name]:
+            if earlier.market.loads[name] is self.market.loads[name]:
                 self.exchange.agents[name].response = response
         return Start(earlier.outcome.dispatch.lmp, earlier.outcome.stacked_load())
+
+    def _prices_by_bus(self, given: dict[str, float]) -> Floats:
+        """Buses that are not named get the mean. Every period of a window gets the same prices."""
+        buses = self.market.grid.places or self.market.buses
+        strangers = sorted(given.keys() - set(buses))
+        if strangers:
+            raise InputError(f"start_prices: {unknown('bus', strangers[0], buses)}")
+        mean = sum(given.values()) / max(len(given), 1)
+        return np.tile([given.get(bus, mean) for bus in buses], self.market.grid.periods)
+
+
+def _same_buses_and_systems(one: Market, other: Market) -> bool:
+    return (
+        one.buses == other.buses
+        and list(one.loads) == list(other.loads)
+        and np.array_equal(one.layout.bus, other.layout.bus)
+    )

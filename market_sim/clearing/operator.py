@@ -15,7 +15,10 @@ from market_sim.grid.network import Grid
 
 
 class Operator(mesa.Agent):
-    """`flexible_bus` says where each of the stacked loads is, and `sums` which belong together."""
+    """Dispatches the grid, for loads that are given or for schedules of its own choice.
+
+    `flexible_bus` is the bus of each flexible load. Each row of `sums` adds up a group of them.
+    """
 
     def __init__(
         self,
@@ -26,8 +29,10 @@ class Operator(mesa.Agent):
         value_of_lost_load: float,
     ) -> None:
         super().__init__(model)
-        self.grid, self.flexible_bus = grid, flexible_bus
-        self._sums, self._value_of_lost_load = sums, value_of_lost_load
+        self.grid = grid
+        self.flexible_bus = flexible_bus
+        self._sums = sums
+        self._value_of_lost_load = value_of_lost_load
 
     def dispatch(self, flexible_load: Floats) -> Dispatch:
         """Serve these loads as they are, and shed what cannot be served."""
@@ -35,19 +40,21 @@ class Operator(mesa.Agent):
         return self._for_fixed_loads(self.grid.load + by_bus)
 
     def schedule(
-        self, wish: Floats, slope: Floats, lower: Floats, upper: Floats, rough: bool = False
+        self, target: Floats, slope: Floats, lower: Floats, upper: Floats, rough: bool = False
     ) -> tuple[Dispatch, Floats]:
-        """Dispatch, and plan flexible loads as near to `wish` as is worth the cost.
+        """Choose the dispatch and the schedules of the flexible loads together.
 
+        They minimise the generation cost plus `sum(slope / 2 * (schedule - target) ** 2)`.
         The bounds are on each load, and then on each of the sums. A `rough` dispatch is quicker.
         """
-        return self._for_schedules(wish, slope, lower, upper, rough=rough)
+        return self._for_schedules(target, slope, lower, upper, rough=rough)
 
     def can_serve(self, flexible_load: Floats) -> bool:
         """Whether the grid was found to carry exactly these loads."""
         slope = (self.grid.usual_price / self.grid.usual_power)[self.flexible_bus]
         free = np.full(self._sums.shape[0], np.inf)
-        lower, upper = np.r_[flexible_load, -free], np.r_[flexible_load, free]
+        lower = np.concatenate([flexible_load, -free])
+        upper = np.concatenate([flexible_load, free])
         try:
             self._for_schedules(flexible_load, slope, lower, upper, nearby=True)
         except SolverError:
@@ -55,7 +62,7 @@ class Operator(mesa.Agent):
         return True
 
     def release(self) -> None:
-        """Free the solvers now. A Mesa model is a cycle, which Python collects only late."""
+        """Free the solvers now. A Mesa model is a reference cycle, which Python frees late."""
         for solver in ("_for_fixed_loads", "_for_schedules"):
             self.__dict__.pop(solver, None)
 

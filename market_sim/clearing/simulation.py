@@ -20,7 +20,8 @@ from market_sim.results.verdicts import Check, Stop
 from market_sim.scenarios.market import Market
 from market_sim.solvers import SolverLog, record_solves
 
-_FOR_SLOPES = 1e-8  # well within the nudges that measure them
+# Price impacts are measured by small changes of load, so their runs must be more exact than those.
+_PRICE_IMPACT_TOLERANCE = 1e-8
 
 
 def clear(
@@ -47,7 +48,10 @@ def clear(
 def clear_against(
     central: Callable[[], Outcome], market: Market, *, progress: bool = False, **settings: Any
 ) -> Result:
-    """`clear`, for a caller that needs P_GCE's solution too. Only the check calls `central`."""
+    """`clear`, for a caller that solves the central program anyway.
+
+    `central` returns that solution. Only the check calls it, after the loop has ended.
+    """
     simulation = Simulation(market, **settings)
     simulation._central = central if simulation.market is market else None
     return _play(simulation, progress)
@@ -58,7 +62,7 @@ def with_known_impact(market: Market) -> Market:
     """The market with each `price_impact = "auto"` made a number, by runs of the loop."""
 
     def solve(trial: Market) -> Outcome | None:
-        found = clear(trial, tolerance=_FOR_SLOPES, check="certificate")
+        found = clear(trial, tolerance=_PRICE_IMPACT_TOLERANCE, check="certificate")
         if not (found.converged or found.status == "infeasible" or found.stop.unlimited):
             raise SolverError(
                 f'{market.name}: price_impact = "auto" needs an equilibrium. {found.message}'
@@ -97,8 +101,9 @@ class Simulation(MarketModel):
         if market.day and (market.ties_periods or market.day.varying):
             raise InputError(f"{market.name}: has many periods; use clear_day, or at_hour for one")
         began = perf_counter()
-        checked, market = Settings.of(update=update, **settings), with_known_impact(market)
-        super().__init__(market, checked, start)
+        valid_settings = Settings.of(update=update, **settings)
+        market = with_known_impact(market)
+        super().__init__(market, valid_settings, start)
         self._existence = ExistenceTest(market, self.exchange)
         self._central: Callable[[], Outcome] | None = None
         self._seconds = perf_counter() - began
@@ -141,6 +146,7 @@ class Simulation(MarketModel):
             return Check(certificate)
         if wanted == "auto":
             for name, system in market.loads.items():
-                if obstacle := central_obstacle(system):
+                obstacle = central_obstacle(system)
+                if obstacle:
                     return Check(certificate, notes=(f"No central check: {name} {obstacle}.",))
         return compare_with_central(market, outcome, certificate, self._central)

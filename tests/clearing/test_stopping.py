@@ -10,9 +10,10 @@ from market_sim.results.settings import Settings
 
 
 def last_round(residuals):
-    watch, dispatch = StoppingRule(Settings(tolerance=1e-7)), SimpleNamespace(shed=np.zeros(1))
+    stopping = StoppingRule(Settings(tolerance=1e-7))
+    dispatch = SimpleNamespace(shed=np.zeros(1))
     for number, residual in enumerate(residuals, 1):
-        if watch.see(SimpleNamespace(residual=residual, state=np.zeros(1), dispatch=dispatch)):
+        if stopping.after(SimpleNamespace(residual=residual, state=np.zeros(1), dispatch=dispatch)):
             return number
     return None
 

@@ -11,15 +11,25 @@ from market_sim.clearing.rules.start import Start
 from market_sim.results.history import Round
 from market_sim.results.settings import Settings
 
+# With no slope to steady them, responses must be more exact, or their errors would hide a cycle.
+_EXTRA_ACCURACY = 1e-4
+
 
 class DampedRule:
-    """Moves the dispatched loads, or the posted prices, a fixed step toward what came back."""
+    """Moves its state a fixed step toward what came back.
+
+    The state is the loads that the operator dispatches for or, with `damp="prices"`, the prices
+    that it posts.
+    """
 
     def __init__(
         self, exchange: Exchange, settings: Settings, start: Start, rng: np.random.Generator
     ) -> None:
-        self._exchange, self._settings, self._start, self._rng = exchange, settings, start, rng
-        self._posted: deque[Floats] = deque(maxlen=settings.delay + 1)
+        self._exchange = exchange
+        self._settings = settings
+        self._start = start
+        self._rng = rng
+        self._posted_prices: deque[Floats] = deque(maxlen=settings.delay + 1)
         self._load: Floats | None = None
         self._state: Floats | None = None
         self._residual = 1.0
@@ -30,59 +40,74 @@ class DampedRule:
         return state + self._settings.step * (answer - state)
 
     def play(self) -> Round:
-        played = self._on_loads() if self._settings.damp == "loads" else self._on_prices()
-        self._state, self._residual = played.state, played.residual
+        played = self._damp_loads() if self._settings.damp == "loads" else self._damp_prices()
+        self._state = played.state
+        self._residual = played.residual
         return played
 
-    def _on_loads(self) -> Round:
-        exchange, schedule, opening_price = self._exchange, self._state, None
-        if schedule is None:
-            schedule, opening_price = self._opening_load(), self._start.price
-        dispatch = exchange.operator.dispatch(schedule)
-        price = dispatch.lmp if opening_price is None else opening_price
-        load, unsettled = self._respond(price)
+    def _damp_loads(self) -> Round:
+        is_first_round = self._state is None
+        schedule = self._opening_load() if self._state is None else self._state
+        dispatch = self._exchange.operator.dispatch(schedule)
+        price = dispatch.lmp
+        if is_first_round and self._start.price is not None:
+            price = self._start.price
+        load, response_error = self._respond(price)
         residual = max(
-            unsettled,
-            exchange.imbalance(load, schedule),
+            response_error,
+            self._exchange.imbalance(load, schedule),
             self._price_gap(price, dispatch.lmp),
         )
         # The opening schedule is a placeholder, not worth averaging in.
-        state = load if self._state is None else self._moved(schedule, load)
-        return Round(dispatch, price, schedule, load, 0.0, residual, state)
+        state = load if is_first_round else self._next_state(schedule, load)
+        return Round(dispatch, price, schedule, load, slope=0.0, residual=residual, state=state)
 
-    def _on_prices(self) -> Round:
+    def _damp_prices(self) -> Round:
         operator = self._exchange.operator
         price = self._start.price if self._state is None else self._state
         if price is None:
             price = operator.dispatch(self._opening_load()).lmp
-        load, unsettled = self._respond(price)
+        load, response_error = self._respond(price)
         dispatch = operator.dispatch(load)
-        residual = max(unsettled, self._price_gap(price, dispatch.lmp))
-        return Round(dispatch, price, load, load, 0.0, residual, self._moved(price, dispatch.lmp))
+        residual = max(response_error, self._price_gap(price, dispatch.lmp))
+        state = self._next_state(price, dispatch.lmp)
+        return Round(dispatch, price, load, load, slope=0.0, residual=residual, state=state)
 
     def _respond(self, price: Floats) -> tuple[Floats, float]:
-        """The load that comes, and how far it is from everyone's best response to `price`."""
-        exchange, settings = self._exchange, self._settings
-        self._posted.append(price)
-        bus = exchange.layout.bus
-        seen = self._posted[0].copy()
-        if settings.noise:
-            seen += self._rng.normal(0.0, settings.noise, len(seen))
-        flat = np.zeros(len(bus))
-        # With no slope to steady them, answers must be finer, or their noise would hide a cycle.
-        wanted = exchange.ask(seen[bus], flat, flat, 1e-4 * self._residual)
-        before = wanted if self._load is None else self._load
-        self._load = load = before + settings.participation * (wanted - before)
-        lagging = exchange.imbalance(load, wanted)
-        return load, max(exchange.inner_error, lagging, self._price_gap(seen, price))
+        """The load that comes, and how far it is from everyone's best response to `price`.
 
-    def _moved(self, state: Floats, answer: Floats) -> Floats:
+        Loads may see the price late or with noise, and only a share of them may respond.
+        """
+        exchange, settings = self._exchange, self._settings
+        self._posted_prices.append(price)
+        seen_price = self._posted_prices[0].copy()
+        if settings.noise:
+            seen_price += self._rng.normal(0.0, settings.noise, len(seen_price))
+
+        bus = exchange.layout.bus
+        zeros = np.zeros(len(bus))
+        best_response = exchange.ask(
+            seen_price[bus], slope=zeros, schedule=zeros, residual=_EXTRA_ACCURACY * self._residual
+        )
+        previous = best_response if self._load is None else self._load
+        load = previous + settings.participation * (best_response - previous)
+        self._load = load
+        error = max(
+            exchange.response_error,
+            exchange.imbalance(load, best_response),
+            self._price_gap(seen_price, price),
+        )
+        return load, error
+
+    def _next_state(self, state: Floats, answer: Floats) -> Floats:
         self._moves += 1
         return self.move(state, answer)
 
     def _opening_load(self) -> Floats:
-        nothing = np.zeros(len(self._exchange.layout.bus))
-        return nothing if self._start.load is None else self._start.load
+        if self._start.load is None:
+            return np.zeros(len(self._exchange.layout.bus))
+        return self._start.load
 
     def _price_gap(self, price: Floats, other: Floats) -> float:
+        """The largest relative difference between two sets of prices."""
         return largest((price - other) / self._exchange.operator.grid.price_levels(other))

@@ -82,7 +82,7 @@ class ProximalRule:
             aim = self._secant.mix(probe, self._slopes.slope, self._restarts.plain)
             self._wish = aim.load + aim.price / self._slopes.slope
         typical_slope = float(np.sort(slope)[len(slope) // 2]) if len(slope) else 0.0
-        residual = max(mismatch, exchange.inner_error, _FAR * self._rough)
+        residual = max(mismatch, exchange.response_error, _FAR * self._rough)
         return Round(dispatch, dispatch.lmp, schedule, load, typical_slope, residual, self._wish)
 
     def _begin(self, lmp: Floats, load: Floats, probe: CurvePoints | None = None) -> None:

@@ -7,7 +7,7 @@ from market_sim._types import Floats
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """Whatever is None, the rule guesses from the grid."""
+    """The prices and loads of the first round. The rule guesses those that are None."""
 
     price: Floats | None = None  # at every bus
-    load: Floats | None = None  # stacked by system
+    load: Floats | None = None  # one entry for each system and bus

@@ -1,4 +1,4 @@
-"""The cobweb: each side takes the other's last word in full."""
+"""The loop without damping: the next state is the whole of what came back."""
 
 from market_sim._types import Floats
 from market_sim.clearing.rules.damped import DampedRule
