@@ -18,6 +18,8 @@ METHODS = {"pairwise": pairwise, "classic": classic, "biconjugate": biconjugate}
 
 @dataclass(frozen=True, eq=False)
 class FrankWolfeRun:
+    """Where a run ended, which is the equilibrium only if its gap is small enough."""
+
     last: Iterate
     trace: list[tuple[float, float]]  # gap and seconds, from the start to the last iteration
 

@@ -14,11 +14,11 @@ from market_sim.roads.costs import LinkCosts, StatedCosts
 from market_sim.roads.network import Roads
 from market_sim.roads.routes import Demand
 
-_DEAREST = 1e120  # products of such costs still fit a float
+_HIGHEST_COST = 1e120  # products of such costs still fit a float
 
 
 def build_roads(links: Table, costs: StatedCosts, first_thru_node: float = 0) -> Roads:
-    """The nodes are those that links touch. Below `first_thru_node` they are zones."""
+    """The nodes are those that links touch. Those numbered below `first_thru_node` are zones."""
     tails, heads = links.require_rows().ids("from"), links.ids("to")
     nodes = tuple(dict.fromkeys(tails + heads))
     position = {node: index for index, node in enumerate(nodes)}
@@ -27,12 +27,14 @@ def build_roads(links: Table, costs: StatedCosts, first_thru_node: float = 0) ->
     return Roads(nodes, start, end, LinkCosts.from_stated(costs), is_zone)
 
 
-def tntp_costs(network: tntp.NetworkFile, added: Floats, worth: float = 1.0) -> StatedCosts:
-    """BPR times with `added` time on top, at `worth` for each of the file's units."""
+def tntp_costs(network: tntp.NetworkFile, added: Floats, unit_value: float = 1.0) -> StatedCosts:
+    """Each link's BPR time plus the time `added`, with each unit of time worth `unit_value`."""
     time, b, capacity, power = map(
         network.links.numbers, ("free_flow_time", "b", "capacity", "power")
     )
-    return StatedCosts(worth * time, b, capacity, power, worth * added, np.zeros(len(time)))
+    return StatedCosts(
+        unit_value * time, b, capacity, power, unit_value * added, np.zeros(len(time))
+    )
 
 
 def table_costs(table: Table, value_of_time: float | None, *, are_roads: bool) -> StatedCosts:
@@ -47,7 +49,8 @@ def table_costs(table: Table, value_of_time: float | None, *, are_roads: bool) -
     minutes, base, slope = (
         table.numbers(column, 0.0, sign="non-negative") for column in ("minutes", "base", "slope")
     )
-    b, power = (table.numbers(*key, sign="non-negative") for key in (("b", 0.15), ("power", 4.0)))
+    b = table.numbers("b", 0.15, sign="non-negative")
+    power = table.numbers("power", 4.0, sign="non-negative")
     capacity = table.numbers("capacity", np.inf, sign="positive", infinite=np.inf)
     congestible = timed & (b > 0) & (minutes > 0) & (are_roads | table.given("b"))
     table.forbid(congestible & ~table.given("capacity"), "capacity", "is missing")
@@ -77,13 +80,15 @@ def trip_pairs(trips: Table, roads: Roads) -> tuple[Ints, Ints, Floats]:
 
 
 def refuse_overflow(links: Table, costs: LinkCosts, vehicles: float) -> None:
-    """An EV may pass a link twice, before and after charging."""
+    """Try twice the vehicles on every link: an EV may pass one before and after charging."""
     cost = costs.cost(np.full(links.size, 2.0 * vehicles))
     cause = "its cost overflows if the trips use it; check its capacity and power"
-    links.forbid(~(cost < _DEAREST), "", cause)
+    links.forbid(~(cost < _HIGHEST_COST), "", cause)
 
 
 def refuse_stranded(demand: Demand, links: int, label: str, trip: Callable[[int], str]) -> None:
-    if len(stranded := stranded_pairs(demand, links)):
+    """Refuse the pairs that no route serves. `trip` puts a pair into words."""
+    stranded = stranded_pairs(demand, links)
+    if len(stranded):
         named = listing(dict.fromkeys(map(trip, stranded.tolist())))
         raise InputError(f"{label}: unreachable: there is no route {named}")

@@ -61,7 +61,7 @@ class LinkCosts(NamedTuple):
         return self._replace(base=self.base + charge)
 
     def marginal(self) -> "LinkCosts":
-        """What one more vehicle costs everybody: the derivative of flow * cost."""
+        """What one more vehicle costs all drivers together: the derivative of flow * cost."""
         return self._replace(delay=self.delay * (self.power + 1))
 
     def cost(self, flow: Floats) -> Floats:
@@ -80,6 +80,7 @@ def cost_and_slope(
     base: float, delay: float, capacity: float, power: float, flow: float
 ) -> tuple[float, float]:
     ratio = max(flow, 0.0) / capacity
+    # `lowered` is ratio^(power - 1). The two usual powers are spared the slow general form.
     if power == 1.0:
         lowered = 1.0
     elif power == 4.0:

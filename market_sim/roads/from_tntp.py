@@ -31,34 +31,34 @@ class Assignment:
     """A user equilibrium, in the units of its files."""
 
     _roads: Roads
-    _found: FrankWolfeRun
+    _run: FrankWolfeRun
     converged: bool
 
     @property
     def objective(self) -> float:
         """The Beckmann potential."""
-        return self._roads.costs.beckmann(self._found.last.flow)
+        return self._roads.costs.beckmann(self._run.last.flow)
 
     @property
     def gap(self) -> float:
         """The share of their total cost that drivers would save on their cheapest routes."""
-        return self._found.last.gap
+        return self._run.last.gap
 
     @property
     def iterations(self) -> int:
-        return self._found.iterations
+        return self._run.iterations
 
     @property
     def seconds(self) -> float:
         """The time spent solving, without reading the files."""
-        return self._found.trace[-1][1]
+        return self._run.trace[-1][1]
 
     @property
     def links(self) -> "pd.DataFrame":
         """Each link's ends, flow and cost, in the file's order."""
         import pandas as pd
 
-        roads, flow = self._roads, self._found.last.flow
+        roads, flow = self._roads, self._run.last.flow
         ends = {"from": np.array(roads.nodes)[roads.start], "to": np.array(roads.nodes)[roads.end]}
         return pd.DataFrame({**ends, "flow": flow, "cost": roads.costs.cost(flow)})
 
@@ -67,7 +67,7 @@ class Assignment:
         """The gap and the time after each iteration."""
         import pandas as pd
 
-        return pd.DataFrame(self._found.trace, columns=["gap", "seconds"]).rename_axis("iteration")
+        return pd.DataFrame(self._run.trace, columns=["gap", "seconds"]).rename_axis("iteration")
 
     def to_dict(self) -> dict[str, Any]:
         figures = {key: getattr(self, key) for key in ("objective", "gap", "iterations", "seconds")}
@@ -94,10 +94,13 @@ def assign(
     for name, amount in {**amounts, "iteration limit": max_iterations}.items():
         if amount is not None and not 0 <= amount < 1e30:
             raise InputError(f"the {name} should be a number from 0 up, not {amount}")
-    read = tntp.read_network(read_bytes(Path(network)), str(network))
-    tagged = tntp.read_trips(read_bytes(Path(trips)), str(trips))
-    table, (tolls, distance) = tagged.table, read.generalised(toll_weight, distance_weight, tagged)
-    roads = build_roads(read.links, tntp_costs(read, tolls + distance), read.first_thru_node)
+    network_file = tntp.read_network(read_bytes(Path(network)), str(network))
+    trips_file = tntp.read_trips(read_bytes(Path(trips)), str(trips))
+    table = trips_file.table
+    tolls, distance = network_file.generalised(toll_weight, distance_weight, trips_file)
+    roads = build_roads(
+        network_file.links, tntp_costs(network_file, tolls + distance), network_file.first_thru_node
+    )
     origin, destination, vehicles = trip_pairs(table, roads)
     no_stations = np.empty(0, dtype=np.intp)
     graph, arrival, _ = search_graph(roads, no_stations, no_stations)
@@ -106,7 +109,7 @@ def assign(
     def trip(pair: int) -> str:
         return f"from {roads.nodes[origin[pair]]} to {roads.nodes[destination[pair]]}"
 
-    refuse_overflow(read.links, roads.costs, vehicles.sum())
+    refuse_overflow(network_file.links, roads.costs, vehicles.sum())
     refuse_stranded(demand, len(roads.start), table.label, trip)
-    found = equilibrate(demand, roads.costs, method=method, gap=gap, max_iterations=max_iterations)
-    return Assignment(roads, found, found.last.gap <= gap)
+    run = equilibrate(demand, roads.costs, method=method, gap=gap, max_iterations=max_iterations)
+    return Assignment(roads, run, run.last.gap <= gap)

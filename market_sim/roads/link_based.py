@@ -1,4 +1,8 @@
-"""Classic and biconjugate Frank-Wolfe, which keep link flows only."""
+"""Classic and biconjugate Frank-Wolfe, which keep link flows only.
+
+Each step moves the flow toward a target. The classic target is the all-or-nothing flow, in which
+every pair takes its cheapest route. The biconjugate method mixes that with earlier targets.
+"""
 
 from collections.abc import Iterator
 
@@ -13,13 +17,13 @@ from market_sim.roads.routes import Demand, link_flow
 
 
 def classic(
-    demand: Demand, costs: LinkCosts, start: Iterate | None, target: float
+    demand: Demand, costs: LinkCosts, start: Iterate | None, target_gap: float
 ) -> Iterator[Iterate]:
     return _descend(demand, costs, start, memory=0)
 
 
 def biconjugate(
-    demand: Demand, costs: LinkCosts, start: Iterate | None, target: float
+    demand: Demand, costs: LinkCosts, start: Iterate | None, target_gap: float
 ) -> Iterator[Iterate]:
     """Each direction is conjugate to the last two (Mitradjieva and Lindberg's idea)."""
     return _descend(demand, costs, start, memory=2)
@@ -32,31 +36,31 @@ def _descend(
         return link_flow(all_or_nothing(demand, cost), len(cost))
 
     flow = cheapest_flow(costs.base) if start is None else start.flow
-    aims: list[Floats] = []
+    targets: list[Floats] = []
     while True:
         cost, slope = evaluate(costs, flow)
-        corner = cheapest_flow(cost)
-        yield Iterate(flow, relative_gap(flow, cost, float(corner @ cost)))
-        aim = _conjugate_aim(flow, corner, aims, cost, slope)
-        step = _line_search(costs, flow, aim - flow)
-        flow = flow + step * (aim - flow)
-        # After a full step the old aims give no direction any more.
-        aims = [aim, *aims][:memory] if 0 < step < 1 else []
+        cheapest = cheapest_flow(cost)
+        yield Iterate(flow, relative_gap(flow, cost, float(cheapest @ cost)))
+        target = _conjugate_target(flow, cheapest, targets, cost, slope)
+        step = _line_search(costs, flow, target - flow)
+        flow = flow + step * (target - flow)
+        # After a full step the old targets give no direction any more.
+        targets = [target, *targets][:memory] if 0 < step < 1 else []
 
 
-def _conjugate_aim(
-    flow: Floats, corner: Floats, aims: list[Floats], cost: Floats, slope: Floats
+def _conjugate_target(
+    flow: Floats, cheapest: Floats, targets: list[Floats], cost: Floats, slope: Floats
 ) -> Floats:
-    """Mix earlier aims into the oracle's corner, so long as the mix is feasible and descends."""
-    for count in range(len(aims), 0, -1):
-        earlier = np.array(aims[:count]) - flow
+    """Mix earlier targets into the all-or-nothing flow, if the mix is feasible and descends."""
+    for count in range(len(targets), 0, -1):
+        earlier = np.array(targets[:count]) - flow
         curved = earlier * slope
-        weights = np.linalg.lstsq(curved @ earlier.T, -curved @ (corner - flow))[0]
+        weights = np.linalg.lstsq(curved @ earlier.T, -curved @ (cheapest - flow))[0]
         weights = np.maximum(weights, 0.0)
-        direction = (corner - flow + weights @ earlier) / (1 + weights.sum())
-        if cost @ direction < 1e-4 * (cost @ (corner - flow)):
+        direction = (cheapest - flow + weights @ earlier) / (1 + weights.sum())
+        if cost @ direction < 1e-4 * (cost @ (cheapest - flow)):
             return flow + direction
-    return corner
+    return cheapest
 
 
 @kernel
@@ -65,12 +69,12 @@ def _line_search(costs: LinkCosts, flow: Floats, direction: Floats) -> float:
     low, high, step = 0.0, 1.0, 1.0
     for _ in range(60):
         cost, slope = evaluate(costs, flow + step * direction)
-        rise = (cost * direction).sum()
-        if rise <= 0:
+        derivative = (cost * direction).sum()
+        if derivative <= 0:
             low = step
         else:
             high = step
-        proposal = step - rise / (slope * direction * direction).sum()
+        proposal = step - derivative / (slope * direction * direction).sum()
         if low == 1.0 or abs(proposal - step) <= 1e-12 * step:
             break
         step = proposal if low < proposal < high else (low + high) / 2

@@ -27,7 +27,10 @@ class Roads:
 
 
 class Graph(NamedTuple):
-    """Arcs sorted by their tail. An arc costs what its `link` costs; arcs may share a link."""
+    """Arcs, sorted by the vertex that they leave, which is their tail.
+
+    An arc costs what its `link` costs, or nothing if that is NO_LINK. Arcs may share a link.
+    """
 
     first_arc: Ints
     tail: Ints
@@ -64,6 +67,7 @@ def search_graph(roads: Roads, station_node: Ints, station_bus: Ints) -> SearchG
         at_zone = np.flatnonzero(roads.is_zone[station_node])
         station = np.concatenate([np.arange(stations), at_zone])
         stop = np.concatenate([station_node, arrival[station_node[at_zone]]])
+        # Each stop has a vertex of its own, between the station's link and the bus's.
         plug = 2 * layer + np.arange(len(stop))
         tail = np.concatenate([tail, layer + tail, stop, plug])
         head = np.concatenate([head, layer + head, plug, layer + stop])

@@ -10,19 +10,22 @@ from market_sim.roads.network import NO_LINK, Graph
 from market_sim.roads.routes import LISTED, Demand, Routes
 
 _ROUNDING = 1e-14  # a route must be cheaper by more than this share to count as new
-_WORTH_THREADS = 100_000  # origins times arcs
+_WORTH_THREADS = 100_000  # origins times arcs; a smaller search is quicker on one thread
 
 
 class Cheapest(NamedTuple):
     """What a search found."""
 
     cost: Floats  # by pair; infinite where there is no route
-    new_length: Ints  # links of the cheapest route, or -1 where a known route is as cheap
+    new_length: Ints  # the cheapest route's number of links, or -1 if a known one is as cheap
     last_arc: Ints  # by origin and vertex: the shortest-path trees
 
 
 def search(demand: Demand, routes: Routes, cost: Floats) -> Cheapest:
-    """Grow every origin's tree. Each is grown alone, so threads do not change the result."""
+    """Find each pair's cheapest route, and whether it beats the `routes` that the pair uses.
+
+    Each origin's shortest-path tree is grown by itself, so threads do not change the result.
+    """
     graph, sources, first_pair, sink, _, _ = demand
     found = Cheapest(
         np.empty(len(sink)),
@@ -67,40 +70,43 @@ def route_cost(first_link: Ints, links: Ints, cost: Floats, route: int) -> float
 def _dijkstra(
     graph: Graph, arc_cost: Floats, source: int, distance: Floats, last_arc: Ints
 ) -> None:
-    """With a binary heap that skips outdated entries rather than moving them."""
+    """Fill in `distance` and `last_arc`. The binary heap skips outdated entries."""
     first_arc, _, head, _ = graph
-    keys, members = np.empty(len(head) + 2), np.empty(len(head) + 2, dtype=np.int32)
+    heap_distance, heap_vertex = np.empty(len(head) + 2), np.empty(len(head) + 2, dtype=np.int32)
     distance[:] = np.inf
     last_arc[:] = -1
-    distance[source] = keys[0] = 0.0
-    members[0] = source
+    distance[source] = heap_distance[0] = 0.0
+    heap_vertex[0] = source
     size = 1
     while size:
-        reached, vertex = keys[0], members[0]
+        reached, vertex = heap_distance[0], heap_vertex[0]
         size -= 1
         hole, child = 0, 1
         while child < size:
-            child += keys[child + 1] < keys[child]
-            if keys[size] <= keys[child]:
+            child += heap_distance[child + 1] < heap_distance[child]
+            if heap_distance[size] <= heap_distance[child]:
                 break
-            keys[hole], members[hole] = keys[child], members[child]
+            heap_distance[hole], heap_vertex[hole] = heap_distance[child], heap_vertex[child]
             hole, child = child, 2 * child + 1
-        keys[hole], members[hole] = keys[size], members[size]
+        heap_distance[hole], heap_vertex[hole] = heap_distance[size], heap_vertex[size]
         if reached > distance[vertex]:
             continue
         for arc in range(first_arc[vertex], first_arc[vertex + 1]):
-            target, offer = head[arc], reached + arc_cost[arc]
-            if offer < distance[target]:
-                distance[target], last_arc[target] = offer, arc
+            target, via_arc = head[arc], reached + arc_cost[arc]
+            if via_arc < distance[target]:
+                distance[target], last_arc[target] = via_arc, arc
                 if first_arc[target] == first_arc[target + 1]:
                     continue  # a dead end needs no visit
                 hole = size
                 size += 1
-                while hole and keys[(hole - 1) >> 1] > offer:
+                while hole and heap_distance[(hole - 1) >> 1] > via_arc:
                     parent = (hole - 1) >> 1
-                    keys[hole], members[hole] = keys[parent], members[parent]
+                    heap_distance[hole], heap_vertex[hole] = (
+                        heap_distance[parent],
+                        heap_vertex[parent],
+                    )
                     hole = parent
-                keys[hole], members[hole] = offer, target
+                heap_distance[hole], heap_vertex[hole] = via_arc, target
 
 
 @kernel
@@ -189,8 +195,8 @@ def _load_cheapest(routes: Routes, volume: Floats, cost: Floats) -> None:
     for pair in range(len(volume)):
         cheapest, least = -1, np.inf
         for route in range(first_route[pair], first_route[pair + 1]):
-            price = route_cost(first_link, links, cost, route)
-            if price < least:
-                cheapest, least = route, price
+            its_cost = route_cost(first_link, links, cost, route)
+            if its_cost < least:
+                cheapest, least = route, its_cost
         if cheapest >= 0:
             flow[cheapest] = volume[pair]

@@ -1,7 +1,7 @@
 """Block-coordinate pairwise Frank-Wolfe.
 
-Each pair keeps its routes, and shifts flow from dearer ones to its cheapest by Newton steps.
-Many such sweeps run between two calls of the oracle.
+Each pair keeps its routes, and shifts flow from the costlier ones to its cheapest by Newton steps.
+A sweep does that once for every pair. Many sweeps run between two searches for new routes.
 """
 
 from collections.abc import Iterator
@@ -18,13 +18,13 @@ from market_sim.roads.routes import LISTED, Demand, Routes, link_flow
 
 _SWEEP_GAIN = 0.03  # sweep until the known routes' gap is this share of the true gap
 _FOCUSED_SWEEPS = 8  # sweeps over the worst pairs, after each sweep over all
-_PATIENCE = 12  # full sweeps between calls of the oracle, on large networks
+_MOST_SWEEPS = 12  # over all pairs between two searches, on large networks
 _NEWTON_STEPS = 30
 _SMALL_WORK = 40_000  # small networks may sweep until they have visited this many links
 
 
 def pairwise(
-    demand: Demand, costs: LinkCosts, start: Iterate | None, target: float
+    demand: Demand, costs: LinkCosts, start: Iterate | None, target_gap: float
 ) -> Iterator[Iterate]:
     links = len(costs.base)
     if start is None or start.routes is None:
@@ -42,8 +42,10 @@ def pairwise(
         routes = extend(demand, routes, found)
         tightening = _tightening_if_stalled(tightening, gap, last_gap)
         last_gap = gap
-        enough = tightening * max(gain * gap, target / 2) * float(flow @ cost)
-        _equilibrate(_choices(routes, links), routes.flow, costs, flow.copy(), enough)
+        tolerable_excess = tightening * max(gain * gap, target_gap / 2) * float(flow @ cost)
+        _sweep_until(
+            _competing_routes(routes, links), routes.flow, costs, flow.copy(), tolerable_excess
+        )
 
 
 def _tightening_if_stalled(tightening: float, gap: float, last_gap: float) -> float:
@@ -56,7 +58,7 @@ def _tightening_if_stalled(tightening: float, gap: float, last_gap: float) -> fl
 
 
 @kernel
-def _choices(routes: Routes, link_count: int) -> tuple[Ints, Ints, Ints, Ints]:
+def _competing_routes(routes: Routes, link_count: int) -> tuple[Ints, Ints, Ints, Ints]:
     """The routes of pairs that have several, without the links that all of them share.
 
     Returns first_route, first_link and links as in `Routes`, and each route's original index.
@@ -75,7 +77,7 @@ def _choices(routes: Routes, link_count: int) -> tuple[Ints, Ints, Ints, Ints]:
         for route in range(first, stop):
             for position in range(old_first_link[route], old_first_link[route + 1]):
                 link = old_links[position]
-                # Counts on only while every route so far has passed the link exactly once.
+                # The count goes up only while every route so far has passed the link exactly once.
                 passes[link] = passes[link] + 1 if passes[link] == route - first else -1
         for route in range(first, stop):
             for position in range(old_first_link[route], old_first_link[route + 1]):
@@ -93,29 +95,29 @@ def _choices(routes: Routes, link_count: int) -> tuple[Ints, Ints, Ints, Ints]:
 
 
 @kernel
-def _equilibrate(
+def _sweep_until(
     choices: tuple[Ints, Ints, Ints, Ints],
     all_route_flow: Floats,
     costs: LinkCosts,
     flow: Floats,
-    enough: float,
+    tolerable_excess: float,
 ) -> None:
-    """Sweep until drivers could save no more than `enough` by changing among known routes."""
+    """Sweep until changing among known routes could save no more than `tolerable_excess`."""
     first_route, first_link, links, original = choices
     routes = Routes(first_route, first_link, links, all_route_flow[original])
-    everyone = np.arange(len(first_route) - 1)
-    excess = np.zeros(len(everyone))
+    all_pairs = np.arange(len(first_route) - 1)
+    excess = np.zeros(len(all_pairs))
     cost, slope = evaluate(costs, flow)
     earlier = routes.flow.copy()
-    for _ in range(max(_PATIENCE, _SMALL_WORK // (len(links) + 20))):
-        total = _sweep(routes, everyone, costs, flow, cost, slope, excess)
-        if total <= enough:
+    for _ in range(max(_MOST_SWEEPS, _SMALL_WORK // (len(links) + 20))):
+        total = _sweep(routes, all_pairs, costs, flow, cost, slope, excess)
+        if total <= tolerable_excess:
             break
-        worst = np.flatnonzero(excess > 0.1 * total / len(everyone))
+        worst = np.flatnonzero(excess > 0.1 * total / len(all_pairs))
         for done in range(_FOCUSED_SWEEPS):
             if done == _FOCUSED_SWEEPS // 2:
                 earlier = routes.flow.copy()
-            if _sweep(routes, worst, costs, flow, cost, slope, excess) <= enough / 2:
+            if _sweep(routes, worst, costs, flow, cost, slope, excess) <= tolerable_excess / 2:
                 break
         else:
             extrapolate(routes, worst, earlier, costs, flow, cost, slope)
@@ -134,34 +136,37 @@ def _sweep(
     slope: Floats,
     excess: Floats,
 ) -> float:
-    """Visit `pairs` once. Returns what their drivers overpaid on being visited."""
+    """Visit `pairs` once. Return what their drivers paid above their cheapest known routes.
+
+    Each pair's part of that, taken just before its flows are shifted, is saving_left in `excess`.
+    """
     first_route, first_link, links, route_flow = routes
     base, delay, capacity, power = costs
     passes = np.zeros(len(flow))
     changed, change = np.empty(len(flow), dtype=np.int32), np.empty(len(flow))
     total = 0.0
     for pair in pairs:
-        taker, least, paid, volume = -1, np.inf, 0.0, 0.0
+        to_route, least, paid, volume = -1, np.inf, 0.0, 0.0
         for route in range(first_route[pair], first_route[pair + 1]):
-            price = route_cost(first_link, links, cost, route)
-            paid += price * route_flow[route]
+            its_cost = route_cost(first_link, links, cost, route)
+            paid += its_cost * route_flow[route]
             volume += route_flow[route]
-            if price < least:
-                taker, least = route, price
+            if its_cost < least:
+                to_route, least = route, its_cost
         excess[pair] = paid - least * volume
         if not excess[pair] > 0:
             continue
         total += excess[pair]
-        for giver in range(first_route[pair], first_route[pair + 1]):
-            if giver == taker or route_flow[giver] == 0:
+        for from_route in range(first_route[pair], first_route[pair + 1]):
+            if from_route == to_route or route_flow[from_route] == 0:
                 continue
             # What one switching vehicle changes. An EV may pass a link twice.
-            for position in range(first_link[taker], first_link[taker + 1]):
+            for position in range(first_link[to_route], first_link[to_route + 1]):
                 passes[links[position]] += 1.0
-            for position in range(first_link[giver], first_link[giver + 1]):
+            for position in range(first_link[from_route], first_link[from_route + 1]):
                 passes[links[position]] -= 1.0
             count, saving, curvature = 0, 0.0, 0.0
-            for route in (giver, taker):
+            for route in (from_route, to_route):
                 for position in range(first_link[route], first_link[route + 1]):
                     link = links[position]
                     if passes[link] != 0:
@@ -172,21 +177,21 @@ def _sweep(
                         count += 1
             if saving <= 0:
                 continue
-            shift, moved = min(route_flow[giver], saving / curvature), 0.0
+            shift, moved = min(route_flow[from_route], saving / curvature), 0.0
             for _ in range(_NEWTON_STEPS):
-                left, curvature = 0.0, 0.0
+                saving_left, curvature = 0.0, 0.0
                 for index in range(count):
                     link = changed[index]
                     flow[link] += (shift - moved) * change[index]
                     cost[link], slope[link] = cost_and_slope(
                         base[link], delay[link], capacity[link], power[link], flow[link]
                     )
-                    left -= change[index] * cost[link]
+                    saving_left -= change[index] * cost[link]
                     curvature += change[index] ** 2 * slope[link]
                 moved = shift
-                if left >= -0.5 * saving:
+                if saving_left >= -0.5 * saving:
                     break
-                shift = max(moved + left / curvature, moved / 4)  # it overshot: step back
-            route_flow[giver] -= moved
-            route_flow[taker] += moved
+                shift = max(moved + saving_left / curvature, moved / 4)  # it overshot: step back
+            route_flow[from_route] -= moved
+            route_flow[to_route] += moved
     return total

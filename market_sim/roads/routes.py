@@ -14,7 +14,10 @@ LISTED = -1  # the sink of a pair that keeps to its listed routes
 
 
 class Routes(NamedTuple):
-    """Pair p owns routes first_route[p]:first_route[p + 1]; routes own links in the same way."""
+    """The routes of pair p are those from `first_route[p]` up to `first_route[p + 1]`.
+
+    In the same way `first_link` says where each route's links begin in `links`.
+    """
 
     first_route: Ints
     first_link: Ints
@@ -45,7 +48,11 @@ class Routes(NamedTuple):
 
 
 class Demand(NamedTuple):
-    """Origin-destination pairs, sorted by origin: sources[o] owns first_pair[o]:first_pair[o+1]."""
+    """Origin-destination pairs, sorted by origin.
+
+    The pairs that start at the vertex `sources[o]` are those from `first_pair[o]` up to
+    `first_pair[o + 1]`. A pair's `sink` is the vertex at which it ends, or LISTED.
+    """
 
     graph: Graph
     sources: Ints
