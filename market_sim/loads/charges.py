@@ -13,8 +13,10 @@ from market_sim.loads.system import LoadSystem
 
 
 class Chargeable(LoadSystem):
+    """A system whose members pay charges: tolls on roads, or fees at stations and sites."""
+
     def charges_paid(self, response: Response) -> float:
-        """In $ an hour: transfers, which are no part of the social cost."""
+        """In $ an hour. Charges are transfers, so they are not part of the social cost."""
         raise NotImplementedError
 
     def corrective_charges(self, optimum: Response) -> dict[str, Floats]:
@@ -29,7 +31,10 @@ class Chargeable(LoadSystem):
 def read_charges(
     given: Any, shape: tuple[int, ...], periods: int, reader: Reader, key: str
 ) -> Floats:
-    """Nested lists of this shape, or one such for each period; with the periods' axis first."""
+    """Read nested lists of this shape, given once or once for each period.
+
+    The result's first axis is the period. It has length one if the charges were given once.
+    """
     cells = np.array(given, dtype=object)
     if cells.shape not in (shape, (periods, *shape)):
         wanted = " rows of ".join(map(str, shape))

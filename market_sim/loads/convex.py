@@ -13,8 +13,8 @@ from market_sim.errors import InputError
 from market_sim.loads.protocol import PriceSignal, Response
 from market_sim.solvers import Program, Solution, Solver, Unbounded, sparse, triplets
 
-_NO_PRICE = 1e-8  # $/MWh; less is the rounding of a zero
-_RESCALE = 100.0
+_ZERO_PRICE = 1e-8  # $/MWh; a smaller price is the rounding error of a zero
+_RESCALE = 100.0  # a program is scaled anew when prices have grown or shrunk by this factor
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,30 +77,30 @@ def standard_form(program: ConvexProgram) -> tuple[Program, sp.csc_array, Floats
 
 
 def side_by_side(programs: Sequence[ConvexProgram]) -> ConvexProgram:
-    """Independent programs as one, with their loads one after another."""
-    own, loads, offsets = zip(*map(standard_form, programs))
-
-    def diagonal(blocks: Sequence[sp.csc_array]) -> sp.csc_array:
-        corners = np.cumsum([(0, 0), *(block.shape for block in blocks)], axis=0)
-        each = zip(corners, map(triplets, blocks))
-        return sparse(
-            tuple(corners[-1]),
-            *(
-                (top + rows, left + columns, values)
-                for (top, left), (rows, columns, values) in each
-            ),
-        )
-
+    """Join independent programs into one, whose variables and loads follow one another."""
+    parts, loads, offsets = zip(*map(standard_form, programs))
     return ConvexProgram(
-        load=diagonal(loads),
-        load_offset=np.concatenate(offsets),
+        load=_block_diagonal(loads),
+        cost=np.concatenate([part.cost for part in parts]),
+        hessian=_block_diagonal([part.hessian for part in parts]),
+        matrix=_block_diagonal([part.matrix for part in parts]),
+        rhs=np.concatenate([part.rhs for part in parts]),
+        lower=np.concatenate([part.lower for part in parts]),
+        upper=np.concatenate([part.upper for part in parts]),
         constant=sum(program.constant for program in programs),
-        **{name: diagonal([getattr(part, name) for part in own]) for name in ("hessian", "matrix")},
-        **{
-            name: np.concatenate([getattr(part, name) for part in own])
-            for name in ("cost", "rhs", "lower", "upper", "scale")
-        },
+        load_offset=np.concatenate(offsets),
+        scale=np.concatenate([part.scale for part in parts]),
     )
+
+
+def _block_diagonal(blocks: Sequence[sp.csc_array]) -> sp.csc_array:
+    entries, top, left = [], 0, 0
+    for block in blocks:
+        rows, columns, values = triplets(block)
+        entries.append((top + rows, left + columns, values))
+        top += block.shape[0]
+        left += block.shape[1]
+    return sparse((top, left), *entries)
 
 
 def value(program: ConvexProgram, x: Floats) -> float:
@@ -113,26 +113,30 @@ def load_of(program: ConvexProgram, x: Floats) -> Floats:
 
 
 def tangent_program(program: Program, x: Floats) -> Program:
-    """The first-order change of the objective from `x`, kept bounded by a wide box around it."""
+    """The program with its objective linearised at `x`. A wide box around `x` keeps it bounded."""
     reach = np.maximum(np.abs(x), program.scale)
-    curved = (program.cost != 0) | (program.hessian.diagonal() != 0)
+    in_objective = (program.cost != 0) | (program.hessian.diagonal() != 0)
     return replace(
         program.without_objective(),
         cost=program.gradient(x),
-        lower=np.where(np.isinf(program.lower) & curved, x - reach, program.lower),
-        upper=np.where(np.isinf(program.upper) & curved, x + reach, program.upper),
+        lower=np.where(np.isinf(program.lower) & in_objective, x - reach, program.lower),
+        upper=np.where(np.isinf(program.upper) & in_objective, x + reach, program.upper),
     )
 
 
 class ProgramResponder:
-    """Answers price curves by solving a system's own program, warm from one round to the next."""
+    """Answers price curves by solving a system's program, starting from the last solution.
+
+    The program gets one more variable for each bus, its load, which carries the price curve.
+    """
 
     def __init__(self, program: ConvexProgram, signal: PriceSignal) -> None:
-        own, load, offset = standard_form(program)
-        self._own, self._price = own, _price_size(signal)
-        with_load_rows = own.with_rows(load, -offset, dual_scale=self._price)
-        typical_load = float((abs(load) @ own.scale).max()) or 1.0
-        rows = len(own.rhs) + np.arange(len(offset))
+        standard, load, offset = standard_form(program)
+        self._standard = standard
+        self._price = _price_size(signal)
+        with_load_rows = standard.with_rows(load, -offset, dual_scale=self._price)
+        typical_load = float((abs(load) @ standard.scale).max()) or 1.0
+        rows = len(standard.rhs) + np.arange(len(offset))
         self._solver = Solver(
             with_load_rows.with_columns(rows, -1.0, lower=-np.inf, scale=typical_load)
         )
@@ -143,22 +147,22 @@ class ProgramResponder:
 
     def __call__(self, signal: PriceSignal) -> Solution | None:
         """The best decisions, or None if at these prices the load would grow without limit."""
-        own = self._own
+        standard = self._standard
         self._solver.update(
-            cost=np.concatenate([own.cost, signal.intercept]),
-            added_diagonal=np.concatenate([np.zeros(own.size), signal.slope]),
+            cost=np.concatenate([standard.cost, signal.intercept]),
+            added_diagonal=np.concatenate([np.zeros(standard.size), signal.slope]),
         )
         try:
             x, dual = self._solver.solve()
         except Unbounded:
             return None
-        return Solution(x[: own.size], dual[: len(own.rhs)])
+        return Solution(x[: standard.size], dual[: len(standard.rhs)])
 
 
 def _price_size(signal: PriceSignal) -> float:
-    """That of the cheaper buses, which are the ones in use; zero if all prices are."""
+    """The lower quartile of the prices' sizes, since loads go to the cheaper buses; or zero."""
     sizes = np.sort(np.abs(signal.price))
-    sizes = sizes[sizes > _NO_PRICE]
+    sizes = sizes[sizes > _ZERO_PRICE]
     return float(sizes[len(sizes) // 4]) if len(sizes) else 0.0
 
 
@@ -176,7 +180,7 @@ class CentralModel(Protocol):
         """The true objective's gradient, in the variables of the last model."""
 
     def advance(self, solution: Solution, price: Floats) -> float:
-        """Move to `solution`; return how far that is from optimal at `price`, relatively."""
+        """Move to `solution`, and return its relative gap from the optimum at `price`."""
 
     def response(self) -> Response:
         """The present decisions."""

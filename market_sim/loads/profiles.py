@@ -1,4 +1,4 @@
-"""`profile`: one multiplier for each period."""
+"""The key `profile`: a multiplier of a system's trips or workloads for each period."""
 
 from typing import Any
 
@@ -25,9 +25,9 @@ def read_profile(given: Any, reader: Reader, periods: Periods) -> Floats:
     from market_sim.grid.hours import timeline_of
 
     column = given.get("column") if isinstance(given, dict) else None
-    names = (
-        Names("column", [str(column)])
-        if column
-        else Names("column", ["profile"], [reader.heading.removeprefix("loads.")])
-    )
+    if column:
+        names = Names("column", [str(column)])
+    else:
+        system_name = reader.heading.removeprefix("loads.")
+        names = Names("column", ["profile"], [system_name])
     return read_in_step(reader, "profile", given, names, timeline_of(periods), alone=True).values[0]

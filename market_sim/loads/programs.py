@@ -14,17 +14,17 @@ from market_sim.solvers import Solution
 
 
 class Convex(LoadSystem):
-    """It can take part in the central programs."""
+    """A system that can take part in the central programs, which solve the whole market at once."""
 
     def central_model(self, objective: Objective) -> CentralModel:
         raise NotImplementedError
 
     def envelope(self) -> ConvexProgram:
-        """A small program whose constraints give the set S of possible loads."""
+        """A small program whose constraints describe all the loads that the system can draw."""
         raise NotImplementedError
 
     def tangent(self, response: Response) -> CentralModel:
-        """A model whose `potential` is the first-order change of Phi^SW from `response`."""
+        """A linear model, whose `potential` is the change of the disutility from `response`."""
         raise NotImplementedError
 
     def own_costs(self, response: Response) -> float:
@@ -32,23 +32,26 @@ class Convex(LoadSystem):
         raise NotImplementedError
 
     def central_obstacle(self) -> str | None:
-        """Why the central check is not run unasked, if there is a reason."""
+        """The reason, if any, to run the central check only when the user asks for it."""
         return None
 
     def differences(self, ours: Response, theirs: Response, scales: Scales) -> list[Residual]:
-        """Differences in what is the same at every equilibrium."""
+        """How two solutions differ in those decisions that are the same at every equilibrium."""
         return []
 
     def at_prices_of(self, response: Response, other: Response) -> Response:
-        """`response` with whatever prices the system sets within itself taken from `other`."""
+        """`response` with the system's internal prices, such as scarcity prices, from `other`."""
         return response
 
 
 class Quadratic(Convex):
-    """It is one quadratic program, from which all else follows."""
+    """A system that is one quadratic program. Its response and its central model follow from it."""
 
     def program(self, objective: Objective) -> ConvexProgram:
-        """Phi or Phi^SW, both over the same decisions."""
+        """It minimises the potential for `equilibrium`, and the disutility for `welfare`.
+
+        Both programs have the same variables and constraints.
+        """
         raise NotImplementedError
 
     def respond(self, signal: PriceSignal) -> Response:
@@ -71,7 +74,7 @@ class Quadratic(Convex):
         )
 
     def decision(self, response: Response) -> Floats:
-        """The inverse of `describe`."""
+        """The program's variables in a response: the inverse of `describe`."""
         return response.details["decision"]
 
     def central_model(self, objective: Objective) -> CentralModel:

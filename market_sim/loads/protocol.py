@@ -18,11 +18,12 @@ class Response:
 
     Attributes:
         load_mw: The load s at each of the system's buses.
-        disutility: Phi^SW in $, without energy bills and charges.
+        disutility: What the decisions cost society in $, without energy bills and charges. It is
+            the paper's Phi^SW.
         potential: Phi in $, the function that the agents' choices minimise, if there is one.
         details: Arrays that describe the decisions, such as `link_flow`. They are saved.
         iterations: Inner iterations spent.
-        error: How far from a true best response this is, relatively.
+        error: The relative distance of this answer from a true best response.
         state: Anything that speeds up the next answer. It is not saved.
     """
 
@@ -79,9 +80,10 @@ class Window(NamedTuple):
 class FlexibleLoad(Protocol):
     """All that the market requires of a load system.
 
-    One that also has `program(objective) -> ConvexProgram` gets the central check and the
-    welfare analysis. One whose periods bear on each other has `respond_window(signal, window)` in
-    place of `respond`, and perhaps `window_program(objective, window)`.
+    A system that also has `program(objective) -> ConvexProgram` gets the central check and the
+    welfare analysis. A system whose periods depend on each other has
+    `respond_window(signal, window)` in place of `respond`, and may have
+    `window_program(objective, window)` in place of `program`.
     """
 
     @property
@@ -89,7 +91,10 @@ class FlexibleLoad(Protocol):
         """The ids of the buses at which it can draw power, each once."""
 
     def respond(self, signal: PriceSignal) -> Response | Floats:
-        """The load s that minimises J(s) + intercept's + sum(slope * s^2) / 2."""
+        """The load s that minimises `J(s) + intercept @ s + slope @ s**2 / 2`.
+
+        J is the value function: the least potential with which the system can draw s.
+        """
 
 
 class Scales(NamedTuple):

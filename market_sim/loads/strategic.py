@@ -1,4 +1,4 @@
-"""The ability to heed one's own effect on prices."""
+"""The ability to use market power: members allow for their own effect on prices."""
 
 import numpy as np
 
@@ -6,8 +6,9 @@ from market_sim._types import Bools, Floats
 from market_sim.loads.protocol import Response
 from market_sim.loads.system import LoadSystem
 
-# The details of a response that keep the slopes under which it was made: by period and bus, and
-# with one more axis for the period and bus whose load moves that price.
+# A slope is what one more MW adds to a price. A response keeps the slopes that it was made under
+# in these two details. The first has each price's slope in its own load, by period and bus. The
+# second has one more axis, for the period and bus whose load changes.
 SLOPE, SLOPE_MATRIX = "grid_slope", "grid_slope_matrix"
 
 
@@ -18,23 +19,25 @@ class Strategic(LoadSystem):
 
     @property
     def awaits_slopes(self) -> bool:
-        """Whether it wants the grid's own slopes, and has not been given them."""
+        """Whether a member has `price_impact = "auto"`, and the slopes are not yet known."""
         raise NotImplementedError
 
     def with_slopes(self, slopes: Floats) -> "Strategic":
-        """Given a matrix: what one more MW in each period, at each of its buses, adds to each of
-        its prices."""
+        """The system with this matrix of slopes, which has a row and a column for each period and
+        bus."""
         raise NotImplementedError
 
     def with_slopes_of(self, response: Response) -> "Strategic":
-        """Runs saved before format 3 have the diagonal alone."""
-        own = response.details[SLOPE].ravel()
-        matrix = response.details.get(SLOPE_MATRIX, np.diag(own))
-        return self.with_slopes(matrix.reshape(len(own), len(own)))
+        """The system with the slopes that `response` was made under."""
+        diagonal = response.details[SLOPE].ravel()
+        # A run that was saved before format 3 has only the diagonal.
+        matrix = response.details.get(SLOPE_MATRIX, np.diag(diagonal))
+        return self.with_slopes(matrix.reshape(len(diagonal), len(diagonal)))
 
     def heeds_slope(self, response: Response) -> Bools:
-        """The buses at which members who want the grid's slope draw power."""
+        """By period and bus, whether a member with `price_impact = "auto"` draws power there."""
         raise NotImplementedError
 
     def taking_prices(self) -> "Strategic":
+        """The same system without market power."""
         raise NotImplementedError

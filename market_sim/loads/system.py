@@ -1,4 +1,7 @@
-"""What every load system can do: answer prices. programs.py and charges.py have the rest."""
+"""What every load system can do: answer prices.
+
+programs.py, charges.py, strategic.py and playable.py have the abilities that only some have.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -11,25 +14,25 @@ from market_sim.formats.frames import Frame
 from market_sim.grid.periods import Periods
 from market_sim.loads.protocol import PriceSignal, Response, Scales
 
-Move = Callable[[int], object]  # of the member with this number
-Learner = Callable[[Floats], Response]
+Move = Callable[[int], object]  # lets the member with this number make its decision
+Learner = Callable[[Floats], Response]  # gives a day's response to the prices that are expected
 
 _DAILY_ACCURACY = 1e-9
 
 
 class Knob(NamedTuple):
-    """A key of the system that is worth a slider, and its present value."""
+    """A scenario key that gets a slider on the live page, and its present value."""
 
     key: str
-    words: str  # with a place for the value
+    words: str  # the slider's label, with {} where the value goes
     value: float
 
 
 class LearningModel(NamedTuple):
     """How people learn from day to day. With no `dispersion`, drivers reach their equilibrium."""
 
-    dispersion: float | None  # $
-    memory: float
+    dispersion: float | None  # $; a route that costs this much more is chosen e times less often
+    memory: float  # the weight of the past in what people expect
     hours: float  # the length of a period
     rng: np.random.Generator
 
@@ -44,7 +47,7 @@ class LoadSystem:
 
     @property
     def ties_periods(self) -> bool:
-        """Whether what it does in one period bears on another."""
+        """Whether its decision in one period limits or changes that in another."""
         return False
 
     @property
@@ -61,17 +64,17 @@ class LoadSystem:
         raise NotImplementedError
 
     def ignoring_prices(self, periods: Periods) -> Response | None:
-        """What it does over all periods if it ignores prices. None where it has no such habit,
-        and is to be told one flat price."""
+        """What it does over all periods if it ignores prices. None if it has no rule for that;
+        it is then given one flat price."""
         return None
 
     @property
     def members(self) -> tuple[str, ...]:
-        """Those who decide each for themselves, and so get an agent of their own."""
+        """The names of those who decide for themselves, and so get a Mesa agent each."""
         return ()
 
     def respond_in_turn(self, signal: PriceSignal, each: Callable[[Move], None]) -> Response:
-        """`respond`, where `each` has every member's agent make a move."""
+        """As `respond`. Calling `each(move)` has every member's agent call `move` in turn."""
         return self.respond(signal)
 
     def learner(self, model: LearningModel) -> Learner:
@@ -102,12 +105,12 @@ class LoadSystem:
         return {}
 
     def tables(self, response: Response, price: Floats, hours: float) -> dict[str, Frame]:
-        """The decisions, labelled. Money is for a period of `hours`."""
+        """The decisions as labelled tables. Sums of money are for a period of `hours`."""
         return {}
 
     def knobs(self) -> list[Knob]:
         return []
 
     def remarks(self) -> list[str]:
-        """What a summary should say of the system, each to follow its name."""
+        """Sentences for a summary, without their subject: the system's name is put before each."""
         return []

@@ -1,8 +1,10 @@
-"""Systems over a window, made of one system for each of its periods."""
+"""A system over a window, made of one independent system for each of the window's periods."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -24,14 +26,21 @@ def over_window(system: LoadSystem, periods: Periods, span: range) -> LoadSystem
     if system.spans_periods or len(span) == 1:
         return system.over(periods, span)
     parts = [system.over(periods, range(period, period + 1)) for period in span]
-    if not isinstance(system, Convex):
-        return Repeated(parts)
-    return (_RepeatedQuadratic if isinstance(system, Quadratic) else _RepeatedConvex)(parts)
+    if isinstance(system, Quadratic):
+        return _RepeatedQuadratic(parts)
+    if isinstance(system, Convex):
+        return _RepeatedConvex(parts)
+    return Repeated(parts)
 
 
 class Repeated(LoadSystem):
+    """Its response keeps each period's details under the keys `PERIOD/NAME`, and each period's
+    disutility and potential in the detail `costs`."""
+
     def __init__(self, parts: Sequence[LoadSystem]) -> None:
-        self._parts, self.buses, self.kind = parts, parts[0].buses, parts[0].kind
+        self._parts = parts
+        self.buses = parts[0].buses
+        self.kind = parts[0].kind
 
     def respond(self, signal: PriceSignal) -> Response:
         earlier = (signal.previous and signal.previous.state) or [None] * len(self._parts)
@@ -43,22 +52,25 @@ class Repeated(LoadSystem):
         return replace(_joined(answers), state=answers)
 
     def learner(self, model: LearningModel) -> Learner:
-        each = [part.learner(model) for part in self._parts]
-        return lambda price: _joined([own(part) for own, part in zip(each, self._split(price))])
+        learners = [part.learner(model) for part in self._parts]
+
+        def answer(price: Floats) -> Response:
+            return _joined([learner(lmp) for learner, lmp in zip(learners, self._split(price))])
+
+        return answer
 
     def in_period(self, response: Response, period: int) -> Response:
-        prefix, costs = f"{period}/", response.details["costs"][period]
-        own = {
-            key.removeprefix(prefix): part
-            for key, part in response.details.items()
+        prefix = f"{period}/"
+        details = {
+            key.removeprefix(prefix): array
+            for key, array in response.details.items()
             if key.startswith(prefix)
         }
-        return Response(
-            self._split(response.load_mw)[period], float(costs[0]), float(costs[1]), own
-        )
+        disutility, potential = response.details["costs"][period].tolist()
+        return Response(self._split(response.load_mw)[period], disutility, potential, details)
 
     def residuals(self, response: Response, price: Floats, scales: Scales) -> list[Residual]:
-        answers = self._each(response)
+        answers = self._by_period(response)
         periods = zip(self._parts, answers, self._split(price), self._scales(scales))
         by_period = [part.residuals(answer, lmp, scale) for part, answer, lmp, scale in periods]
         # Each period's costs were checked above. The window's must be their sums.
@@ -68,14 +80,15 @@ class Repeated(LoadSystem):
         scale = float(scales.price @ scales.load) + _CANCELLING * gross
         return _worst([*by_period, [cost_residual(response, disutility, [potential], scale)]])
 
-    def _each(self, response: Response) -> list[Response]:
+    def _by_period(self, response: Response) -> list[Response]:
         return [self.in_period(response, period) for period in range(len(self._parts))]
 
     def _split(self, values: Floats) -> Floats:
         return values.reshape(len(self._parts), -1)
 
     def _scales(self, scales: Scales) -> list[Scales]:
-        return list(map(Scales, *map(self._split, scales)))
+        by_period = zip(self._split(scales.price), self._split(scales.load))
+        return [Scales(price, load) for price, load in by_period]
 
 
 class _RepeatedConvex(Repeated, Convex, Chargeable):
@@ -89,31 +102,37 @@ class _RepeatedConvex(Repeated, Convex, Chargeable):
 
     def tangent(self, response: Response) -> CentralModel:
         return _JoinedModel(
-            [part.tangent(own) for part, own in zip(self._parts, self._each(response))]
+            [part.tangent(answer) for part, answer in zip(self._parts, self._by_period(response))]
         )
 
     def own_costs(self, response: Response) -> float:
-        return sum(part.own_costs(own) for part, own in zip(self._parts, self._each(response)))
+        return sum(
+            part.own_costs(answer) for part, answer in zip(self._parts, self._by_period(response))
+        )
 
     def central_obstacle(self) -> str | None:
         return next(filter(None, (part.central_obstacle() for part in self._parts)), None)
 
     def differences(self, ours: Response, theirs: Response, scales: Scales) -> list[Residual]:
-        each = zip(self._parts, self._each(ours), self._each(theirs), self._scales(scales))
-        return _worst([part.differences(one, other, own) for part, one, other, own in each])
+        periods = zip(
+            self._parts, self._by_period(ours), self._by_period(theirs), self._scales(scales)
+        )
+        return _worst([part.differences(one, other, scale) for part, one, other, scale in periods])
 
     def at_prices_of(self, response: Response, other: Response) -> Response:
-        each = zip(self._parts, self._each(response), self._each(other))
-        return _joined([part.at_prices_of(own, prices) for part, own, prices in each])
+        periods = zip(self._parts, self._by_period(response), self._by_period(other))
+        return _joined([part.at_prices_of(answer, prices) for part, answer, prices in periods])
 
     def corrective_charges(self, optimum: Response) -> dict[str, Floats]:
-        each = zip(self._charged, self._each(optimum))
-        found = [part.corrective_charges(own) for part, own in each]
-        return {key: np.array([own[key] for own in found]) for key in (found or [{}])[0]}
+        periods = zip(self._charged, self._by_period(optimum))
+        by_period = [part.corrective_charges(answer) for part, answer in periods]
+        if not by_period:
+            return {}
+        return {key: np.array([charges[key] for charges in by_period]) for key in by_period[0]}
 
     def with_charges(self, charges: Mapping[str, Floats]) -> LoadSystem:
         parts = [
-            part.with_charges({key: own[period] for key, own in charges.items()})
+            part.with_charges({key: amounts[period] for key, amounts in charges.items()})
             for period, part in enumerate(self._charged)
         ]
         return type(self)(parts) if parts else self
@@ -131,51 +150,54 @@ class _RepeatedQuadratic(_RepeatedConvex, Quadratic):
 
 
 class _JoinedModel:
+    """The central models of a window's periods, side by side."""
+
     def __init__(self, models: Sequence[CentralModel]) -> None:
-        self._models, self.exact = models, all(model.exact for model in models)
+        self._models = models
+        self.exact = all(model.exact for model in models)
 
     def model(self) -> tuple[ConvexProgram, Floats]:
         programs, points = zip(*(model.model() for model in self._models))
         shapes = [standard_form(program)[0].matrix.shape for program in programs]
-        self._rows, self._columns = np.cumsum(shapes, axis=0)[:-1].T
+        self._row_splits, self._column_splits = np.cumsum(shapes, axis=0)[:-1].T
         return side_by_side(programs), np.concatenate(points)
 
     def gradient(self, x: Floats) -> Floats:
-        each = zip(self._models, np.split(x, self._columns))
-        return np.concatenate([model.gradient(own) for model, own in each])
+        periods = zip(self._models, np.split(x, self._column_splits))
+        return np.concatenate([model.gradient(point) for model, point in periods])
 
     def advance(self, solution: Solution, price: Floats) -> float:
-        parts = map(
-            Solution, np.split(solution.x, self._columns), np.split(solution.dual, self._rows)
-        )
-        each = zip(self._models, parts, np.split(price, len(self._models)))
-        return max(model.advance(own, its_price) for model, own, its_price in each)
+        points = np.split(solution.x, self._column_splits)
+        duals = np.split(solution.dual, self._row_splits)
+        periods = zip(self._models, points, duals, np.split(price, len(self._models)))
+        return max(model.advance(Solution(x, dual), lmp) for model, x, dual, lmp in periods)
 
     def response(self) -> Response:
         return _joined([model.response() for model in self._models])
 
 
 def _joined(answers: Sequence[Response]) -> Response:
-    costs = np.array([(own.disutility, own.potential) for own in answers])
+    costs = np.array([(answer.disutility, answer.potential) for answer in answers])
     details = {
         f"{period}/{key}": part
-        for period, own in enumerate(answers)
-        for key, part in own.details.items()
+        for period, answer in enumerate(answers)
+        for key, part in answer.details.items()
     }
     return Response(
-        np.concatenate([own.load_mw for own in answers]),
+        np.concatenate([answer.load_mw for answer in answers]),
         float(costs[:, 0].sum()),
         float(costs[:, 1].sum()),
         details={"costs": costs, **details},
-        iterations=sum(own.iterations for own in answers),
-        error=max(own.error for own in answers),
+        iterations=sum(answer.iterations for answer in answers),
+        error=max(answer.error for answer in answers),
     )
 
 
 def _worst(by_period: Sequence[Sequence[Residual]]) -> list[Residual]:
+    """For each name, the largest residual of any period. NaN counts as the largest."""
     worst: dict[str, Residual] = {}
-    for residual in (residual for own in by_period for residual in own):
+    for residual in chain.from_iterable(by_period):
         known = worst.setdefault(residual.name, residual)
-        if known.relative == known.relative and not residual.relative <= known.relative:
+        if math.isnan(residual.relative) or residual.relative > known.relative:
             worst[residual.name] = residual
     return list(worst.values())

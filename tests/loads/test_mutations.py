@@ -132,7 +132,7 @@ def company_turns(system):
             prices, allocation = right
             return prices._replace(**{field: 1.25 * getattr(prices, field)}), allocation
 
-        return wrong_result(datacenter.DatacenterSystem, "_opening_position", fault, field)
+        return wrong_result(datacenter.DatacenterSystem, "_prices_and_start", fault, field)
 
     return [
         wrong_field(Game, "of", "value"),
@@ -290,7 +290,7 @@ def car_faults(system):
         wrong_field(Stays, "of", "need", lambda right: 0.8 * right),
         wrong_field(Stays, "of", "period", lambda right: right.max() - right),
         wrong_field(Stays, "of", "fleet", lambda right: 1 - right),
-        wrong_result(ParkedSystem, "_entry", lambda right: right ^ 1, "the other bus"),
+        wrong_result(ParkedSystem, "_load_entry", lambda right: right ^ 1, "the other bus"),
         *wrong_reports(ParkedSystem, "_describe"),
     ]
 

@@ -20,13 +20,13 @@ def build(
     grid: Grid,
     periods: Periods,
 ) -> LoadSystem:
-    """The keys are the arguments of `make`."""
+    """Call the user's class `make` with the scenario's keys as its arguments."""
     try:
-        own = make(**given)
+        load = make(**given)
     except Exception as error:
         cause = f'the kind "{kind}" raised {type(error).__name__}: {error}'
         raise reader.error("", cause) from error
     try:
-        return adopt(reader.heading.removeprefix("loads."), own)
+        return adopt(reader.heading.removeprefix("loads."), load)
     except InputError as error:
         raise InputError(f"{reader.scenario}: {error}") from None

@@ -28,6 +28,7 @@ from market_sim.loads.system import LoadSystem
 
 
 def adopt(name: str, load: FlexibleLoad) -> LoadSystem:
+    """Wrap a user's object in the system that has the abilities which it offers."""
     if isinstance(load, LoadSystem):
         return load
     if hasattr(load, "respond_window"):
@@ -45,13 +46,14 @@ class CustomSystem(LoadSystem):
         self.buses = tuple(str(bus) for bus in load.buses)
 
     def respond(self, signal: PriceSignal) -> Response:
-        own = replace(
+        # The user's code gets copies, which it may change without harm.
+        copied = replace(
             signal,
             price=signal.price.copy(),
             slope=signal.slope.copy(),
             schedule=signal.schedule.copy(),
         )
-        answer = self._answer(own)
+        answer = self._answer(copied)
         response = answer if isinstance(answer, Response) else Response(answer)
         try:
             load = np.array(response.load_mw, dtype=float)
@@ -71,8 +73,8 @@ class CustomSystem(LoadSystem):
     def tables(self, response: Response, price: Floats, hours: float) -> dict[str, Frame]:
         def tables() -> dict[str, Frame]:
             return {
-                str(name): Frame.of(own)
-                for name, own in self._load.tables(response, price.copy()).items()
+                str(name): Frame.of(table)
+                for name, table in self._load.tables(response, price.copy()).items()
             }
 
         return self._call(tables) if hasattr(self._load, "tables") else {}
@@ -107,7 +109,11 @@ class _WithProgram(CustomSystem, Quadratic):
 
 
 class _Window(CustomSystem):
-    """The user sees arrays by period and bus, and states money for the whole window."""
+    """An agent that answers for a whole window.
+
+    The user sees arrays by period and bus, and states money for the whole window. The market sees
+    flat vectors, and money at the rate of one hour in each period.
+    """
 
     _window = Window(np.zeros(1), 1.0)
 
@@ -116,9 +122,9 @@ class _Window(CustomSystem):
         return True
 
     def over(self, periods: Periods, span: range) -> LoadSystem:
-        own = copy(self)
-        own._window = Window(periods.clock[span.start : span.stop].copy(), periods.hours)
-        return own
+        in_window = copy(self)
+        in_window._window = Window(periods.clock[span.start : span.stop].copy(), periods.hours)
+        return in_window
 
     def in_period(self, response: Response, period: int) -> Response:
         return even_share(response, period, len(self._window.clock))
@@ -126,11 +132,11 @@ class _Window(CustomSystem):
     def _answer(self, signal: PriceSignal) -> Any:
         shape, hours = (len(self._window.clock), len(self.buses)), self._window.period_hours
         price, slope, schedule = (
-            own.reshape(shape) for own in (signal.price, signal.slope, signal.schedule)
+            array.reshape(shape) for array in (signal.price, signal.slope, signal.schedule)
         )
-        previous = signal.previous and replace(
-            signal.previous, load_mw=signal.previous.load_mw.reshape(shape)
-        )
+        previous = signal.previous
+        if previous is not None:
+            previous = replace(previous, load_mw=previous.load_mw.reshape(shape))
         answer = self._call(
             self._load.respond_window,
             PriceSignal(price, slope, schedule, signal.tolerance, previous),
@@ -172,10 +178,10 @@ class _WindowWithProgram(_Window, Quadratic):
 def even_share(response: Response, period: int, periods: int) -> Response:
     """A period's own load, and its share of costs that are known only for the whole window."""
     load = response.load_mw.reshape(periods, -1)[period]
-    own = {
+    details = {
         key: part[period] for key, part in response.details.items() if part.shape[:1] == (periods,)
     }
-    return Response(load, response.disutility / periods, response.potential / periods, own)
+    return Response(load, response.disutility / periods, response.potential / periods, details)
 
 
 class RecordedSystem(LoadSystem):

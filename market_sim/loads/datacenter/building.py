@@ -51,10 +51,8 @@ def build(given: dict[str, Any], reader: Reader, grid: Grid, periods: Periods) -
         kept = _open_sites(keys.open_sites, site_names, reader)
         buses, site_bus = own_buses(sites, grid, kept)
         capacity = sites.numbers("capacity", np.inf, sign="non-negative", infinite=np.inf)[kept]
-        queueing, fees = (
-            sites.numbers("queueing", 0.0, sign="non-negative"),
-            sites.numbers("fee", 0.0),
-        )
+        queueing = sites.numbers("queueing", 0.0, sign="non-negative")
+        site_fees = sites.numbers("fee", 0.0)
     with companies.faults_together():
         names = companies.unique_ids("id", [f"company {row + 1}" for row in range(companies.size)])
         value = companies.matrix("value", sites.size, "one for each site")[:, kept]
@@ -64,13 +62,20 @@ def build(given: dict[str, Any], reader: Reader, grid: Grid, periods: Periods) -
             for key in ("diminishing", "delay", "waiting")
         )
         impact, automatic = _price_impact(companies, sites.size)
-    entries = (sites.size * np.arange(companies.size)[:, None] + kept).ravel()
-    count, shape = len(periods.labels), (companies.size, len(kept))
+    period_count, shape = len(periods.labels), (companies.size, len(kept))
+    if keys.charges is None:
+        fees = np.broadcast_to(site_fees[kept], (1, *shape))
+    else:
+        fees = _read_fees(keys, reader, shape, period_count)
+    # Only the jobs of a fixed workload wait, and only for whole periods.
+    can_wait = ~np.isnan(workload) & (period_count > 1)
+    delay_periods = np.minimum(delay / periods.hours + 1e-9, period_count).astype(np.intp)
     stated = _stated_interaction(keys, reader, queueing, diminishing)
     if stated is None:
         interaction = queueing_interaction(queueing[kept], diminishing)
     else:
-        stated = stated[np.ix_(entries, entries)]
+        open_entries = (sites.size * np.arange(companies.size)[:, None] + kept).ravel()
+        stated = stated[np.ix_(open_entries, open_entries)]
         interaction = sp.csr_array(stated)
     system = DatacenterSystem(
         buses=buses,
@@ -79,9 +84,7 @@ def build(given: dict[str, Any], reader: Reader, grid: Grid, periods: Periods) -
         site_bus=site_bus,
         capacity=capacity,
         value=np.ascontiguousarray(value),
-        fees=np.broadcast_to(fees[kept], (1, *shape))
-        if keys.charges is None
-        else _fees(keys, reader, shape, count),
+        fees=fees,
         impact=impact[None, :, kept],
         automatic=automatic if automatic.any() else None,
         workload=workload,
@@ -91,9 +94,7 @@ def build(given: dict[str, Any], reader: Reader, grid: Grid, periods: Periods) -
         interaction=interaction,
         delay_hours=delay,
         energy=keys.energy_kwh / 1000,
-        delay=np.minimum(delay / periods.hours + 1e-9, count).astype(np.intp)
-        * ~np.isnan(workload)
-        * (count > 1),
+        delay=np.where(can_wait, delay_periods, 0),
         waiting=waiting,
         profile=np.ones(1),
         hours=periods.hours,
@@ -104,37 +105,49 @@ def build(given: dict[str, Any], reader: Reader, grid: Grid, periods: Periods) -
 
 
 def _price_impact(companies: Table, sites: int) -> tuple[Floats, Bools]:
-    """By company and site, and whether each company takes it from the grid."""
-    cells = companies.lists("price_impact")
-    automatic = np.array([[str(item).lower() for item in own or ()] == ["auto"] for own in cells])
-    lists = [
-        None if own is None or auto else own * sites if len(own) == 1 else own
-        for own, auto in zip(cells, automatic)
-    ]
+    """The impacts by company and site, and by company whether its impact is "auto"."""
+    automatic = np.zeros(companies.size, dtype=bool)
+    lists = companies.lists("price_impact")
+    by_site: list[Any] = []
+    for company, items in enumerate(lists):
+        automatic[company] = [str(item).lower() for item in items or ()] == ["auto"]
+        if items is None or automatic[company]:
+            by_site.append(None)
+        else:
+            by_site.append(items * sites if len(items) == 1 else items)
     impact = companies.matrix(
-        "price_impact", sites, 'one for each site; or one, or "auto"', 0.0, lists
+        "price_impact", sites, 'one for each site; or one, or "auto"', 0.0, by_site
     )
     companies.forbid(impact.min(axis=1) < 0, "price_impact", "should not be negative")
     return impact, automatic
 
 
 def _require_room(system: DatacenterSystem, periods: Periods, reader: Reader) -> None:
-    """In every stretch of a window, for the jobs that both arrive and are due in it."""
-    room, workload = system.capacity.sum() * (1 + 1e-12), np.nan_to_num(system.workload)
+    """Refuse workloads that the sites cannot hold, even if jobs wait for as long as they may.
+
+    Every run of periods within a window needs room for the jobs that arrive and fall due in it.
+    """
+    room = system.capacity.sum() * (1 + 1e-12)
+    workload = np.nan_to_num(system.workload)
     profile = np.ones(1) if system.horizon is None else system.horizon
-    for span in periods.windows if workload.sum() * profile.max() > room else ():
+    if workload.sum() * profile.max() <= room:
+        return
+    for span in periods.windows:
         arrived = np.r_[0, profile[span.start : span.stop].cumsum()]
         for end in range(1, len(arrived)):
-            due = arrived[np.maximum(end - system.delay * (end < len(span)), 0)]
-            needed = np.maximum(due - arrived[:end, None], 0) @ workload / (end - np.arange(end))
+            delay = system.delay if end < len(span) else np.zeros_like(system.delay)
+            due = arrived[np.maximum(end - delay, 0)]
+            run_lengths = end - np.arange(end)
+            needed = np.maximum(due - arrived[:end, None], 0) @ workload / run_lengths
             if needed.max() > room:
-                when = f" up to {periods.labels[span[end - 1]]}" * (len(profile) > 1)
                 cause = f"hold {room:,.10g} jobs in all, but the workloads are {needed.max():,.10g}"
-                raise reader.error("sites", cause + when)
+                if len(profile) > 1:
+                    cause += f" up to {periods.labels[span[end - 1]]}"
+                raise reader.error("sites", cause)
 
 
 def _open_sites(given: Any, names: tuple[str, ...], reader: Reader) -> Ints:
-    """All sites, the first few, or those listed."""
+    """The positions of the open sites: all, the first few, or those that are listed."""
     if given is None:
         return np.arange(len(names))
     if type(given) is int and 1 <= given <= len(names):
@@ -158,20 +171,23 @@ def _stated_interaction(
         warn(f"{reader.place('interaction')}: {message}")
     sites, order = len(queueing), len(queueing) * len(diminishing)
     matrix = reader.matrix("interaction", keys.interaction, order, "one for each company and site")
-    if least := downward_curvature(matrix):
+    least = downward_curvature(matrix)
+    if least:
         cause = (
             f"the game is not monotone: the matrix's symmetric part has the eigenvalue {least:.3g}"
         )
         raise reader.error("interaction", cause)
     for first in range(0, order, sites):
-        own = matrix[first : first + sites, first : first + sites]
-        if largest(own - own.T) > 1e-9 * largest(own):
+        block = matrix[first : first + sites, first : first + sites]
+        if largest(block - block.T) > 1e-9 * largest(block):
             cause = f"the block of company {first // sites + 1} with itself should be symmetric"
             raise reader.error("interaction", f"{cause}, as the curvature of a utility is")
     return matrix
 
 
-def _fees(keys: _DatacenterKeys, reader: Reader, shape: tuple[int, int], periods: int) -> Floats:
+def _read_fees(
+    keys: _DatacenterKeys, reader: Reader, shape: tuple[int, int], periods: int
+) -> Floats:
     charges = validate(
         _DatacenterCharges, keys.charges, reader.scenario, f"{reader.heading}.charges"
     )

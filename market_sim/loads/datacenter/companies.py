@@ -1,4 +1,7 @@
-"""Companies and their sites over one or more periods. Jobs are by period, company and site."""
+"""Companies and their sites over one or more periods.
+
+Arrays of jobs are by period, company and site. The backlog is the jobs that have arrived and wait.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -26,15 +29,20 @@ class Companies(CompanyData):
 
     @cached_property
     def fixed(self) -> Bools:
+        """By company, whether it has a fixed workload."""
         return ~np.isnan(self.workload)
 
     @cached_property
     def arrivals(self) -> Floats:
+        """By period and company, the jobs of its fixed workload."""
         return np.outer(self.profile, np.nan_to_num(self.workload))
 
     @cached_property
     def backlog_limit(self) -> Floats:
-        """After each period: what arrived in the last `delay` of them; none after the last."""
+        """By period and company, the largest backlog at the period's end.
+
+        That is what arrived in the last `delay` periods. No job is left when the window ends.
+        """
         arrived = np.vstack([np.zeros(len(self.delay)), self.arrivals.cumsum(axis=0)])
         since = np.maximum(np.arange(1, len(arrived))[:, None] - self.delay, 0)
         limit = arrived[1:] - np.take_along_axis(arrived, since, axis=0)
@@ -43,13 +51,16 @@ class Companies(CompanyData):
 
     @cached_property
     def net_value(self) -> Floats:
+        """What a job is worth after its fee."""
         return self.centred(
             np.broadcast_to(self.value - self.fees[: len(self.profile)], self.shape)
         )
 
     @cached_property
     def price_effect(self) -> sp.csr_array:
-        """Over all jobs: what one more adds to the bill that its company expects for each other.
+        """What a company expects one more job to add to the bill of each of its other jobs.
+
+        The matrix has a row and a column for each period, company and site.
 
         Sites at one bus share its price, so a MW at one of them raises the price of all.
         """
@@ -62,17 +73,20 @@ class Companies(CompanyData):
             entries.append((job[..., site], job[..., other], root[..., site] * root[..., other]))
         if self.automatic is not None and self.slopes is not None:
             node = (len(self.buses) * np.arange(periods)[:, None] + self.site_bus).ravel()
-            row, column = np.nonzero(among_sites := self.slopes[np.ix_(node, node)])
+            among_sites = self.slopes[np.ix_(node, node)]
+            row, column = np.nonzero(among_sites)
             for company in np.flatnonzero(self.automatic):
-                own = job[:, company].ravel()
-                entries.append((own[row], own[column], among_sites[row, column]))
+                its_jobs = job[:, company].ravel()
+                entries.append((its_jobs[row], its_jobs[column], among_sites[row, column]))
         flat = (
-            (one.ravel(), two.ravel(), self.energy**2 * rise.ravel()) for one, two, rise in entries
+            (rows.ravel(), columns.ravel(), self.energy**2 * slope.ravel())
+            for rows, columns, slope in entries
         )
         return sp.csr_array(sparse((job.size, job.size), *flat))
 
     @cached_property
     def cross(self) -> sp.csr_array:
+        """The part of `interaction` that lies between different companies."""
         return cross_effects(self.interaction, len(self.sites))
 
     @cached_property
@@ -88,22 +102,26 @@ class Companies(CompanyData):
         return np.where(jobs > 0, jobs, jobs.max() or 1 / (self.energy or 1e-3))
 
     def centred(self, value: Floats) -> Floats:
-        """Where a workload is fixed, only the differences between its values matter."""
+        """Subtract its best value from the values of each company with a fixed workload.
+
+        It runs every job anyway, and a large constant would cost the solver its accuracy.
+        """
         return value - np.where(self.fixed, value.max(axis=(0, 2)), 0.0)[:, None]
 
     def jobs(self, response: Response) -> Floats:
         return response.details["allocation"].reshape(self.shape)
 
     def backlog(self, response: Response) -> Floats:
-        """By period and company, in periods' worth of jobs an hour."""
+        """By period and company, as the rate of jobs an hour that would clear it in one period."""
         none = np.zeros(self.shape[:2])
         return response.details.get("backlog", none).reshape(none.shape) / self.hours
 
     def times(self, matrix: sp.sparray, jobs: Floats) -> Floats:
+        """Multiply each period's jobs by a matrix over companies and sites."""
         return (matrix @ jobs.reshape(len(jobs), -1).T).T.reshape(jobs.shape)
 
     def effects(self, jobs: Floats) -> Floats:
-        """What the jobs add to the cost of one more, as its company sees it."""
+        """What the present jobs add to the cost of one more, in queueing and in `markup`."""
         return self.times(self.interaction, jobs) + self.markup(jobs)
 
     def markup(self, jobs: Floats) -> Floats:
@@ -111,15 +129,14 @@ class Companies(CompanyData):
         return (self.price_effect @ jobs.ravel()).reshape(jobs.shape)
 
     def utility(self, jobs: Floats) -> Floats:
-        return jobs * (
-            self.value - (self.times(self.interaction, jobs) + self.times(self.cross, jobs)) / 2
-        )
+        congestion = (self.times(self.interaction, jobs) + self.times(self.cross, jobs)) / 2
+        return jobs * (self.value - congestion)
 
     def load(self, jobs: Floats) -> Floats:
         return (jobs.sum(axis=1) @ self._energy_at_bus).ravel()
 
     def at_sites(self, by_bus: Floats) -> Floats:
-        """By period and site, with an axis for the companies between."""
+        """Turn values by period and bus into those at each site, shaped to multiply jobs."""
         return by_bus.reshape(len(self.profile), 1, -1)[:, :, self.site_bus]
 
     @cached_property

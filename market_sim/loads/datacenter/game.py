@@ -11,14 +11,16 @@ import scipy.sparse as sp
 from market_sim._jit import kernel
 from market_sim._types import Floats, Ints
 
-_ROUGH = 0.05  # while others still move, a company need only cut its own regret to this share
+# A company's regret is the most that it could gain for each job that it moves. While the others
+# still move, it need only cut its regret to this share.
+_ROUGH = 0.05
 
 
 class Game(NamedTuple):
-    first_entry: Ints  # M^NE, row by row
+    first_entry: Ints  # this and the next two are M, as a compressed sparse row matrix
     column: Ints
     entry: Floats
-    own: Floats  # its diagonal blocks, by company
+    own_block: Floats  # by company, M's block of that company with itself
     value: Floats  # eta less fees, by company and site
     fixed: np.ndarray  # whether the company's workload is fixed
     site_bus: Ints
@@ -29,14 +31,19 @@ class Game(NamedTuple):
     ) -> "Game":
         companies, sites = value.shape
         entries = interaction.tocoo()
-        (company, site), (other, other_site) = (np.divmod(i, sites) for i in entries.coords)
-        own, same = np.zeros((companies, sites, sites)), company == other
-        own[company[same], site[same], other_site[same]] = entries.data[same]
-        index = (array.astype(np.int64) for array in (interaction.indptr, interaction.indices))
-        first_entry, column = index
-        fixed = ~np.isnan(workload)
+        company, site = np.divmod(entries.coords[0], sites)
+        other, other_site = np.divmod(entries.coords[1], sites)
+        same = company == other
+        own_block = np.zeros((companies, sites, sites))
+        own_block[company[same], site[same], other_site[same]] = entries.data[same]
         return cls(
-            first_entry, column, interaction.data, own, value, fixed, site_bus.astype(np.int64)
+            first_entry=interaction.indptr.astype(np.int64),
+            column=interaction.indices.astype(np.int64),
+            entry=interaction.data,
+            own_block=own_block,
+            value=value,
+            fixed=~np.isnan(workload),
+            site_bus=site_bus.astype(np.int64),
         )
 
 
@@ -45,30 +52,30 @@ class JobPrices(NamedTuple):
 
     base: Floats
     slope: Floats
-    enough: float  # a gain per job that is not worth moving for
+    negligible_gain: float  # a gain per job below this is not worth moving for
 
 
 @kernel
 def best_response(
     game: Game, prices: JobPrices, allocation: Floats, company: int, share: float
 ) -> float:
-    """Move one company's jobs until its regret is `share` of what it was, which is returned.
+    """Move one company's jobs until its regret is `share` of what it was.
 
-    Regret is the most that it could gain per job moved; infinite if there is no end to the gain.
+    Returns the regret that it had at first, or infinity if there is no end to its gain.
     """
-    first_entry, column, entry, own, value, fixed, site_bus = game
-    base, slope, enough = prices
-    sites, mine, everyone = len(site_bus), allocation[company], allocation.reshape(-1)
+    first_entry, column, entry, own_block, value, fixed, site_bus = game
+    base, slope, negligible_gain = prices
+    sites, own_jobs, all_jobs = len(site_bus), allocation[company], allocation.reshape(-1)
     at_bus = np.zeros(len(slope))
     for other in range(len(allocation)):
         for site in range(sites):
             at_bus[site_bus[site]] += allocation[other, site]
-    marginal, curvature = np.empty(sites), own[company].copy()
+    marginal, curvature = np.empty(sites), own_block[company].copy()
     for site in range(sites):
         bus, row = site_bus[site], company * sites + site
         total = base[site] + slope[bus] * at_bus[bus] - value[company, site]
         for position in range(first_entry[row], first_entry[row + 1]):
-            total += entry[position] * everyone[column[position]]
+            total += entry[position] * all_jobs[column[position]]
         marginal[site] = total
         for other_site in range(sites):
             curvature[site, other_site] += slope[bus] * (site_bus[other_site] == bus)
@@ -76,47 +83,51 @@ def best_response(
     first_regret = 0.0
     for move in range(100 * sites):
         # With a free workload, jobs also come from and go to "not run", numbered -1.
-        giver = taker = -1
-        dearest, cheapest = (-np.inf, np.inf) if fixed[company] else (0.0, 0.0)
+        from_site = to_site = -1
+        highest_cost, lowest_cost = (-np.inf, np.inf) if fixed[company] else (0.0, 0.0)
         for site in range(sites):
-            if mine[site] > 0 and marginal[site] > dearest:
-                giver, dearest = site, marginal[site]
-            if marginal[site] < cheapest:
-                taker, cheapest = site, marginal[site]
-        regret = max(dearest - cheapest, 0.0)
+            if own_jobs[site] > 0 and marginal[site] > highest_cost:
+                from_site, highest_cost = site, marginal[site]
+            if marginal[site] < lowest_cost:
+                to_site, lowest_cost = site, marginal[site]
+        regret = max(highest_cost - lowest_cost, 0.0)
         if move == 0:
             first_regret = regret
-        if not regret > max(enough, share * first_regret):
+        if not regret > max(negligible_gain, share * first_regret):
             break
-        stiffness = curvature[taker, taker] * (taker >= 0) + curvature[giver, giver] * (giver >= 0)
-        if giver >= 0 and taker >= 0:
-            stiffness -= 2 * curvature[giver, taker]
-        jobs = min(regret / max(stiffness, 0.0), mine[giver] if giver >= 0 else np.inf)
+        cost_slope = curvature[to_site, to_site] * (to_site >= 0) + curvature[
+            from_site, from_site
+        ] * (from_site >= 0)
+        if from_site >= 0 and to_site >= 0:
+            cost_slope -= 2 * curvature[from_site, to_site]
+        jobs = min(regret / max(cost_slope, 0.0), own_jobs[from_site] if from_site >= 0 else np.inf)
         if jobs == np.inf:
             return np.inf
-        for site, change in ((taker, jobs), (giver, -jobs)):
+        for site, change in ((to_site, jobs), (from_site, -jobs)):
             if site >= 0:
-                mine[site] += change
+                own_jobs[site] += change
                 for other_site in range(sites):
                     marginal[other_site] += change * curvature[site, other_site]
     return first_regret
 
 
 @kernel
-def take_turns(game: Game, prices: JobPrices, allocation: Floats, most: int) -> tuple[int, float]:
+def take_turns(
+    game: Game, prices: JobPrices, allocation: Floats, most_turns: int
+) -> tuple[int, float]:
     """Let companies respond in turn; return the turns taken and the last turn's worst regret.
 
     It gives up early when regrets do not shrink, as in a strongly asymmetric game.
     """
     regret, earlier = 0.0, np.inf
-    for turn in range(1, most + 1):
+    for turn in range(1, most_turns + 1):
         regret = 0.0
         for company in range(len(allocation)):
             regret = max(regret, best_response(game, prices, allocation, company, _ROUGH))
-        if regret <= prices.enough or regret == np.inf:
+        if regret <= prices.negligible_gain or regret == np.inf:
             return turn, regret
         if turn % 20 == 0:
             if regret > earlier / 2:
                 return turn, regret
             earlier = regret
-    return most, regret
+    return most_turns, regret

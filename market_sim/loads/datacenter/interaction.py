@@ -1,4 +1,8 @@
-"""The matrices M^NE and M^SW, indexed company by company and within that site by site."""
+"""How jobs raise the cost of other jobs: the paper's matrices M^NE and M^SW.
+
+M^NE gives the marginal costs that each company sees, and M^SW those of all companies together.
+Both are indexed company by company, and within that site by site.
+"""
 
 import numpy as np
 import scipy.sparse as sp
@@ -33,16 +37,17 @@ def downward_curvature(matrix: Floats) -> float:
 def convex_welfare(interaction: sp.csr_array, steady: Bools) -> tuple[sp.csr_array, Floats | None]:
     """The Hessian (28) of Phi^SW, in a convex form.
 
-    A monotone game can have an indefinite M^SW. It is enough that it curves upward along the
-    moves that keep the `steady` companies' jobs; the other directions are then projected out, and
-    the second matrix turns those jobs, spread evenly, into a linear term.
+    A monotone game can have an indefinite M^SW. `steady` marks the companies whose total of jobs is
+    fixed in every period. It is enough that M^SW curves upward along the moves that keep those
+    totals, so the other directions are projected out. The second result is then the matrix that
+    turns those totals, spread evenly over the sites, into a linear cost. Otherwise it is None.
     """
     sites = interaction.shape[0] // len(steady)
     hessian = sp.csr_array(interaction + cross_effects(interaction, sites).T)
     dense = hessian.toarray()
     if not downward_curvature(dense):
         return hessian, None
-    keep = block_diag(*(np.eye(sites) - held / sites for held in steady))
+    keep = block_diag(*(np.eye(sites) - is_steady / sites for is_steady in steady))
     projected = keep @ dense @ keep
     if downward_curvature(projected):
         raise InputError(

@@ -1,6 +1,7 @@
 """The companies' program. Its variables are the jobs, the backlogs, and the room left at sites."""
 
 import numpy as np
+import scipy.sparse as sp
 
 from market_sim._types import Floats
 from market_sim.loads.convex import ConvexProgram
@@ -10,93 +11,101 @@ from market_sim.loads.protocol import Objective, Response
 from market_sim.solvers import Solution, sparse, triplets
 
 
-def companies_program(own: Companies, objective: Objective) -> ConvexProgram:
-    periods, companies, sites = own.shape
-    job = np.arange(periods * companies * sites).reshape(own.shape)
-    period, company, site = np.indices(own.shape)
-    when, whose = np.nonzero(own.backlog_limit)
-    limited, workloads = np.isfinite(own.capacity), periods * int(own.fixed.sum())
-    backlog = job.size + np.arange(len(when))
-    room = job.size + len(when) + np.arange(periods * limited.sum())
+def companies_program(companies: Companies, objective: Objective) -> ConvexProgram:
+    periods, company_count, site_count = companies.shape
+    period, company, site = np.indices(companies.shape)
+    has_workload, has_capacity = companies.fixed, np.isfinite(companies.capacity)
+    backlog_period, backlog_company = np.nonzero(companies.backlog_limit)
+
+    # The variables
+    job = np.arange(period.size).reshape(companies.shape)
+    backlog = job.size + np.arange(len(backlog_period))
+    room = job.size + len(backlog) + np.arange(periods * has_capacity.sum())
     size = job.size + len(backlog) + len(room)
-    workload_row = (np.cumsum(np.tile(own.fixed, periods)) - 1).reshape(periods, companies)
-    capacity_row = workloads + (np.cumsum(np.tile(limited, periods)) - 1).reshape(periods, sites)
 
-    hessian, cost, price_effects = (
-        own.interaction,
-        -own.net_value,
-        [triplets(own.price_effect.tocsc())],
+    # The rows. An index means nothing for a company without a workload or a site without a limit.
+    workload_rows = periods * int(has_workload.sum())
+    workload_row = np.cumsum(np.tile(has_workload, periods)).reshape(periods, company_count) - 1
+    capacity_row = np.cumsum(np.tile(has_capacity, periods)).reshape(periods, site_count) - 1
+    capacity_row += workload_rows
+    matrix = sparse(
+        (workload_rows + len(room), size),
+        # jobs run + backlog - the backlog before = arrivals
+        (workload_row[period, company][:, has_workload].ravel(), job[:, has_workload].ravel(), 1.0),
+        (workload_row[backlog_period, backlog_company], backlog, 1.0),
+        (workload_row[backlog_period + 1, backlog_company], backlog, -1.0),
+        # jobs run + room = capacity
+        (
+            capacity_row[period, site][..., has_capacity].ravel(),
+            job[..., has_capacity].ravel(),
+            1.0,
+        ),
+        (capacity_row[:, has_capacity].ravel(), room, 1.0),
     )
+    arrivals = companies.arrivals[:, has_workload].ravel()
+    capacities = np.tile(companies.capacity[has_capacity], periods)
+
     if objective == "welfare":
-        steady = own.fixed & ~own.backlog_limit.any(axis=0)
-        hessian, linear = convex_welfare(own.interaction, steady)
-        cost, price_effects = -own.centred(np.broadcast_to(own.value, own.shape)), []
-        if linear is not None:
-            cost = cost + (
-                np.repeat(own.arrivals * steady / sites, sites, axis=1) @ linear.T
-            ).reshape(own.shape)
-    entries, first = hessian.tocoo(), job[:, 0, :1]
+        one_period, job_cost = _social_objective(companies)
+        market_power = []
+    else:
+        one_period, job_cost = companies.interaction, -companies.net_value
+        market_power = [triplets(companies.price_effect.tocsc())]
+    entries, first_job = one_period.tocoo(), job[:, 0, :1]
+    rows, columns = ((first_job + index).ravel() for index in entries.coords)
+    hessian = sparse((size, size), (rows, columns, np.tile(entries.data, periods)), *market_power)
+    waiting_cost = companies.hours * companies.waiting[backlog_company]
+
+    node = period * len(companies.buses) + companies.site_bus[site]
+    load_entries = node.ravel(), job.ravel(), companies.energy
+    upper = np.full(size, np.inf)
+    upper[backlog] = companies.backlog_limit[backlog_period, backlog_company]
+    typical = companies.typical_jobs
     return ConvexProgram(
-        load=sparse(
-            (periods * len(own.buses), size),
-            ((period * len(own.buses) + own.site_bus[site]).ravel(), job.ravel(), own.energy),
-        ),
-        cost=np.concatenate([cost.ravel(), own.hours * own.waiting[whose], np.zeros(len(room))]),
-        hessian=sparse(
-            (size, size),
-            (
-                (first + entries.coords[0]).ravel(),
-                (first + entries.coords[1]).ravel(),
-                np.tile(entries.data, periods),
-            ),
-            *price_effects,
-        ),
-        matrix=sparse(
-            (workloads + len(room), size),
-            # jobs run + backlog - the backlog before = arrivals
-            (workload_row[period, company][:, own.fixed].ravel(), job[:, own.fixed].ravel(), 1.0),
-            (workload_row[when, whose], backlog, 1.0),
-            (workload_row[when + 1, whose], backlog, -1.0),
-            # jobs run + room = capacity
-            (capacity_row[period, site][:, :, limited].ravel(), job[:, :, limited].ravel(), 1.0),
-            (capacity_row[:, limited].ravel(), room, 1.0),
-        ),
-        rhs=np.concatenate(
-            [own.arrivals[:, own.fixed].ravel(), np.tile(own.capacity[limited], periods)]
-        ),
-        upper=np.r_[
-            np.full(job.size, np.inf), own.backlog_limit[when, whose], np.full(len(room), np.inf)
-        ],
+        load=sparse((periods * len(companies.buses), size), load_entries),
+        cost=np.concatenate([job_cost.ravel(), waiting_cost, np.zeros(len(room))]),
+        hessian=hessian,
+        matrix=matrix,
+        rhs=np.concatenate([arrivals, capacities]),
+        upper=upper,
         scale=np.r_[
-            own.typical_jobs[company].ravel(),
-            own.typical_jobs[whose],
-            np.full(len(room), own.typical_jobs.max()),
+            typical[company].ravel(), typical[backlog_company], np.full(len(room), typical.max())
         ],
     )
 
 
-def read_solution(own: Companies, solution: Solution) -> tuple[Floats, Floats, Floats]:
-    """The jobs, the backlogs, and the sites' scarcity prices."""
-    periods, companies, sites = own.shape
-    count, waits, limited = (
-        periods * companies * sites,
-        own.backlog_limit != 0,
-        np.isfinite(own.capacity),
-    )
-    x, backlog, scarcity = (
-        np.maximum(solution.x, 0.0),
-        np.zeros(waits.shape),
-        np.zeros((periods, sites)),
-    )
-    backlog[waits] = x[count : count + waits.sum()]
-    duals = solution.dual[len(solution.dual) - periods * limited.sum() :]
-    scarcity[:, limited] = np.maximum(-duals, 0.0).reshape(periods, -1)
-    return x[:count].reshape(own.shape), backlog, scarcity
+def _social_objective(companies: Companies) -> tuple[sp.csr_array, Floats]:
+    """The disutility's Hessian in one period, and its linear cost for each job."""
+    steady = companies.fixed & ~companies.backlog_limit.any(axis=0)
+    hessian, to_linear_cost = convex_welfare(companies.interaction, steady)
+    cost = -companies.centred(np.broadcast_to(companies.value, companies.shape))
+    if to_linear_cost is not None:
+        sites = len(companies.sites)
+        spread_evenly = np.repeat(companies.arrivals * steady / sites, sites, axis=1)
+        cost = cost + (spread_evenly @ to_linear_cost.T).reshape(companies.shape)
+    return hessian, cost
 
 
-def variables(own: Companies, response: Response) -> Floats:
-    jobs = own.jobs(response)
-    room = own.capacity - jobs.sum(axis=1)
-    return np.concatenate(
-        [jobs.ravel(), own.backlog(response)[own.backlog_limit != 0], room[np.isfinite(room)]]
-    )
+def read_solution(companies: Companies, solution: Solution) -> tuple[Floats, Floats, Floats]:
+    """The jobs, the backlogs, and the scarcity prices: the shadow prices of the sites' capacity."""
+    periods, company_count, site_count = companies.shape
+    job_count = periods * company_count * site_count
+    x = np.maximum(solution.x, 0.0)
+
+    may_wait = companies.backlog_limit != 0
+    backlog = np.zeros(may_wait.shape)
+    backlog[may_wait] = x[job_count : job_count + may_wait.sum()]
+
+    has_capacity = np.isfinite(companies.capacity)
+    capacity_duals = solution.dual[len(solution.dual) - periods * has_capacity.sum() :]
+    scarcity = np.zeros((periods, site_count))
+    scarcity[:, has_capacity] = np.maximum(-capacity_duals, 0.0).reshape(periods, -1)
+    return x[:job_count].reshape(companies.shape), backlog, scarcity
+
+
+def variables(companies: Companies, response: Response) -> Floats:
+    """The program's variables in a response."""
+    jobs = companies.jobs(response)
+    backlog = companies.backlog(response)[companies.backlog_limit != 0]
+    room = companies.capacity - jobs.sum(axis=1)
+    return np.concatenate([jobs.ravel(), backlog, room[np.isfinite(room)]])

@@ -11,39 +11,42 @@ _RATE = {"jobs": "jobs/h"}
 
 
 def datacenter_tables(
-    own: Companies, response: Response, price: Floats, hours: float
+    system: Companies, response: Response, price: Floats, hours: float
 ) -> dict[str, Frame]:
-    jobs, lmp, backlog = (
-        own.jobs(response)[0],
-        price[own.site_bus],
-        own.hours * own.backlog(response)[0],
-    )
-    company, site = np.divmod(np.arange(jobs.size), len(own.sites))
+    jobs = system.jobs(response)[0]
+    backlog = system.hours * system.backlog(response)[0]
+    lmp = price[system.site_bus]
+    company, site = np.divmod(np.arange(jobs.size), len(system.sites))
     money = {
-        "utility": own.utility(jobs[None])[0].sum(axis=1) - own.waiting * backlog,
-        "bill": own.energy * jobs @ lmp,
-        "fees": (jobs * own.fees[0]).sum(axis=1),
+        "utility": system.utility(jobs[None])[0].sum(axis=1) - system.waiting * backlog,
+        "bill": system.energy * jobs @ lmp,
+        "fees": (jobs * system.fees[0]).sum(axis=1),
     }
-    companies = {"jobs": jobs.sum(axis=1), **{name: hours * each for name, each in money.items()}}
+    companies = {"jobs": jobs.sum(axis=1)}
+    companies |= {name: hours * hourly for name, hourly in money.items()}
+    if system.delay.any():
+        companies["backlog"] = backlog
     sites = {
-        "bus": np.array(own.buses)[own.site_bus],
+        "bus": np.array(system.buses)[system.site_bus],
         "jobs": jobs.sum(axis=0),
-        "load_mw": own.energy * jobs.sum(axis=0),
+        "load_mw": system.energy * jobs.sum(axis=0),
         "price": lmp,
         "scarcity_price": response.details["scarcity_price"],
     }
     pairs = {
-        "company": np.array(own.companies)[company].tolist(),
-        "site": np.array(own.sites)[site].tolist(),
+        "company": np.array(system.companies)[company].tolist(),
+        "site": np.array(system.sites)[site].tolist(),
     }
     return {
-        "jobs": Frame(pairs, {"jobs": jobs.ravel(), "load_mw": own.energy * jobs.ravel()}, _RATE),
+        "jobs": Frame(
+            pairs, {"jobs": jobs.ravel(), "load_mw": system.energy * jobs.ravel()}, _RATE
+        ),
         "companies": Frame(
-            {"company": own.companies},
-            companies | ({"backlog": backlog} if own.delay.any() else {}),
+            {"company": system.companies},
+            companies,
             _RATE | dict.fromkeys(money, "$") | {"backlog": "jobs"},
         ),
         "sites": Frame(
-            {"site": own.sites}, sites, _RATE | {"price": "$/MWh", "scarcity_price": "$/job"}
+            {"site": system.sites}, sites, _RATE | {"price": "$/MWh", "scarcity_price": "$/job"}
         ),
     }

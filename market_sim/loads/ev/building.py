@@ -34,7 +34,7 @@ from market_sim.roads.building import (
 from market_sim.roads.costs import LinkCosts, StatedCosts
 from market_sim.roads.network import Roads
 
-_HOURS = {"seconds": 1 / 3600, "minutes": 1 / 60, "hours": 1.0, "0.01 h": 0.01}
+_HOURS_PER_UNIT = {"seconds": 1 / 3600, "minutes": 1 / 60, "hours": 1.0, "0.01 h": 0.01}
 _COST = ("minutes", "capacity", "b", "power", "base", "slope")
 _LINKS = Columns(("from", "to"), (*_COST, "toll"))
 _STATIONS = Columns(("node", "bus"), ("id", *_COST, "fee"))
@@ -155,15 +155,19 @@ def _is_tntp(given: Rows) -> bool:
 def _read_links(keys: _EVKeys, reader: Reader, trips: tntp.TripsFile) -> _RoadInput:
     if _is_tntp(keys.links):
         if keys.time_unit is None:
-            units = ", ".join(f'"{unit}"' for unit in _HOURS)
+            units = ", ".join(f'"{unit}"' for unit in _HOURS_PER_UNIT)
             raise reader.error("time_unit", f"is missing, and TNTP files state none; use {units}")
         if keys.value_of_time is None:
             raise reader.error("value_of_time", "is missing; it turns the links' times into $")
         network = tntp.read_network(*reader.file("links", keys.links))
-        worth = keys.value_of_time * _HOURS[keys.time_unit]
+        dollars_per_unit = keys.value_of_time * _HOURS_PER_UNIT[keys.time_unit]
         toll_time, distance = network.generalised(keys.toll_weight, keys.distance_weight, trips)
-        links, tolls, untimed = network.links, worth * toll_time, worth * distance
-        costs = tntp_costs(network, distance, worth)
+        links, tolls, untimed = (
+            network.links,
+            dollars_per_unit * toll_time,
+            dollars_per_unit * distance,
+        )
+        costs = tntp_costs(network, distance, dollars_per_unit)
         roads = build_roads(links, costs, network.first_thru_node)
     else:
         for key in ("time_unit", "toll_weight", "distance_weight"):
@@ -178,9 +182,9 @@ def _read_links(keys: _EVKeys, reader: Reader, trips: tntp.TripsFile) -> _RoadIn
         if any(trips.weights.values()):
             warn(f"{trips.table.label}: its factors apply only to links from a TNTP file")
     if keys.tolls is not None:
-        own = reader.table("tolls", keys.tolls, Columns(("from", "to", "toll")))
-        amounts = own.numbers("toll", sign="non-negative")
-        set_by_ends(tolls, zip(links.ids("from"), links.ids("to")), own, amounts, "link")
+        toll_table = reader.table("tolls", keys.tolls, Columns(("from", "to", "toll")))
+        amounts = toll_table.numbers("toll", sign="non-negative")
+        set_by_ends(tolls, zip(links.ids("from"), links.ids("to")), toll_table, amounts, "link")
     roads = replace(roads, coordinates=_read_coordinates(keys, reader, roads))
     return _RoadInput(links, roads, costs, tolls, untimed)
 

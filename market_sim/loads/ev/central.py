@@ -16,16 +16,16 @@ from market_sim.roads.oracle import all_or_nothing, extend, relative_gap, search
 from market_sim.roads.routes import LISTED, link_flow
 from market_sim.solvers import Solution, sparse
 
-_ROUNDING = 2e-14
-_DUST = 1e-13  # the share of a pair's volume below which a route's flow is the solver's noise
+_ROUNDING = 2e-14  # a relative gap this small cannot be told from zero
+_NEGLIGIBLE = 1e-13  # the share of a pair's volume below which a route's flow is the solver's noise
 
 
 class RouteModel:
     """Minimises the Beckmann potential of `costs`.
 
-    The variables are the flows on the routes of pairs that have a choice, then the changes of
-    flow on the links that these touch. A route enters by how it differs from its pair's busiest
-    one, which keeps the program sparse.
+    The first variables are the flows on the routes of those pairs that have several. The rest are
+    the changes of flow on the congestible links that these routes touch. A route is stated by how
+    it differs from its pair's busiest route, which keeps the program sparse.
     """
 
     exact = False
@@ -41,51 +41,60 @@ class RouteModel:
     def model(self) -> tuple[ConvexProgram, Floats]:
         fleet, routes, flow = self._fleet, self._routes, self._flow
         pair, volume = routes.pair(), fleet.demand.volume
-        self._open = np.flatnonzero(np.diff(routes.first_route)[pair] > 1)
+        self._variable_routes = np.flatnonzero(np.diff(routes.first_route)[pair] > 1)
         busiest = np.lexsort((-routes.flow, pair))[routes.first_route[:-1]]
         incidence = routes.incidence(len(flow))
-        difference = incidence[:, self._open] - incidence[:, busiest[pair[self._open]]]
-        self._difference = difference = sp.csr_array(difference)
+        difference = (
+            incidence[:, self._variable_routes] - incidence[:, busiest[pair[self._variable_routes]]]
+        )
+        difference = sp.csr_array(difference)
+        self._difference = difference
 
-        present, slope = routes.flow[self._open], self._unpriced.slope(flow)
-        curved = np.flatnonzero((slope > 0) & (np.diff(difference.indptr) > 0))
-        pairs, row = np.unique(pair[self._open], return_inverse=True)
-        choices, size = len(present), len(present) + len(curved)
+        present_flow, slope = routes.flow[self._variable_routes], self._unpriced.slope(flow)
+        congestible = np.flatnonzero((slope > 0) & (np.diff(difference.indptr) > 0))
+        pairs, row = np.unique(pair[self._variable_routes], return_inverse=True)
+        choices, size = len(present_flow), len(present_flow) + len(congestible)
         changes = np.arange(choices, size)
-        touching, charging = difference[curved].tocoo(), difference[-fleet.bus_count :].tocoo()
-        point = np.concatenate([present, np.zeros(len(curved))])
-        widest = np.zeros(len(curved))
-        np.maximum.at(widest, touching.coords[0], volume[pair[self._open]][touching.coords[1]])
+        touching, charging = difference[congestible].tocoo(), difference[-fleet.bus_count :].tocoo()
+        point = np.concatenate([present_flow, np.zeros(len(congestible))])
+        route_volume = volume[pair[self._variable_routes]]
+        largest_volume = np.zeros(len(congestible))  # of the pairs that can change each link's flow
+        np.maximum.at(largest_volume, touching.coords[0], route_volume[touching.coords[1]])
         program = ConvexProgram(
             load=sparse((fleet.bus_count, size), (*charging.coords, fleet.energy * charging.data)),
-            load_offset=fleet.energy * (flow[-fleet.bus_count :] - charging.tocsr() @ present),
+            load_offset=fleet.energy * (flow[-fleet.bus_count :] - charging.tocsr() @ present_flow),
             cost=self.gradient(point),
-            hessian=sparse((size, size), (changes, changes, slope[curved])),
+            hessian=sparse((size, size), (changes, changes, slope[congestible])),
             matrix=sparse(
-                (len(curved) + len(pairs), size),
+                (len(congestible) + len(pairs), size),
+                # a link's new flow on these routes - its change = its present flow on them
                 (*touching.coords, touching.data),
-                (np.arange(len(curved)), changes, -1.0),
-                (len(curved) + row, np.arange(choices), 1.0),
+                (np.arange(len(congestible)), changes, -1.0),
+                # a pair's routes carry its volume
+                (len(congestible) + row, np.arange(choices), 1.0),
             ),
-            rhs=np.concatenate([touching.tocsr() @ present, volume[pairs]]),
-            lower=np.repeat([0.0, -np.inf], [choices, len(curved)]),
-            scale=np.concatenate([volume[pair[self._open]], widest]),
+            rhs=np.concatenate([touching.tocsr() @ present_flow, volume[pairs]]),
+            lower=np.repeat([0.0, -np.inf], [choices, len(congestible)]),
+            scale=np.concatenate([route_volume, largest_volume]),
         )
         return program, point
 
     def gradient(self, x: Floats) -> Floats:
-        choices = len(self._open)
-        flow = self._flow + self._difference @ (x[:choices] - self._routes.flow[self._open])
+        choices = len(self._variable_routes)
+        flow = self._flow + self._difference @ (
+            x[:choices] - self._routes.flow[self._variable_routes]
+        )
         by_route = self._difference.T @ self._unpriced.cost(flow)
         return np.concatenate([by_route, np.zeros(len(x) - choices)])
 
     def advance(self, solution: Solution, price: Floats) -> float:
         demand, routes = self._fleet.demand, self._routes
         pair = routes.pair()
-        routes.flow[self._open] = solution.x[: len(self._open)]
-        routes.flow[routes.flow < _DUST * demand.volume[pair]] = 0.0
+        routes.flow[self._variable_routes] = solution.x[: len(self._variable_routes)]
+        routes.flow[routes.flow < _NEGLIGIBLE * demand.volume[pair]] = 0.0
         routes.flow[:] *= (demand.volume / totals(pair, routes.flow, len(demand.volume)))[pair]
-        self._flow = flow = link_flow(routes, len(self._flow))
+        flow = link_flow(routes, len(self._flow))
+        self._flow = flow
         cost = self._fleet.with_energy_bill(self._costs, PriceSignal.flat(price)).cost(flow)
         found = search(demand, routes, cost)
         self._routes = extend(demand, routes, found)
@@ -97,7 +106,8 @@ class RouteModel:
 
 
 def charging_envelope(fleet: Fleet) -> ConvexProgram:
-    """The possible loads: EVs that can reach the same buses form a group, split freely."""
+    """The loads that the EVs can draw. Those that can reach the same buses form a group, and each
+    group may divide itself among its buses in any way."""
     vehicles = fleet.trips.vehicles[fleet.trips.electric]
     reach = np.packbits(_reachable_buses(fleet), axis=1)
     patterns, group = np.unique(reach, axis=0, return_inverse=True)
@@ -119,7 +129,9 @@ def _reachable_buses(fleet: Fleet) -> Bools:
     reach = np.zeros((len(electric), fleet.bus_count), dtype=bool)
     listed = demand.listed
     reach[listed.pair(), listed.links[listed.first_link[1:] - 1] - first_bus] = True
-    free = np.flatnonzero(electric & (demand.sink != LISTED))
+    unlisted = np.flatnonzero(electric & (demand.sink != LISTED))
+    if not len(unlisted):
+        return reach[electric]
     vertices = len(graph.first_arc) - 1
     forward = sp.csr_array(sparse((vertices, vertices), (graph.tail, graph.head, 1.0)))
     backward = sp.csr_array(forward.T)
@@ -129,8 +141,8 @@ def _reachable_buses(fleet: Fleet) -> Bools:
         found[breadth_first_order(arcs, vertex, return_predecessors=False)] = True
         return found
 
-    for arc in np.flatnonzero(graph.link >= first_bus) if len(free) else ():
-        before = within_reach(backward, graph.tail[arc])[fleet.trips.origin[free]]
-        after = within_reach(forward, graph.head[arc])[demand.sink[free]]
-        reach[free, graph.link[arc] - first_bus] |= before & after
+    for arc in np.flatnonzero(graph.link >= first_bus):
+        before = within_reach(backward, graph.tail[arc])[fleet.trips.origin[unlisted]]
+        after = within_reach(forward, graph.head[arc])[demand.sink[unlisted]]
+        reach[unlisted, graph.link[arc] - first_bus] |= before & after
     return reach[electric]

@@ -24,7 +24,7 @@ class Stations:
 
 @dataclass(frozen=True, eq=False)
 class Trips:
-    """One entry for each origin, destination and class, sorted by origin."""
+    """One entry for each origin, destination and class (EVs or others), sorted by origin."""
 
     origin: Ints
     destination: Ints
@@ -34,7 +34,11 @@ class Trips:
 
 @dataclass(frozen=True, eq=False)
 class Fleet:
-    """Flows and costs run over roads, then stations, then buses (see `search_graph`)."""
+    """Roads, stations and buses are all links of one network, in that order.
+
+    An EV's route passes the link of one station, whose cost is the wait, and the link of its bus,
+    whose cost is the energy bill. `search_graph` has the details.
+    """
 
     roads: Roads
     stations: Stations
@@ -80,7 +84,7 @@ class Fleet:
 
     @cached_property
     def electric_share(self) -> float:
-        """Of all vehicles; 1 where there is no EV, since the others are then all that matters."""
+        """The EVs' share of all vehicles. With no EV it is 1, since only the others then matter."""
         vehicles = self.trips.vehicles
         return float(vehicles[self.trips.electric].sum() / vehicles.sum()) or 1.0
 
@@ -95,6 +99,7 @@ class Fleet:
         return costs.followed_by(LinkCosts(base, self.energy**2 * signal.slope, ones, ones))
 
     def describe(self, flow: Floats, charges: Floats) -> Response:
+        """The response that this flow on roads, stations and buses stands for."""
         roads, used = len(self.roads.start), flow[: len(charges)]
         return Response(
             self.energy * flow[len(charges) :],

@@ -17,13 +17,14 @@ def listed_routes(
     names = roads.nodes
     between = rows_by_ends((names[a], names[b]) for a, b in zip(roads.start, roads.end))
     ev_pairs = set(zip(trips.origin[trips.electric], trips.destination[trips.electric]))
-    by_name = {name: [station] for station, name in enumerate(stations.names)}
     by_node: dict[str, list[int]] = {}
     for station, node in enumerate(stations.node):
         by_node.setdefault(names[node], []).append(station)
-    known = by_node | {
-        name: own for name, own in by_name.items() if own[0] not in by_node.get(name, [])
-    }
+    # A route names its station by node or by id. An id wins, unless it is that station's own node.
+    known = dict(by_node)
+    for station, name in enumerate(stations.names):
+        if station not in by_node.get(name, []):
+            known[name] = [station]
 
     routes, unused = [], []
     for row, (cells, name) in enumerate(zip(table.lists("nodes"), table.ids("station"))):

@@ -26,8 +26,8 @@ from market_sim.roads.costs import LinkCosts
 from market_sim.solvers import Solution
 
 _MOST_STEPS = {"pairwise": 50, "classic": 1000, "biconjugate": 1000}
-_ROUNDING = 1e-14
-_LEAST_STAKE = 1e-6  # of all drivers' costs; rounding in those hides anything finer
+_ROUNDING = 1e-14  # the least relative gap that can be reached
+_LEAST_SHARE = 1e-6  # of all drivers' costs; the rounding in those hides anything finer
 _CENTRAL_PAIRS = 5000  # beyond this the central program takes minutes
 
 
@@ -64,20 +64,20 @@ class EVSystem(Convex, Chargeable):
         fleet = self.fleet
         costs = fleet.with_energy_bill(fleet.costs.plus(self.charges), signal)
         start = signal.previous.state if signal.previous else None
-        swelling = 1 / max(fleet.electric_share, _LEAST_STAKE)
+        gap_factor = 1 / max(fleet.electric_share, _LEAST_SHARE)
         if signal.previous and start:
-            swelling = self._swelling(signal.previous, signal.price, start.flow, costs)
+            gap_factor = self._gap_factor(signal.previous, signal.price, start.flow, costs)
         found = equilibrate(
             fleet.demand,
             costs,
             method=self.method,
-            gap=max(signal.tolerance / swelling, _ROUNDING),
+            gap=max(signal.tolerance / gap_factor, _ROUNDING),
             max_iterations=self.steps_per_round or _MOST_STEPS[self.method],
             start=start,
         )
         response = fleet.describe(found.last.flow, self.charges)
-        swelling = self._swelling(response, signal.price, found.last.flow, costs)
-        error = max(found.last.gap - 2 * _ROUNDING, 0.0) * swelling
+        gap_factor = self._gap_factor(response, signal.price, found.last.flow, costs)
+        error = max(found.last.gap - 2 * _ROUNDING, 0.0) * gap_factor
         return replace(response, iterations=found.iterations, error=error, state=found.last)
 
     def learner(self, model: LearningModel) -> Learner:
@@ -85,14 +85,17 @@ class EVSystem(Convex, Chargeable):
             return super().learner(model)
         return Drivers(self.fleet, self.charges, model).drive
 
-    def _swelling(self, response: Response, price: Floats, flow: Floats, costs: LinkCosts) -> float:
-        """The total that the assignment's gap is relative to, over what the EVs really spend.
+    def _gap_factor(
+        self, response: Response, price: Floats, flow: Floats, costs: LinkCosts
+    ) -> float:
+        """The factor that turns the assignment's relative gap into one relative to the EVs' costs.
 
-        Other traffic swells that total, and so does a steep price curve.
+        The gap is a share of the total cost on all links. Other traffic and a steep price curve
+        both make that total larger than what the EVs spend.
         """
         total = float(flow @ costs.cost(flow))
         spent = self.fleet.electric_share * response.disutility + np.abs(price) @ response.load_mw
-        return max(1.0, total / max(float(spent), _LEAST_STAKE * total, 1e-300))
+        return max(1.0, total / max(float(spent), _LEAST_SHARE * total, 1e-300))
 
     def central_model(self, objective: Objective) -> CentralModel:
         fleet = self.fleet
@@ -121,14 +124,14 @@ class EVSystem(Convex, Chargeable):
         return residuals(self.data, charges, response, price, scales)
 
     def differences(self, ours: Response, theirs: Response, scales: Scales) -> list[Residual]:
-        """Link flows are unique only so far as they move the cost of a trip."""
+        """Link flows need not be unique, so a difference counts only if it changes a cost."""
         fleet, flow, other = self.fleet, used_flow(ours), used_flow(theirs)
-        trip = max(ours.disutility / fleet.trips.vehicles.sum(), 1e-300)
+        mean_trip_cost = max(ours.disutility / fleet.trips.vehicles.sum(), 1e-300)
         cost = fleet.costs.cost(flow)
-        felt = np.abs(cost - fleet.costs.cost(other)) / np.maximum(cost, trip)
+        cost_change = np.abs(cost - fleet.costs.cost(other)) / np.maximum(cost, mean_trip_cost)
         parts = np.split(flow, [len(fleet.roads.start)])
         vehicles = np.concatenate([np.full(len(part), largest(part)) for part in parts])
-        return [Residual.of("link flows", flow - other, "vehicles", vehicles, felt)]
+        return [Residual.of("link flows", flow - other, "vehicles", vehicles, cost_change)]
 
     def own_costs(self, response: Response) -> float:
         return response.disutility
@@ -168,13 +171,13 @@ class _EmptyRoads(Quadratic, Chargeable):
         self._system, self.buses = system, system.buses
 
     def respond(self, signal: PriceSignal) -> Response:
-        return self._nothing()
+        return self._no_flow()
 
     def program(self, objective: Objective) -> ConvexProgram:
         return ConvexProgram(np.zeros((len(self.buses), 1)), 0.0, upper=0.0)
 
     def describe(self, solution: Solution) -> Response:
-        return self._nothing()
+        return self._no_flow()
 
     def residuals(self, response: Response, price: Floats, scales: Scales) -> list[Residual]:
         return self._system.residuals(response, price, scales)
@@ -194,6 +197,6 @@ class _EmptyRoads(Quadratic, Chargeable):
     def with_charges(self, charges: Mapping[str, Floats]) -> "_EmptyRoads":
         return _EmptyRoads(self._system.with_charges(charges))
 
-    def _nothing(self) -> Response:
+    def _no_flow(self) -> Response:
         charges = self._system.charges
         return self._system.fleet.describe(np.zeros(len(charges) + len(self.buses)), charges)

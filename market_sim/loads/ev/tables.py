@@ -9,14 +9,14 @@ from market_sim.formats.frames import Frame
 from market_sim.formats.tables.table import distinct
 from market_sim.loads.ev.fleet import Fleet
 
-_EACH = "$/vehicle"
+_PER_VEHICLE = "$/vehicle"
 
 
 class TimeConversion(NamedTuple):
     """Turns the costs of roads and stations back into time."""
 
     value_of_time: float | None
-    untimed: Floats  # the $ that are no time, such as for distance; NaN where no time is given
+    untimed: Floats  # the part of a cost that is not time, such as distance; NaN if it has no time
 
     def minutes(self, cost: Floats) -> Floats:
         return 60 * (cost - self.untimed) / (self.value_of_time or np.nan)
@@ -57,8 +57,10 @@ def ev_tables(
     }
     names = distinct(f"{a}-{b}" for a, b in zip(start, end))
     return {
-        "roads": Frame({"road": names}, roads, {"cost": _EACH, "toll": _EACH}),
+        "roads": Frame({"road": names}, roads, {"cost": _PER_VEHICLE, "toll": _PER_VEHICLE}),
         "stations": Frame(
-            {"station": stations.names}, stops, {"wait_cost": _EACH, "price": "$/MWh", "fee": _EACH}
+            {"station": stations.names},
+            stops,
+            {"wait_cost": _PER_VEHICLE, "price": "$/MWh", "fee": _PER_VEHICLE},
         ),
     }

@@ -38,9 +38,9 @@ class LearnedSystem(FittedResponse, Quadratic):
 
         Prices reveal only the costs that agents bear, so J serves as the social disutility too.
         """
-        strength, directions = np.linalg.eigh(self.sensitivity)
-        seen = strength > 1e-9 * largest(strength)
-        factor = directions[:, seen] * np.sqrt(strength[seen])
+        eigenvalues, directions = np.linalg.eigh(self.sensitivity)
+        observed_to_move = eigenvalues > 1e-9 * largest(eigenvalues)
+        factor = directions[:, observed_to_move] * np.sqrt(eigenvalues[observed_to_move])
         buses, moves = factor.shape
         typical = largest(self.mean_load, 1e-3)
         return ConvexProgram(

@@ -1,1 +1,1 @@
-"""Cars that charge while they stand. Internal."""
+"""Cars that charge while they are parked. Internal."""

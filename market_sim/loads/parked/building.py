@@ -26,10 +26,8 @@ def build(given: dict[str, Any], reader: Reader, grid: Grid, periods: Periods) -
     table = reader.table("fleets", keys.fleets, Columns(("bus", *_AMOUNTS), ("id",))).require_rows()
     table = with_clock_hours(table, "arrive", "leave")
     with table.faults_together():
-        names, (buses, bus) = (
-            table.unique_ids("id", distinct(table.ids("bus"))),
-            own_buses(table, grid),
-        )
+        names = table.unique_ids("id", distinct(table.ids("bus")))
+        buses, bus = own_buses(table, grid)
         vehicles, energy, charger, arrive, leave = (
             table.numbers(key, sign="non-negative") for key in _AMOUNTS
         )
@@ -42,7 +40,8 @@ def build(given: dict[str, Any], reader: Reader, grid: Grid, periods: Periods) -
         table.forbid((hours == 0) & (energy > 0), "", "no period begins during its stay")
         cause = "is more than its charger gives in the periods that begin during its stay"
         table.forbid(energy > charger * hours * (1 + 1e-12), "energy_kwh", cause)
-    if cut := fleets.partly_held(periods):
+    cut = fleets.partly_held(periods)
+    if cut:
         warn(
             f"{reader.place('fleets')}: the periods hold only part of the stay of {listing(cut)}. "
             "As they make less than a day, the cars take a whole stay's energy in that part"

@@ -14,14 +14,15 @@ from market_sim.loads.parked.stays import ParkedFleets
 from market_sim.loads.protocol import Response, Scales, Window
 from market_sim.loads.reported_costs import cost_residual
 
-_DUST, _INSTANT = 1e-7, 1e-6
+_NEGLIGIBLE = 1e-7  # of a stay's power
+_INSTANT = 1e-6  # hours
 
 
 @dataclass
 class _Stay:
     periods: list[int] = field(default_factory=list)
     first: float = 0.0  # hours from the cars' arrival to its first period
-    last: float = 0.0
+    last: float = 0.0  # and to its last
     outside: int = 0  # its periods that the window does not hold
 
 
@@ -39,7 +40,7 @@ def residuals(
     charging_mw = response.details["charging_mw"].reshape(periods, -1)
     cars = fleets.vehicles * fleets.vehicle_scale
     stay_mwh, charger_mw = cars * fleets.energy_kwh / 1000, cars * fleets.charger_kw / 1000
-    price, level = price.reshape(periods, -1), scales.price.reshape(periods, -1)
+    price, price_scale = price.reshape(periods, -1), scales.price.reshape(periods, -1)
     allowed_mw, at_bus = np.zeros(charging_mw.shape), np.zeros(price.shape)
     gain, movable = np.zeros((2, *charging_mw.shape))
     missing_mw, needed_mw = [], []
@@ -48,7 +49,7 @@ def residuals(
         at_bus[:, bus] += charging_mw[:, fleet]
         in_horizon = 0
         if horizon is not None:
-            in_horizon = sum(len(own.periods) for own in _stays(arrive, leave, horizon, hours))
+            in_horizon = sum(len(stay.periods) for stay in _stays(arrive, leave, horizon, hours))
         for stay in _stays(arrive, leave, window.clock, hours):
             drawn, paid = charging_mw[stay.periods, fleet], price[stay.periods, bus]
             share = len(drawn) / (in_horizon or len(drawn) + stay.outside)
@@ -56,7 +57,7 @@ def residuals(
             missing_mw.append(drawn.sum() - need)
             needed_mw.append(need)
             size = max(min(need, power), 1e-300)
-            cheapest_with_room = paid[power - drawn > _DUST * size].min(initial=np.inf)
+            cheapest_with_room = paid[power - drawn > _NEGLIGIBLE * size].min(initial=np.inf)
             allowed_mw[stay.periods, fleet] = power
             gain[stay.periods, fleet] = np.maximum(paid - cheapest_with_room, 0.0)
             movable[stay.periods, fleet] = drawn / size
@@ -69,12 +70,13 @@ def residuals(
             np.r_[needed_mw, np.tile(charger_mw, periods)],
         ),
         Residual.of("load matches charging", response.load_mw - at_bus.ravel(), "MW", scales.load),
-        Residual.of("cars' gain from waiting", gain, "$/MWh", level[:, fleets.bus], movable),
+        Residual.of("cars' gain from waiting", gain, "$/MWh", price_scale[:, fleets.bus], movable),
         cost_residual(response, 0.0, [0.0], float(scales.price @ scales.load)),
     ]
 
 
 def _stays(arrive: float, leave: float, clock: Floats, hours: float) -> list[_Stay]:
+    """One fleet's stays in the periods that begin at the hours of `clock`."""
     duration = (leave - arrive) % 24 or 24.0
     by_day: dict[int, _Stay] = {}
     day, earlier = 0, math.nan
@@ -98,6 +100,7 @@ def _stays(arrive: float, leave: float, clock: Floats, hours: float) -> list[_St
         cut_after = math.ceil((duration - stays[-1].last) / hours) - 1
         stays[-1].outside += cut_after
     if len(stays) > 1 and cut_before and cut_after and stays[-1].last + _INSTANT < stays[0].first:
+        # The stay that the window's end cuts continues in the one that its start cuts.
         evening, morning = stays.pop(), stays[0]
         morning.periods += evening.periods
         morning.outside = max(round((morning.first - evening.last) / hours) - 1, 0)

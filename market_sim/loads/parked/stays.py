@@ -1,4 +1,4 @@
-"""Fleets, and the periods of a window in which each of their stays can charge."""
+"""Parked fleets and their stays. A stay lasts from one arrival until the cars next leave."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -46,24 +46,22 @@ class ParkedFleets:
         return self.since_arrival(clock) < self.duration
 
     def stay_periods(self, periods: Periods) -> Floats:
-        """How many a whole stay has; or all that there are, in a horizon of less than a day."""
-        count = min(len(periods.clock), max(1, int(np.ceil(24 / periods.hours - 1e-9))))
-        clock = (
-            periods.clock
-            if count == len(periods.clock)
-            else periods.clock[0] + periods.hours * np.arange(count)
-        )
+        """By fleet, the periods of a whole stay, or all that a market shorter than a day holds."""
+        periods_in_a_day = max(1, int(np.ceil(24 / periods.hours - 1e-9)))
+        clock = periods.clock
+        if periods_in_a_day < len(clock):
+            clock = clock[0] + periods.hours * np.arange(periods_in_a_day)
         return self.present(clock).sum(axis=0).astype(float)
 
     def partly_held(self, periods: Periods) -> list[str]:
-        """The fleets of whose stay a horizon of less than a day holds only a part."""
+        """In a market of less than a day, the fleets whose stay lies partly outside it."""
         missing = self.duration / periods.hours - self.stay_periods(periods)
         cut = _is_short(periods) & (missing >= 1 - _INSTANT) & (self.energy > 0)
         return [self.names[fleet] for fleet in np.flatnonzero(cut)]
 
 
 class Stays(NamedTuple):
-    """An entry for each period and fleet that can charge, and what each stay needs."""
+    """The first four arrays have an entry for each period in which a fleet is parked."""
 
     period: Ints
     fleet: Ints
@@ -86,23 +84,29 @@ class Stays(NamedTuple):
         # The periods of a stay before the window's first, and after its last.
         before = present[0] * np.floor(since[0] / hours)
         after = present[-1] * (np.ceil((fleets.duration - since[-1]) / hours) - 1)
+        # If the two cut stays are joined, these periods between them are missing.
         between = np.round((since[0] - since[-1]) / hours) - 1
         joined = (before > 0) & (after > 0) & (day[-1] > 0) & (since[0] > since[-1] + _INSTANT)
         day = np.where(joined & (day == day[-1]), 0, day)
 
-        (period, fleet), count = np.nonzero(present), len(fleets.names)
-        keys, stay = np.unique(day[period, fleet] * count + fleet, return_inverse=True)
-        (its_day, its_fleet), inside = np.divmod(keys, count), np.bincount(stay)
-        outside = (its_day == 0) * before[its_fleet] + (its_day == day[-1, its_fleet]) * after[
-            its_fleet
-        ]
+        period, fleet = np.nonzero(present)
+        fleet_count = len(fleets.names)
+        keys, stay = np.unique(day[period, fleet] * fleet_count + fleet, return_inverse=True)
+        stay_day, stay_fleet = np.divmod(keys, fleet_count)
+        is_first, is_last = stay_day == 0, stay_day == day[-1, stay_fleet]
+
+        # By stay, its periods inside the window and outside it.
+        inside = np.bincount(stay)
+        outside = np.where(is_first, before[stay_fleet], 0) + np.where(
+            is_last, after[stay_fleet], 0
+        )
         outside = np.where(
-            joined[its_fleet] & (its_day == 0), np.maximum(between, 0)[its_fleet], outside
+            is_first & joined[stay_fleet], np.maximum(between, 0)[stay_fleet], outside
         )
         short = _is_short(periods)
-        whole = fleets.stay_periods(periods)[its_fleet] if short else inside + outside
-        need = fleets.energy[its_fleet] / hours * inside / whole
-        need = np.minimum(need, inside * fleets.power[its_fleet])
+        whole = fleets.stay_periods(periods)[stay_fleet] if short else inside + outside
+        need = fleets.energy[stay_fleet] / hours * inside / whole
+        need = np.minimum(need, inside * fleets.power[stay_fleet])
         horizon = periods.clock if short else None
         return cls(period, fleet, stay, since[period, fleet], need, Window(clock, hours), horizon)
 
@@ -118,7 +122,8 @@ def _day_of_arrival(since: Floats, hours: float) -> Ints:
     """By period and fleet, how often the cars have arrived again since the first period."""
     step = np.diff(since, axis=0, prepend=since[:1])
     # When the clocks go back, the hours since arrival fall by up to one, or pass back through zero.
-    arrivals = (step < -1 - _INSTANT) * 1 - (step > 23 + _INSTANT)
+    arrived_again, arrival_undone = step < -1 - _INSTANT, step > 23 + _INSTANT
+    arrivals = arrived_again.astype(int) - arrival_undone
     if hours >= 23:
         arrivals[1:] = 1
     return np.maximum(arrivals.cumsum(axis=0), 0)

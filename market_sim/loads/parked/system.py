@@ -40,12 +40,16 @@ class ParkedSystem(Playable):
         return Response(load, 0.0, 0.0, {"charging_mw": response.details["charging_mw"][period]})
 
     def respond(self, signal: PriceSignal) -> Response:
-        """At flat prices, the cheapest periods first, and of equal ones the soonest in the stay."""
+        """At flat prices the cars fill the cheapest periods first, and of equal ones the earliest.
+
+        Under a price curve the program is solved.
+        """
         if signal.slope.any() and len(self.stays.stay):
             return super().respond(signal)
         stay, need = self.stays.stay, self.stays.need
-        order = np.lexsort((self.stays.since_arrival, signal.price[self._entry], stay))
+        order = np.lexsort((self.stays.since_arrival, signal.price[self._load_entry], stay))
         power = self._power[order]
+        # What the cheaper periods of the same stay can deliver.
         ahead = power.cumsum() - power
         ahead -= ahead[np.searchsorted(stay[order], stay[order])]
         charging = np.empty(len(order))
@@ -81,11 +85,11 @@ class ParkedSystem(Playable):
 
     def seats(self) -> dict[str, Seat]:
         """An action has the MW for each period."""
-        own = [np.flatnonzero(self.stays.fleet == fleet) for fleet in range(len(self.fleets.names))]
-        return {
-            name: Seat(each, self.stays.period[each], self.periods, float(power))
-            for name, each, power in zip(self.fleets.names, own, self.fleets.power)
-        }
+        seats = {}
+        for fleet, (name, power) in enumerate(zip(self.fleets.names, self.fleets.power.tolist())):
+            variables = np.flatnonzero(self.stays.fleet == fleet)
+            seats[name] = Seat(variables, self.stays.period[variables], self.periods, power)
+        return seats
 
     def tables(self, response: Response, price: Floats, hours: float) -> dict[str, Frame]:
         fleets, load = self.fleets, response.details["charging_mw"]
@@ -101,7 +105,8 @@ class ParkedSystem(Playable):
         return [Knob("vehicle_scale", "vehicles scaled by {:g}", self.fleets.vehicle_scale)]
 
     @cached_property
-    def _entry(self) -> np.ndarray:
+    def _load_entry(self) -> np.ndarray:
+        """For each period in which a fleet is parked, its position in the vector of loads."""
         return self.stays.period * len(self.buses) + self.fleets.bus[self.stays.fleet]
 
     @cached_property
@@ -110,14 +115,20 @@ class ParkedSystem(Playable):
 
     @cached_property
     def _program(self) -> ConvexProgram:
-        """With one idle variable, since no car may be present."""
-        stay, need, own = self.stays.stay, self.stays.need, np.arange(len(self._power))
+        """A variable for each period in which a fleet is parked, and one more that is always zero.
+
+        That keeps the program from being empty in a window without cars.
+        """
+        stay, need, charging = self.stays.stay, self.stays.need, np.arange(len(self._power))
         typical = np.minimum(need[stay], self._power)
         usual = typical.max(initial=0.0) or 1.0
         return ConvexProgram(
-            load=sparse((self.periods * len(self.buses), len(own) + 1), (self._entry, own, 1.0)),
+            load=sparse(
+                (self.periods * len(self.buses), len(charging) + 1),
+                (self._load_entry, charging, 1.0),
+            ),
             cost=0.0,
-            matrix=sparse((len(need), len(own) + 1), (stay, own, 1.0)),
+            matrix=sparse((len(need), len(charging) + 1), (stay, charging, 1.0)),
             rhs=need,
             upper=np.r_[self._power, 0.0],
             scale=np.r_[np.where(typical > 0, typical, usual), usual],
@@ -129,7 +140,7 @@ class ParkedSystem(Playable):
     def _describe(self, charging: Floats) -> Response:
         by_fleet = np.zeros((self.periods, len(self.fleets.names)))
         by_fleet[self.stays.period, self.stays.fleet] = charging
-        load = totals(self._entry, charging, self.periods * len(self.buses))
+        load = totals(self._load_entry, charging, self.periods * len(self.buses))
         return Response(
             load, 0.0, 0.0, {"charging_mw": by_fleet if self.periods > 1 else by_fleet[0]}
         )
