@@ -1,4 +1,4 @@
-"""Many files as one run of bytes, so that a scenario can carry a folder as it does a file."""
+"""Many files as one zip archive, so that a scenario can carry a folder as it does a file."""
 
 import io
 import zipfile
@@ -18,11 +18,13 @@ def pack(files: Mapping[str, bytes]) -> bytes:
 
 
 def unpack(data: bytes, label: str) -> dict[str, bytes]:
-    """By path within the archive."""
+    """The contents of each file, by its path within the archive."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             limits.check_unpacked(label, sum(member.file_size for member in archive.infolist()))
-            return {name: archive.read(name) for name in archive.namelist() if name[-1:] != "/"}
+            return {
+                name: archive.read(name) for name in archive.namelist() if not name.endswith("/")
+            }
     except InputError:
         raise
     except Exception as error:  # a damaged archive can raise nearly anything

@@ -74,6 +74,7 @@ def override(document: dict[str, Any], key: str, value: Any, label: str) -> None
 
 
 def _row(rows: list[Any], name: str, by_position: bool, place: str) -> int:
+    """The position of the row with this id. A number is a position unless ids are numbers too."""
     ids = [as_id(row.get("id")) if isinstance(row, dict) else None for row in rows]
     if any(ids) and not by_position:
         if name in ids:

@@ -58,7 +58,7 @@ def _verified(path: Path, download: Download) -> bytes:
 
 
 def check(data: bytes, label: str, download: Download) -> bytes:
-    """Git on Windows changes the line ends of a checkout; they are changed back."""
+    """The data, if its checksum is right. Line ends that Git on Windows changed are restored."""
     for candidate in (data, data.replace(b"\r\n", b"\n")):
         if hashlib.sha256(candidate).hexdigest() == download.sha256:
             return candidate

@@ -13,7 +13,7 @@ from market_sim.errors import InputError, warn
 from market_sim.formats import limits
 from market_sim.formats.archives import pack
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -28,9 +28,10 @@ _TOML_TEXT = re.compile(r'"(?:[^"\\\n]|\\.)*+"|\'[^\'\n]*+\'|#.*')
 class Files:
     """The files that a scenario names: read from beside it, or handed over as bytes.
 
-    A saved run of format 1 is read `literal`ly, as it was when its results were computed: with no
-    regard to comments, footnotes, merged cells, time stamps or a trips file's tags. One of format 2
-    has its tables over time read `as_format_2`, with the periods that it had then.
+    A saved run must open as it was read when its results were computed. One of format 1 is read
+    with `literal`, which pays no regard to comments, footnotes, merged cells, time stamps or a
+    trips file's tags. One of format 2 is read with `as_format_2`, so that its tables over time have
+    the periods that they had then.
     """
 
     def __init__(
@@ -47,13 +48,13 @@ class Files:
         self.used: dict[str, bytes] = {}
 
     def obtain(self, name: str, fetch: Callable[[], bytes]) -> bytes:
-        """A file that is fetched, unless it came with the scenario."""
+        """Read a file, and call `fetch` for it if it did not come with the scenario."""
         if name not in self._known and not (self._folder and (self._folder / name).is_file()):
             self._known[name] = fetch()
         return self.read(name)
 
     def read(self, name: str, folder_of: str = "") -> bytes:
-        """With a pattern, the name may be a folder, whose matching files come as an archive."""
+        """If `folder_of` is a pattern, `name` may be a folder. Its matching files come as a zip."""
         if name not in self._known:
             if self._folder is None:
                 raise InputError(f"{name}: no such file came with the scenario")
@@ -92,8 +93,11 @@ def read_bytes(path: Path, limit: int | None = None) -> bytes:
 
 
 def decode(data: bytes, label: str, encoding: str | None = None, *, names: bool = True) -> str:
-    """Text with Unix line ends. Without `names` only ASCII matters, so any code page will do."""
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    """The text, with Unix line ends.
+
+    `names=False` says that the file holds no names. Only ASCII matters then, in any code page.
+    """
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
     head = data[:4096]
     if not marked and not encoding and head.count(0) > len(head) // 4:
         marked = "utf-16-be" if head[0::2].count(0) > head[1::2].count(0) else "utf-16-le"
@@ -105,14 +109,15 @@ def decode(data: bytes, label: str, encoding: str | None = None, *, names: bool 
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         if marked or encoding:
             raise InputError(f"{label}, line {line}: not valid {marked or encoding}") from None
-        text = _legacy(data, f"{label}, line {line}") if names else data.decode("latin-1")
+        text = _as_windows_1252(data, f"{label}, line {line}") if names else data.decode("latin-1")
     text = text.rstrip("\x1a").lstrip("\ufeff")
     if "\0" in text:
         raise InputError(f"{label}: not a text file")
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
-def _legacy(data: bytes, place: str) -> str:
+def _as_windows_1252(data: bytes, place: str) -> str:
+    """With a warning; or refuse, if the result does not look like Western text."""
     text = data.decode("cp1252", errors="replace")
     advice = 'save it as UTF-8, or name a table\'s encoding: { file = "...", encoding = "cp1250" }'
     if _NOT_WESTERN.search(text) or re.search(rb"[\xc2\xc3][\x80-\xbf]", data):

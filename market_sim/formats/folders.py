@@ -1,7 +1,8 @@
 """Replaces some files of a folder together, and leaves the folder and all its other files alone.
 
 New files are staged in a hidden folder within it. Once they are complete, a plan is written beside
-them, and from then on the change counts as made: whoever comes next finishes it.
+them, and from then on the change counts as made. If this process is killed, the next one to open
+the folder carries out the plan.
 """
 
 import json
@@ -21,7 +22,11 @@ _KEPT = "and the new run, which is kept, takes its place when the folder is next
 
 @contextmanager
 def locked(folder: Path, doing: str, patience: float = 0.0) -> Iterator[Path]:
-    """The hidden working folder, for one process at a time. `doing` names what a rival does."""
+    """The hidden working folder, which only one process holds at a time.
+
+    `doing` names the work, such as "run", for the error if another process holds the lock for
+    more than `patience` seconds.
+    """
     from filelock import FileLock, Timeout
 
     work = folder / _WORK
@@ -46,7 +51,7 @@ def locked(folder: Path, doing: str, patience: float = 0.0) -> Iterator[Path]:
                     lock_stayed = not _delete_while_locked(work)
     finally:
         if lock_stayed:
-            with suppress(OSError):  # a rival holds it by now
+            with suppress(OSError):  # another process holds it by now
                 (work / "lock").unlink(missing_ok=True)
                 work.rmdir()
         for path in made:
@@ -55,7 +60,7 @@ def locked(folder: Path, doing: str, patience: float = 0.0) -> Iterator[Path]:
 
 
 def _delete_while_locked(work: Path) -> bool:
-    """False if the lock's own file stays: Windows deletes none that is open."""
+    """Return False if the lock file stays, as on Windows, which deletes no file that is open."""
     for path in list(work.glob("*")):
         if path.is_dir():
             shutil.rmtree(path, ignore_errors=True)
@@ -66,7 +71,7 @@ def _delete_while_locked(work: Path) -> bool:
         (work / "lock").unlink(missing_ok=True)
     except OSError:
         return False
-    with suppress(OSError):  # a rival has begun
+    with suppress(OSError):  # another process has begun to use it
         work.rmdir()
     return True
 
@@ -74,13 +79,14 @@ def _delete_while_locked(work: Path) -> bool:
 def recover(folder: Path) -> None:
     """Finish or discard what a killed process left, or wait for a live one to finish."""
     with reported(folder):
-        pending, left = (folder / _WORK / "plan.json").exists(), (folder / _WORK).exists()
+        has_plan = (folder / _WORK / "plan.json").exists()
+        has_leftovers = (folder / _WORK).exists()
     try:
-        if left:
-            with locked(folder, "run", 60.0 * pending):
+        if has_leftovers:
+            with locked(folder, "run", 60.0 if has_plan else 0.0):
                 pass
     except InputError:
-        if pending:
+        if has_plan:
             raise
 
 
@@ -89,7 +95,8 @@ def replacing(folder: Path, replaceable: Callable[[], Collection[str]]) -> Itera
     """A scratch folder whose files take the place of the `replaceable` ones, all or none."""
     with locked(folder, "run") as work, reported(folder):
         ours = replaceable()
-        (stage := work / "new").mkdir()
+        stage = work / "new"
+        stage.mkdir()
         yield stage
         names = files_in(stage)
         refuse_clashes(folder, names, ours)
@@ -106,9 +113,11 @@ def files_in(folder: Path) -> list[str]:
 
 
 def refuse_clashes(folder: Path, names: Iterable[str], ours: Collection[str]) -> None:
+    """Refuse to write `names` over any file but those of an earlier run, which are `ours`."""
+
     def is_ours(name: str) -> bool:
         """Where the file system ignores case, an earlier run's file has many names."""
-        twins = (folder / own for own in _case_twins(name, ours))
+        twins = (folder / twin for twin in _case_twins(name, ours))
         return name in ours or any(_is_same_file(twin, folder / name) for twin in twins)
 
     def is_theirs(name: str) -> bool:
@@ -124,6 +133,7 @@ def refuse_clashes(folder: Path, names: Iterable[str], ours: Collection[str]) ->
 
 
 def _case_twins(name: str, others: Iterable[str]) -> list[str]:
+    """Those that equal `name` if letter case is ignored."""
     return [other for other in others if other.casefold() == name.casefold()]
 
 
@@ -132,13 +142,13 @@ def _is_same_file(one: Path, other: Path) -> bool:
 
 
 def _is_within(folder: Path, name: str) -> bool:
-    """Names come from files, and so may lead anywhere."""
+    """Whether the path stays inside the folder. It was read from a file, so it may not."""
     path = PurePosixPath(name)
     leaves_on_windows = "\\" in name or ":" in name
     if path.is_absolute() or ".." in path.parts or leaves_on_windows or not path.parts:
         return False
     parents = [folder / parent for parent in path.parents[:-1]]
-    if any(own.is_symlink() or own.is_file() for own in parents):
+    if any(parent.is_symlink() or parent.is_file() for parent in parents):
         return False
     # A junction of Windows leads elsewhere too, and is no symbolic link.
     return (folder / name).parent.resolve().is_relative_to(folder.resolve())

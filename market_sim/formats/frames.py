@@ -16,9 +16,9 @@ _BY_SUFFIX = {"mw": "MW", "mwh": "MWh", "t": "t", "minutes": "minutes", "vehicle
 
 
 class Frame(NamedTuple):
-    """What becomes a data frame, without pandas, which is slow to import.
+    """A table that can become a data frame. It does not need pandas, which is slow to import.
 
-    `units` are for the columns whose names do not end in theirs.
+    `units` gives the unit of each column whose name does not end in one, as `load_mw` does.
     """
 
     labels: Mapping[str, Sequence[Any]]
@@ -32,15 +32,14 @@ class Frame(NamedTuple):
         index = levels[0] if len(levels) == 1 else pd.MultiIndex.from_arrays(levels)
         frame = pd.DataFrame(dict(self.columns), index=index, copy=True)
         suffixes = {name: _BY_SUFFIX.get(name.rpartition("_")[2]) for name in self.columns}
-        frame.attrs["units"] = {name: unit for name, unit in suffixes.items() if unit} | dict(
-            self.units
-        )
+        units = {name: unit for name, unit in suffixes.items() if unit}
+        frame.attrs["units"] = units | dict(self.units)
         return frame
 
     def by_row(self) -> dict[Any, dict[str, Any]]:
         (labels,) = self.labels.values()
         return {
-            label: {name: own[row] for name, own in self.columns.items()}
+            label: {name: column[row] for name, column in self.columns.items()}
             for row, label in enumerate(labels)
         }
 
@@ -69,28 +68,24 @@ def as_text(data: "pd.DataFrame") -> tuple[list[str], list[tuple[str, ...]]]:
 
     def heading(name: object) -> str:
         unit, words = units.get(name, ""), str(name).replace("_", " ")
-        words = (
-            words.removesuffix(f" {unit.lower()}").replace("lmp", "LMP").replace("emissions", "CO2")
-        )
-        return words[:1].upper() + words[1:] + f", {unit}" * (unit not in ("", words))
+        words = words.removesuffix(f" {unit.lower()}")
+        words = words.replace("lmp", "LMP").replace("emissions", "CO2")
+        capitalised = words[:1].upper() + words[1:]
+        return capitalised if unit in ("", words) else f"{capitalised}, {unit}"
 
     def cells(name: object, column: Any) -> list[str]:
         if column.dtype.kind != "f":
             return [str(cell) for cell in column]
-        return (
-            money(column, "-")
-            if units.get(name) == "$"
-            else [
-                "no limit" if cell == math.inf else number(cell, 2 + (units.get(name) == "t/MWh"))
-                for cell in column
-            ]
-        )
+        if units.get(name) == "$":
+            return money(column, "-")
+        decimals = 3 if units.get(name) == "t/MWh" else 2
+        return ["no limit" if cell == math.inf else number(cell, decimals) for cell in column]
 
     index = [
         [str(label) for label in data.index.get_level_values(level)]
         for level in range(data.index.nlevels)
     ]
-    columns = {name: cells(name, own) for name, own in data.items() if own.notna().any()}
+    columns = {name: cells(name, column) for name, column in data.items() if column.notna().any()}
     header = [*map(heading, data.index.names), *map(heading, columns)]
     return header, list(zip(*index, *columns.values()))
 
@@ -98,7 +93,7 @@ def as_text(data: "pd.DataFrame") -> tuple[list[str], list[tuple[str, ...]]]:
 def write_tables(
     folder: Path, tables: Mapping[str, "pd.DataFrame"], taken: Iterable[str] = ()
 ) -> None:
-    """One CSV file for each, under a name that any file system takes."""
+    """Write each table as a CSV file, under a name that any file system takes."""
     used = set(taken)
     for name, table in tables.items():
         stem = unused_stem(re.sub(r"[^\w-]+", "-", name).strip("-")[-60:].lower(), used)

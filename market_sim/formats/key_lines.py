@@ -15,50 +15,52 @@ _NAMED = re.compile(r'unknown key "(.*?)"(?:;|$)')
 
 @contextmanager
 def errors_with_lines(label: str, text: str, changed: Iterable[str] = ()) -> Iterator[None]:
-    """Turn `label: key: cause` into `label, line N: key: cause`, but for keys that were changed."""
+    """Turn an error's `label: key: cause` into `label, line N: key: cause`.
+
+    A key that was `changed` after reading gets no line, since the file does not hold its value.
+    """
     try:
         yield
     except InputError as error:
         if text and f"{label}: " in str(error):
             lines, skipped = key_lines(text), [re.sub('"', "", key) for key in changed]
             parts = str(error).split("\n")
-            error.args = ("\n".join(_placed(part, label, lines, skipped) for part in parts),)
+            error.args = ("\n".join(_with_line(part, label, lines, skipped) for part in parts),)
         raise
 
 
-def _placed(message: str, label: str, lines: dict[str, int], changed: list[str]) -> str:
+def _with_line(message: str, label: str, lines: dict[str, int], changed: list[str]) -> str:
     rest = message.removeprefix(f"{label}: ")
     key = rest.partition(": ")[0]
     if named := _NAMED.search(rest):
         key = named[1] if rest.startswith(named[0]) else f"{key}.{named[1]}"
+    # If the key itself is not in the file, the line is that of the nearest table around it.
     ends = [len(key), *(mark.start() for mark in reversed([*re.finditer(r"[.\[]", key)]))]
     line = next((lines[key[:end]] for end in ends if key[:end] in lines), None)
     # A row that was changed by its id is named by its position here.
     patterns = (
-        re.sub(r"\\\.[^.]*?(?=\\\.)", r"(?:\g<0>|\\[\\d+\\])", re.escape(own)) for own in changed
+        re.sub(r"\\\.[^.]*?(?=\\\.)", r"(?:\g<0>|\\[\\d+\\])", re.escape(name)) for name in changed
     )
-    if (
-        rest == message
-        or line is None
-        or any(re.match(rf"{own}(?:$|[.\[])", key) for own in patterns)
-    ):
+    was_changed = any(re.match(rf"{pattern}(?:$|[.\[])", key) for pattern in patterns)
+    if rest == message or line is None or was_changed:
         return message
     return f"{label}, line {line}: {rest}"
 
 
 def key_lines(text: str) -> dict[str, int]:
-    """By keys such as `grid.lines[2].limit`. The text must be valid TOML."""
+    """The line of each key, such as `grid.lines[2].limit`. The text must be valid TOML."""
     lines: dict[str, int] = {}
     rows: Counter[str] = Counter()  # of arrays, and of arrays of tables
-    opened: list[tuple[str, str]] = []
+    opened: list[tuple[str, str]] = []  # each bracket that is open, and its key
     table = value = ""
     words: list[str] = []
     line, depth, expects_key = 1, 0, True
 
-    def note(stem: str, in_header: bool = False) -> str:
+    def record_key(stem: str, in_header: bool = False) -> str:
         for index, word in enumerate(words):
             name = tomllib.loads(f"a = {word}")["a"] if word[0] in "\"'" else word
-            lines.setdefault(stem := f"{stem}.{name}".lstrip("."), line)
+            stem = f"{stem}.{name}".lstrip(".")
+            lines.setdefault(stem, line)
             if in_header and stem in rows and index < len(words) - 1:
                 stem += f"[{rows[stem] - 1}]"
         words.clear()
@@ -66,7 +68,8 @@ def key_lines(text: str) -> dict[str, int]:
 
     def next_row(array: str) -> str:
         rows[array] += 1
-        lines[row := f"{array}[{rows[array] - 1}]"] = line
+        row = f"{array}[{rows[array] - 1}]"
+        lines[row] = line
         return row
 
     for token in (found[0] for found in _TOKEN.finditer(text)):
@@ -78,15 +81,16 @@ def key_lines(text: str) -> dict[str, int]:
             depth += 1
         elif expects_key and token == "]":
             if words:
-                table = note("", True) if depth == 1 else next_row(note("", True))
+                table = record_key("", True) if depth == 1 else next_row(record_key("", True))
             depth = 0
         elif expects_key and token == "=":
-            value, expects_key = note(opened[-1][1] if opened else table), False
+            value, expects_key = record_key(opened[-1][1] if opened else table), False
         elif token in ("]", "}"):
             opened.pop()
             value, expects_key = "", False
         elif expects_key:
-            words += [token] * (token != ",")
+            if token != ",":
+                words.append(token)
         elif token == ",":
             value, expects_key = "", opened[-1][0] == "{"
         else:

@@ -1,5 +1,6 @@
-"""Validation of a file's keys, with complaints in the file's own terms."""
+"""Validation of a file's keys, with errors in the file's own terms."""
 
+import math
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
@@ -54,7 +55,7 @@ def validate(section: type[Keys], given: Any, label: str, heading: str = "") -> 
     cause, found = first["msg"], first["input"]
     for wording, plainer in _PLAINER.items():
         cause = cause.replace(wording, plainer)
-    if found != found:
+    if isinstance(found, float) and math.isnan(found):
         raise InputError(f"{place(*first['loc'])}: should be a finite number, not NaN")
     raise InputError(f"{place(*first['loc'])}: {cause}, not {found!r:.60}")
 

@@ -32,14 +32,15 @@ def check_unpacked(label: str, size: int) -> None:
 
 
 def check_delimited(data: bytes, label: str, delimiters: bytes) -> None:
-    """Counts in the bytes, before any text or cell is made of them."""
+    """Refuse a CSV file that is too large, by counting in its bytes before they are parsed."""
     if len(data) > TABLE_ROWS:
-        check_table(label, rows=(lines := _lines(data)))
+        lines = _lines(data)
+        check_table(label, rows=lines)
         check_table(label, cells=lines + max(count(data, bytes([mark])) for mark in delimiters))
 
 
 def check_spaced(data: bytes, label: str, row_mark: bytes) -> None:
-    """The same for cells between blanks, in rows that a line or `row_mark` stands for."""
+    """The same for a file with blanks between its cells, and a row for each line or `row_mark`."""
     if len(data) > TABLE_ROWS:
         check_table(label, rows=max(_lines(data), data.count(row_mark)))
         words = (chunk.translate(_WORD_OR_GAP, b"\0").count(b" x") for chunk in _chunks(data))

@@ -30,9 +30,8 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], below: str = "")
 def frame(data: "pd.DataFrame", most: int = 60, total: int | None = None) -> str:
     """The first rows, under headings with units."""
     shown, total = min(most, len(data)), total or len(data)
-    return table(
-        *as_text(data[:most]), paragraph(f"{shown} of {total:,} are shown.") * (total > shown)
-    )
+    note = paragraph(f"{shown} of {total:,} are shown.") if total > shown else ""
+    return table(*as_text(data[:most]), note)
 
 
 def card(title: str, facts: Mapping[str, str], *fragments: str) -> str:

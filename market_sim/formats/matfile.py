@@ -11,7 +11,9 @@ import numpy as np
 from market_sim.errors import InputError
 from market_sim.formats import limits
 
-_HEADER, _COMPRESSED = 128, 15
+_HEADER = 128  # bytes
+_PIECE = 2**14  # bytes that are unpacked at a time
+_COMPRESSED = 15  # the format's code for a compressed element
 
 
 def read_fields(data: bytes, label: str) -> dict[str, Any]:
@@ -51,21 +53,24 @@ def _field(value: Any, label: str) -> Any:
     if value.dtype.kind == "U":
         return "".join(value.flat)
     limits.check_table(label, len(value), value.size)
-    return (
-        float(value.flat[0])
-        if value.size == 1
-        else value.astype(float)
-        if value.ndim == 2
-        else None
-    )
+    if value.size == 1:
+        return float(value.flat[0])
+    return value.astype(float) if value.ndim == 2 else None
 
 
 def _check_unpacked(data: bytes, label: str) -> None:
-    order, position, unpacked = ">" if data[126:128] == b"MI" else "<", _HEADER, 0
-    while data[126:128] in (b"MI", b"IM") and position + 8 <= len(data):
-        kind, size = struct.unpack_from(f"{order}II", data, position)
-        position += 8 + size
+    """Refuse a file that would unpack beyond the limit, without holding what it unpacks to."""
+    byte_order = {b"MI": ">", b"IM": "<"}.get(data[126:128])
+    if byte_order is None:
+        return
+    position, unpacked = _HEADER, 0
+    while position + 8 <= len(data):
+        kind, size = struct.unpack_from(f"{byte_order}II", data, position)
+        start = position + 8
+        position = start + size
+        if kind != _COMPRESSED:
+            continue
         inflater = zlib.decompressobj()
-        for first in range(position - size, position, 2**14) if kind == _COMPRESSED else ():
-            unpacked += len(inflater.decompress(data[first : min(first + 2**14, position)]))
+        for first in range(start, position, _PIECE):
+            unpacked += len(inflater.decompress(data[first : min(first + _PIECE, position)]))
             limits.check_unpacked(label, unpacked)

@@ -70,6 +70,8 @@ class CaseFile:
         raise InputError(f"{self._label}, line {number}: {cause}")
 
     def _as_fields(self, numbered: tuple[int, str]) -> tuple[int, str]:
+        """Rewrite the variables of a version 1 case as fields of `mpc`."""
+
         def field(word: re.Match[str]) -> str:
             return f"mpc.{self._outputs[word[0]]}" if word[0] in self._outputs else word[0]
 
@@ -91,7 +93,7 @@ class CaseFile:
                 self._apply(code.strip())
         except Unsupported:
             field = re.match(rf"{self._math.struct}\.(\w+)[^=]*=(?!=)", code)
-            if self._ended or not field or field[1] in _USED or not _is_whole(code):
+            if self._ended or not field or field[1] in _USED or not _is_one_statement(code):
                 self.fail(number, f"MATLAB code that market-sim does not run: {code.strip()[:80]}")
             self.fields[field[1]] = None
         self._started = True
@@ -119,7 +121,8 @@ class CaseFile:
         elif target.isidentifier() and target != math.struct:
             self._names[target] = math.scalar(source)
         else:
-            (matrix, cells), value = math.cells(target), math.value(source)
+            matrix, cells = math.cells(target)
+            value = math.value(source)
             if np.ndim(value) and value.shape != matrix[cells].shape:
                 raise Unsupported
             matrix[cells] = value
@@ -135,6 +138,7 @@ class CaseFile:
             self.fields["version"] = "1"
 
     def _branch(self, opened: int, condition: float) -> None:
+        """Enter the block of an `if`, or skip to its `end`."""
         if condition:
             self._open_ifs += 1
             return
@@ -150,15 +154,21 @@ class CaseFile:
         self.fail(opened, "this `if` has no `end`")
 
     def _literal(self, name: str, bracket: str, number: int, line: str) -> tuple[int, str]:
-        """A field that the dispatch does not use may hold anything; later code may not use that."""
-        opened, rows, numbers, depth = number, [], [], 1
+        """Read a matrix or a cell array. Return the line that it ends on, and that line's rest.
+
+        A field that the dispatch does not use may hold anything. If that is not a matrix of
+        numbers, later code that reads the field is refused.
+        """
+        opened, depth = number, 1
+        rows, numbers = [], []
         used = name in _USED
         while True:
             if not used:
                 line = re.sub(_STRING, " ? ", line)
             inside, rest = line, ""
             for mark in re.finditer(r"[][{}]", line):
-                if not (depth := depth + (1 if mark[0] in "[{" else -1)):
+                depth += 1 if mark[0] in "[{" else -1
+                if not depth:
                     inside, rest = line[: mark.start()], line[mark.end() :]
                     break
             for row in inside.split(";"):
@@ -203,7 +213,7 @@ class CaseFile:
                 self.fail(number, f'"{cell[:60]}" is not a number')
 
 
-def _is_whole(code: str) -> bool:
+def _is_one_statement(code: str) -> bool:
     """Whether it is one statement, with its brackets closed."""
     bare, nested = re.sub(_STRING, "", code[:2000]), 1
     while nested:
@@ -213,21 +223,25 @@ def _is_whole(code: str) -> bool:
 
 def _code_lines(text: str) -> Iterator[tuple[int, str]]:
     """Numbered lines without comments, with `...` continuations joined."""
-    commented, held, first = 0, [], 0
+    commented = 0  # the depth of block comments
+    continued: list[str] = []  # the parts of a continued line, which began at line `first`
+    first = 0
     for number, line in enumerate(text.split("\n"), 1):
         if "%" in line or commented:
             marker = line.strip()
             if commented or marker == "%{":
                 commented += (marker == "%{") - (marker == "%}")
                 continue
-            line = _STRING_OR_COMMENT.sub(lambda found: found[0] * (found[0][0] != "%"), line)
+            line = _STRING_OR_COMMENT.sub(
+                lambda found: "" if found[0][0] == "%" else found[0], line
+            )
         if "..." in line and "'" not in line.partition("...")[0]:
             first = first or number
-            held.append(line.partition("...")[0])
-        elif held:
-            yield first, " ".join([*held, line])
-            held, first = [], 0
+            continued.append(line.partition("...")[0])
+        elif continued:
+            yield first, " ".join([*continued, line])
+            continued, first = [], 0
         else:
             yield number, line
-    if held:
-        yield first, " ".join(held)
+    if continued:
+        yield first, " ".join(continued)

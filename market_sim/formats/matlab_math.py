@@ -1,4 +1,4 @@
-"""The little arithmetic that MATPOWER's own cases use. It is parsed and walked, never run."""
+"""The little arithmetic that MATPOWER's own cases use. It is parsed, and never run as code."""
 
 import ast
 import operator
@@ -75,16 +75,7 @@ class Arithmetic:
                 return _OPERATORS[type(sign)](self._walk(operand))
             case ast.BinOp(left=left, op=sign, right=right) if type(sign) in _OPERATORS:
                 first, second = self._walk(left), self._walk(right)
-                # Anything more is matrix algebra in MATLAB, and would mean something else here.
-                scaling = isinstance(sign, ast.Mult) and not np.ndim(first)
-                by_cell = isinstance(sign, ast.MatMult | ast.FloorDiv | ast.Add | ast.Sub) and (
-                    np.shape(first) in ((), np.shape(second))
-                )
-                if (
-                    scaling
-                    or by_cell
-                    or not (np.ndim(second) or (isinstance(sign, ast.Pow) and np.ndim(first)))
-                ):
+                if _acts_on_each_cell(sign, first, second):
                     return _OPERATORS[type(sign)](first, second)
             case ast.Call(func=ast.Name(id=name), args=[inner], keywords=[]) if name in _FUNCTIONS:
                 return _FUNCTIONS[name](self._walk(inner))
@@ -100,7 +91,8 @@ class Arithmetic:
         return None
 
     def _matrix(self, node: ast.expr) -> Floats:
-        if not isinstance(matrix := self._field(node), np.ndarray):
+        matrix = self._field(node)
+        if not isinstance(matrix, np.ndarray):
             raise Unsupported
         return matrix
 
@@ -114,13 +106,24 @@ class Arithmetic:
                 return np.concatenate(
                     [np.empty(0, np.intp), *(self._indices(item, size) for item in items)]
                 )
-        values = [self._walk(node)]
-        if not all(np.ndim(v) == 0 and 1 <= v <= size and v == int(v) for v in values):
+        index = self._walk(node)
+        if not (np.ndim(index) == 0 and 1 <= index <= size and index == int(index)):
             raise Unsupported
-        return np.array(values, dtype=np.intp) - 1
+        return np.array([index], dtype=np.intp) - 1
+
+
+def _acts_on_each_cell(sign: ast.operator, first: Any, second: Any) -> bool:
+    """Anything else is matrix algebra in MATLAB, and NumPy would give it another meaning."""
+    if not np.ndim(second):
+        return not (isinstance(sign, ast.Pow) and np.ndim(first))
+    if isinstance(sign, ast.Mult):
+        return not np.ndim(first)
+    is_cellwise = isinstance(sign, ast.MatMult | ast.FloorDiv | ast.Add | ast.Sub)
+    return is_cellwise and np.shape(first) in ((), np.shape(second))
 
 
 def _parse(text: str) -> ast.expr:
+    """Respell the MATLAB expression in Python's syntax, for Python's parser."""
     foreign = r"[^\w\s.,:()\[\]+*/^-]|\*\*|//|\^[^*/+]*\^|\b\d+(?:\.\d*)?(?![eE][+-]?\d)[A-Za-z_]"
     if len(text) > _LONGEST or re.search(foreign, text, re.ASCII):
         raise Unsupported

@@ -42,7 +42,7 @@ class GridTables(NamedTuple):
     dclines: Table
 
 
-class _Case(NamedTuple):
+class _CaseFields(NamedTuple):
     fields: dict[str, Any]
     lines: dict[str, list[int]]  # of each matrix's rows; a binary file has none
     label: str
@@ -61,12 +61,14 @@ def read_case(data: bytes, label: str, with_dclines: bool = False) -> GridTables
         limits.check_spaced(data, label, b";")
         script = CaseFile(decode(data, label, names=False), label)
         fields, lines = script.fields, script.lines
-    case = _Case(fields, lines, label)
+    case = _CaseFields(fields, lines, label)
     if str(fields.get("version", "2")) not in ("1", "1.0", "2", "2.0"):
         raise InputError(f"{label}: only versions 1 and 2 of the case format are read")
     if any(np.size(fields.get(name, [])) for name in ("A", "N")):
         raise InputError(f"{label}: user constraints and costs (mpc.A, mpc.N) are not supported")
-    bus, gen, branch, gencost = (_matrix(case, name) for name in [*_COLUMNS][:4])
+    bus, gen, branch, gencost = (
+        _matrix(case, name) for name in ("bus", "gen", "branch", "gencost")
+    )
     base = fields.get("baseMVA")
     if not isinstance(base, float) or not 1e-9 < base < 1e9:
         raise InputError(f"{label}: mpc.baseMVA should be a positive number")
@@ -75,13 +77,13 @@ def read_case(data: bytes, label: str, with_dclines: bool = False) -> GridTables
 
     position = {name: row for row, name in enumerate(bus.unique_ids("bus_i"))}
     kind = bus.numbers("type")
-    live = kind != _ISOLATED
+    connected = kind != _ISOLATED
     buses = {
         "id": bus.cells["bus_i"],
         "load": bus.numbers("Pd") + bus.numbers("Gs"),
         "reference": kind == _REFERENCE,
     }
-    running = (gen.numbers("status") > 0) & live[gen.lookup("bus", position, "bus")]
+    running = (gen.numbers("status") > 0) & connected[gen.lookup("bus", position, "bus")]
     generators = {
         "id": np.array([f"G{row + 1}" for row in range(gen.size)]),
         "bus": gen.cells["bus"],
@@ -89,32 +91,34 @@ def read_case(data: bytes, label: str, with_dclines: bool = False) -> GridTables
         "max": gen.cells["Pmax"],
         **_costs(gencost, fields["gencost"], running),
     }
-    ends = [live[branch.lookup(end, position, "bus")] for end in ("fbus", "tbus")]
-    closed = (branch.numbers("status") != 0) & ends[0] & ends[1]
+    ends = [connected[branch.lookup(end, position, "bus")] for end in ("fbus", "tbus")]
+    in_service = (branch.numbers("status") != 0) & ends[0] & ends[1]
     return GridTables(
-        _kept(buses, live, label, bus),
+        _kept(buses, connected, label, bus),
         _kept(generators, running, label, gen),
-        _kept(_lines(branch, base), closed, label, branch),
-        _dclines(case, position, live)
+        _kept(_lines(branch, base), in_service, label, branch),
+        _dclines(case, position, connected)
         if with_dclines and "dcline" in fields
-        else _kept({}, live[:0], label, bus),
+        else _kept({}, connected[:0], label, bus),
     )
 
 
-def _dclines(case: _Case, position: dict[str, int], live: Bools) -> Table:
+def _dclines(case: _CaseFields, position: dict[str, int], connected: Bools) -> Table:
     table = _matrix(case, "dcline")
-    ends = [live[table.lookup(end, position, "bus")] for end in ("fbus", "tbus")]
-    closed = (table.numbers("status") != 0) & ends[0] & ends[1]
-    if table.numbers("loss0")[closed].any() or table.numbers("loss1")[closed].any():
+    ends = [connected[table.lookup(end, position, "bus")] for end in ("fbus", "tbus")]
+    in_service = (table.numbers("status") != 0) & ends[0] & ends[1]
+    if table.numbers("loss0")[in_service].any() or table.numbers("loss1")[in_service].any():
         warn(f"{table.label}: its losses are left out")
     names = {"from": "fbus", "to": "tbus", "min": "Pmin", "limit": "Pmax"}
-    return _kept({key: table.cells[name] for key, name in names.items()}, closed, case.label, table)
+    return _kept(
+        {key: table.cells[name] for key, name in names.items()}, in_service, case.label, table
+    )
 
 
-def _matrix(case: _Case, name: str) -> Table:
+def _matrix(case: _CaseFields, name: str) -> Table:
     matrix, columns, label = case.fields.get(name), _COLUMNS[name], case.label
     if not isinstance(matrix, np.ndarray):
-        need = "; a dispatch needs the generators' costs" * (name == "gencost")
+        need = "; a dispatch needs the generators' costs" if name == "gencost" else ""
         raise InputError(f"{label}: has no matrix mpc.{name}{need}")
     width = max(columns.values()) + 1
     if not len(matrix):
@@ -122,11 +126,8 @@ def _matrix(case: _Case, name: str) -> Table:
     elif matrix.shape[1] < width:
         raise InputError(f"{case.place(name)(0, '')}: mpc.{name} needs at least {width} columns")
     # Version 1 has results where version 2 has angle limits.
-    if (
-        name == "branch"
-        and str(case.fields.get("version", "2"))[0] == "2"
-        and matrix.shape[1] > max(_ANGLE_LIMITS.values())
-    ):
+    is_version_2 = str(case.fields.get("version", "2"))[0] == "2"
+    if name == "branch" and is_version_2 and matrix.shape[1] > max(_ANGLE_LIMITS.values()):
         columns = columns | _ANGLE_LIMITS
     cells = {heading: matrix[:, column] for heading, column in columns.items()}
     return Table(cells, len(matrix), f"{label}, mpc.{name}", case.place(name))
@@ -150,7 +151,7 @@ def _lines(branch: Table, base: float) -> dict[str, Any]:
 
 
 def _costs(gencost: Table, matrix: Floats, running: Bools) -> dict[str, Any]:
-    """Rows beyond the units' own price reactive power, which the DC model does not have."""
+    """A second row for each unit prices reactive power. The DC model has none, and skips it."""
     units = len(running)
     if gencost.size not in (units, 2 * units):
         raise InputError(f"{gencost.label}: has {gencost.size} rows for {units} generators")
@@ -175,6 +176,7 @@ def _costs(gencost: Table, matrix: Floats, running: Bools) -> dict[str, Any]:
 
 
 def _kept(cells: dict[str, Any], keep: Bools, label: str, whole: Table) -> Table:
+    """The rows to `keep`, whose errors still name their places in the `whole` matrix."""
     rows = np.flatnonzero(keep)
 
     def place(row: int, column: str) -> str:

@@ -13,7 +13,7 @@ def number(value: float, decimals: int = 2) -> str:
 def money(column: Iterable[float], missing: str = "unknown") -> list[str]:
     """All with cents, or all without if any sum is large."""
     amounts = list(column)
-    decimals = 2 * all(not abs(amount) >= _WHOLE_DOLLARS for amount in amounts)
+    decimals = 0 if any(abs(amount) >= _WHOLE_DOLLARS for amount in amounts) else 2
     return [number(amount, decimals) if math.isfinite(amount) else missing for amount in amounts]
 
 

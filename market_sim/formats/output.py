@@ -71,8 +71,10 @@ def when_free(path: Path, change: Callable[[], object], then: str = "and try aga
 
 
 def unused_stem(stem: str, used: set[str]) -> str:
-    """A file's name, lengthened until it is no device of Windows and differs from those `used` by
-    more than case, which Windows and macOS ignore. It is added to them."""
+    """Lengthen a file's name until it is free, and add it to those that are `used`.
+
+    Windows reserves the names of its devices, and both Windows and macOS ignore letter case.
+    """
     while stem.casefold() in used or _WINDOWS_DEVICE.fullmatch(stem):
         stem += "_"
     used.add(stem.casefold())
@@ -99,6 +101,7 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[Any]]) 
 
 @contextmanager
 def reported(path: Path) -> Iterator[None]:
+    """Turn an error of the operating system into an InputError that names `path`."""
     try:
         yield
     except OSError as error:

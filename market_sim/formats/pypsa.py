@@ -35,7 +35,8 @@ _UNITS = {
 
 @dataclass(frozen=True, eq=False)
 class Export:
-    """`static` is by component, and `series` by component and attribute, a row a snapshot."""
+    """`static` has a table for each component. `series` has one for each component and attribute
+    that varies, with a row for each snapshot."""
 
     label: str
     static: dict[str, pd.DataFrame]
@@ -96,7 +97,8 @@ def _from_csv(files: dict[str, bytes], label: str) -> Export:
         component, _, attribute = file.removesuffix(".csv").partition("-")
         if component not in (*_COMPONENTS, *_OTHER_TABLES) or _RESULT.fullmatch(attribute):
             continue
-        limits.check_delimited(content, place := f"{label}/{file}", b",")
+        place = f"{label}/{file}"
+        limits.check_delimited(content, place, b",")
         text = decode(content, place)
         try:
             header = pd.read_csv(io.StringIO(text), nrows=0).columns
@@ -122,37 +124,38 @@ def _from_netcdf(data: bytes, label: str) -> Export:
 
     with h5py.File(io.BytesIO(data)) as file:
         # Links and outside storage would read other files than the one that was named.
-        own = {
+        datasets = {
             name: file[name]
             for name in file
             if isinstance(file.get(name, getlink=True), h5py.HardLink)
         }
-        own = {name: part for name, part in own.items() if isinstance(part, h5py.Dataset)}
-        if any(part.external or part.is_virtual for part in own.values()):
+        datasets = {name: part for name, part in datasets.items() if isinstance(part, h5py.Dataset)}
+        if any(part.external or part.is_virtual for part in datasets.values()):
             raise InputError(f"{label}: keeps its data in other files")
-        limits.check_unpacked(label, sum(part.nbytes for part in own.values()))
+        limits.check_unpacked(label, sum(part.nbytes for part in datasets.values()))
         export = Export(
-            label, {}, {}, list(own), _text(file.attrs.get("network_pypsa_version", ""))
+            label, {}, {}, list(datasets), _text(file.attrs.get("network_pypsa_version", ""))
         )
-        if "scenario" in own:  # every table then has one more axis
-            export.static["scenarios"] = pd.DataFrame(index=_values(own["scenario"]).astype(str))
+        if "scenario" in datasets:  # every table then has one more axis
+            export.static["scenarios"] = pd.DataFrame(
+                index=_values(datasets["scenario"]).astype(str)
+            )
         for component in (*_COMPONENTS, *_OTHER_TABLES):
-            if (
-                index := own.get(component if component in _OTHER_TABLES else f"{component}_i")
-            ) is None:
+            index = datasets.get(component if component in _OTHER_TABLES else f"{component}_i")
+            if index is None:
                 continue
             columns = {}
-            for name in own:
+            for name in datasets:
                 attribute = name.removeprefix(f"{component}_")
                 if attribute in (name, "i") or attribute.endswith("_i"):
                     continue
                 if not attribute.startswith("t_"):
-                    if own[name].shape == index.shape:
-                        columns[attribute] = _values(own[name])
-                elif not _RESULT.fullmatch(attribute[2:]) and "scenario" not in own:
-                    members = _values(own[f"{name}_i"]).astype(str)
+                    if datasets[name].shape == index.shape:
+                        columns[attribute] = _values(datasets[name])
+                elif not _RESULT.fullmatch(attribute[2:]) and "scenario" not in datasets:
+                    members = _values(datasets[f"{name}_i"]).astype(str)
                     export.series[component, attribute[2:]] = pd.DataFrame(
-                        own[name][()], columns=members
+                        datasets[name][()], columns=members
                     )
             export.static[component] = pd.DataFrame(columns, index=_values(index).astype(str))
     return export

@@ -1,4 +1,4 @@
-"""One component of a PyPSA export, with PyPSA's defaults and with complaints that name it."""
+"""One component of a PyPSA export, with PyPSA's defaults and with errors that name it."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -30,7 +30,10 @@ def unique_names(names: Sequence[str]) -> tuple[str, ...]:
 
 
 class Component:
-    """Its active members. `names` are ids, and `written_names` are as the export has them."""
+    """The active members of one table, such as `generators`.
+
+    `names` are their ids, and `written_names` are their names as the export has them.
+    """
 
     def __init__(self, export: Export, name: str, snapshots: int) -> None:
         self._export, self.kind, self._snapshots = export, name, snapshots
@@ -41,15 +44,15 @@ class Component:
         ids = [as_id(member) or "" for member in self.written_names]
         self.names = unique_names(ids)
         renamed = [
-            f'"{written}" is called "{own}"'
-            for written, plain, own in zip(self.written_names, ids, self.names)
-            if own != plain
+            f'"{written}" is called "{unique}"'
+            for written, plain, unique in zip(self.written_names, ids, self.names)
+            if unique != plain
         ]
         if renamed and name != "snapshots":
             cause = "names that read as one id are kept apart"
             warn(f"{export.label}: {name}: {cause}: {listing(renamed, 3)}")
-        self._rows = {own: row for row, own in enumerate(self.names)}
-        self._rows |= {own: row for row, own in enumerate(self.written_names)}
+        self._rows = {member: row for row, member in enumerate(self.names)}
+        self._rows |= {member: row for row, member in enumerate(self.written_names)}
 
     @property
     def attributes(self) -> list[str]:
@@ -57,9 +60,9 @@ class Component:
 
     def refuse(self, wrong: Bools, what: str, remedy: str) -> None:
         if wrong.any():
-            own = listing(map(str, self._static.index[np.atleast_2d(wrong).any(axis=0)]), 3)
+            members = listing(map(str, self._static.index[np.atleast_2d(wrong).any(axis=0)]), 3)
             raise InputError(
-                f"{self._export.label}: {self.kind} {own}: {what}; in PyPSA, {remedy} first"
+                f"{self._export.label}: {self.kind} {members}: {what}; in PyPSA, {remedy} first"
             )
 
     def text(self, attribute: str) -> list[str]:
@@ -67,7 +70,7 @@ class Component:
         return ["" if pd.isna(cell) else str(cell) for cell in cells]
 
     def row(self, name: str) -> int | None:
-        """Of the member with this name as it is written, or else with this id."""
+        """The row of the member that has this written name, or else this id."""
         return self._rows.get(name, self._rows.get(as_id(name) or ""))
 
     def rows_in(self, buses: "Component", attribute: str) -> Ints:
@@ -81,7 +84,7 @@ class Component:
         return np.array(rows, dtype=np.intp)
 
     def finite(self, attribute: str, default: float) -> Floats:
-        """As `by_snapshot`, for what may not be infinite."""
+        """As `by_snapshot`, but an infinite value is refused."""
         values = self.by_snapshot(attribute, default)
         self.refuse(~np.isfinite(values), f"{attribute} is not finite", "correct it")
         return values
@@ -98,23 +101,23 @@ class Component:
             np.full(len(self.names), default) if series_only else self.static(attribute, default)
         )
         values, series = static[None], self._export.series.get((self.kind, attribute))
-        if (
-            series is None
-            or not (own := series.loc[:, series.columns.isin(self._static.index)]).size
-        ):
+        if series is None:
             return values
-        snapshots = self._export.static.get("snapshots", own)
+        active = series.loc[:, series.columns.isin(self._static.index)]
+        if not active.size:
+            return values
+        snapshots = self._export.static.get("snapshots", active)
         keys = [snapshots.index, snapshots.get("snapshot", snapshots.index)]
         for order in (pd.Index(key) for key in keys):
-            if own.index.is_unique and order.is_unique and order.isin(own.index).all():
-                own = own.loc[order]
+            if active.index.is_unique and order.is_unique and order.isin(active.index).all():
+                active = active.loc[order]
                 break
-        if len(own) != self._snapshots:
-            cause = f"has {len(own):,} rows for {self._snapshots:,} snapshots"
+        if len(active) != self._snapshots:
+            cause = f"has {len(active):,} rows for {self._snapshots:,} snapshots"
             raise InputError(f"{self._export.label}: the series {self.kind}-{attribute} {cause}")
         limits.check_table(self._export.label, cells=self._snapshots * values.size)
-        values, found = values.repeat(self._snapshots, axis=0), self._numbers(own, attribute)
-        values[:, self._static.index.get_indexer(own.columns)] = np.where(
+        values, found = values.repeat(self._snapshots, axis=0), self._numbers(active, attribute)
+        values[:, self._static.index.get_indexer(active.columns)] = np.where(
             np.isnan(found), default, found
         )
         return values
@@ -127,7 +130,8 @@ class Component:
         )
 
     def _place(self, member: object, attribute: str) -> str:
-        return f'{self._export.label}: {self.kind} "{member}"' + f", {attribute}" * bool(attribute)
+        place = f'{self._export.label}: {self.kind} "{member}"'
+        return f"{place}, {attribute}" if attribute else place
 
     def _numbers(self, frame: pd.DataFrame, attribute: str) -> Floats:
         try:

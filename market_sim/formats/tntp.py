@@ -12,7 +12,7 @@ from market_sim.formats import limits
 from market_sim.formats.files import decode
 from market_sim.formats.tables.table import Table, at_lines
 
-_USUAL = (
+_USUAL_COLUMNS = (
     "from",
     "to",
     "capacity",
@@ -45,12 +45,16 @@ _DESCRIPTIVE = {
 
 
 class TripsFile(NamedTuple):
+    """What a `_trips.tntp` file holds."""
+
     table: Table
     weights: dict[str, float]  # the file's tags for tolls and distance
 
 
 @dataclass(frozen=True, eq=False)
 class NetworkFile:
+    """What a `_net.tntp` file holds."""
+
     links: Table
     first_thru_node: float
     toll_weight: float
@@ -61,16 +65,18 @@ class NetworkFile:
     ) -> tuple[Floats, Floats]:
         """What tolls and distance add to each link's time.
 
-        A weight of None is that of the trips file, or else that of this one.
+        A weight that is None is taken from the trips file's tag, or else from this file's.
         """
 
-        def weight(given: float | None, tag: str, own: float) -> float:
-            tagged = trips.weights.get(tag, own)
-            if given is None and own and tagged != own:
-                warn(f"{trips.table.label}: its <{tag}> {tagged:g} replaces the network's {own:g}")
+        def weight(given: float | None, tag: str, in_network: float) -> float:
+            tagged = trips.weights.get(tag, in_network)
+            if given is None and in_network and tagged != in_network:
+                cause = f"its <{tag}> {tagged:g} replaces the network's {in_network:g}"
+                warn(f"{trips.table.label}: {cause}")
             return tagged if given is None else given
 
-        links, tolls, distance = self.links, *np.zeros((2, self.links.size))
+        links = self.links
+        tolls, distance = np.zeros(links.size), np.zeros(links.size)
         with links.faults_together():
             if factor := weight(toll_weight, "TOLL FACTOR", self.toll_weight):
                 tolls = factor * links.numbers("toll", 0.0)
@@ -81,7 +87,7 @@ class NetworkFile:
         return tolls, distance
 
 
-class _Document:
+class _TaggedText:
     """A file split into its tags, its data lines, and the comments above the first of them."""
 
     def __init__(self, data: bytes, label: str) -> None:
@@ -134,17 +140,19 @@ class _Document:
 
 
 def read_network(data: bytes, label: str) -> NetworkFile:
-    document = _Document(data, label)
+    document = _TaggedText(data, label)
     if not document.lines:
         raise InputError(f"{label}: has no links")
     number, first = document.lines[0]
     width = len(_fields(first))
     headers = [names for names in map(_headings, document.comments) if set(names) >= _NEEDED]
-    names = headers[-1] if headers else [*_USUAL, *map(str, range(len(_USUAL), width))]
+    names = (
+        headers[-1] if headers else [*_USUAL_COLUMNS, *map(str, range(len(_USUAL_COLUMNS), width))]
+    )
     if not re.search(r"\t *\t", first.rstrip("; \t")) or not headers:
         names = names[:width]  # trailing columns may be left out, but none in between
     if not set(names) >= _NEEDED:
-        raise document.error(number, f"a link needs the fields {', '.join(_USUAL[:7])}")
+        raise document.error(number, f"a link needs the fields {', '.join(_USUAL_COLUMNS[:7])}")
     links = document.table(names, document.lines, {"from", "to"})
     with links.faults_together():
         for column in ("free_flow_time", "b", "power"):
@@ -163,7 +171,7 @@ def read_network(data: bytes, label: str) -> NetworkFile:
 
 def read_trips(data: bytes, label: str, literal: bool = False) -> TripsFile:
     """One row for each pair with any trips."""
-    document = _Document(data, label)
+    document = _TaggedText(data, label)
     origins, destinations, volumes, numbers = [], [], [], []
     origin = None
     for number, line in document.lines:
@@ -197,7 +205,7 @@ def read_trips(data: bytes, label: str, literal: bool = False) -> TripsFile:
 
 
 def read_nodes(data: bytes, label: str) -> Table:
-    document = _Document(data, label)
+    document = _TaggedText(data, label)
     lines, names = document.lines, ["id", "x", "y"]
     if lines and lines[0][1][:1].isalpha():
         names, lines = ["id", *(name.lower() for name in _fields(lines[0][1])[1:])], lines[1:]
@@ -209,7 +217,7 @@ def _fields(line: str) -> list[str]:
 
 
 def _number(text: str) -> float | str:
-    """The text itself where it is no number, for the table to refuse with its place."""
+    """Text that is not a number is returned as it is, for the table to refuse by its line."""
     try:
         return text if "_" in text else float(text)
     except ValueError:

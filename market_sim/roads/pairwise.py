@@ -138,7 +138,7 @@ def _sweep(
 ) -> float:
     """Visit `pairs` once. Return what their drivers paid above their cheapest known routes.
 
-    Each pair's part of that, taken just before its flows are shifted, is saving_left in `excess`.
+    Each pair's part of that, taken just before its flows are shifted, is left in `excess`.
     """
     first_route, first_link, links, route_flow = routes
     base, delay, capacity, power = costs

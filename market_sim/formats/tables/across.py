@@ -29,16 +29,16 @@ _FEWEST = 3
 _WHOLE_DAYS = (24, 25, 48, 50, 96, 100, 144, 288)
 
 
-class Turned(NamedTuple):
-    """A table with a column of times and one of values, and how to read that."""
+class TurnedTable(NamedTuple):
+    """The table after turning, with a column of times and one of values, and how to read it."""
 
     block: Block
     names: Names
     options: dict[str, str]
 
 
-def favouring(score: Score, sheet: Sheet) -> Score:
-    """A score under which a row of hours is the header, though the rows below it name buses."""
+def preferring_hours(score: Score, sheet: Sheet) -> Score:
+    """The header score, changed to prefer a row of hours over the rows below that name buses."""
 
     def runs_across(row: list[Any]) -> bool:
         words = [word for word in map(heading, row) if is_hour_heading(word)]
@@ -61,8 +61,11 @@ def is_hour_heading(word: str) -> bool:
     return bool(_COUNT.fullmatch(word) or _RANGE_OF_HOURS.fullmatch(word) or _CLOCK.search(word))
 
 
-def turned_down(block: Block, names: Names, alone: bool) -> Turned | None:
-    """None if the hours do not run across. With `alone`, one series is wanted."""
+def hours_as_rows(block: Block, names: Names, alone: bool) -> TurnedTable | None:
+    """The table with a row for each hour, or None if its hours do not run across the page.
+
+    With `alone`, only one series is wanted.
+    """
     hours = [column for column in block.columns if is_hour_heading(heading(column.name))]
     others = [column for column in block.columns if not is_hour_heading(heading(column.name))]
     if len(hours) < _FEWEST or any(names.find(column.name) for column in others):
@@ -78,7 +81,7 @@ def turned_down(block: Block, names: Names, alone: bool) -> Turned | None:
     first = block.columns[0]
     table.refuse_totals(table.size - 1, "", first.values[first.codes[-1]])
     if len(hours) not in _WHOLE_DAYS:
-        _refuse_spoilt_heading(block, by)
+        _refuse_misspelt_hour(block, by)
     time = _time_column(hours, table.label)
 
     rows = np.repeat(np.arange(table.size), len(hours))
@@ -97,19 +100,21 @@ def turned_down(block: Block, names: Names, alone: bool) -> Turned | None:
     ]
     columns = [*repeated, time._replace(codes=across), values]
     turned = Block(columns, Table({}, len(rows), table.label, place))
-    unused = _are_spare(time.values)[across] & values.where(is_no_value)
+    unused = _only_on_long_days(time.values)[across] & values.where(is_no_value)
     kept = ~unused
     if by is not None and not alone:
-        return Turned(turned.rows(np.flatnonzero(kept)), names, {"names": by.name, "values": VALUE})
+        return TurnedTable(
+            turned.rows(np.flatnonzero(kept)), names, {"names": by.name, "values": VALUE}
+        )
     if by is not None:
         kept &= by.where(names.find)[rows]
     elif not alone:
         _refuse_nameless(others, names, table.label)
-    return Turned(turned.rows(np.flatnonzero(kept)), names.picking({0: VALUE}), {})
+    return TurnedTable(turned.rows(np.flatnonzero(kept)), names.picking({0: VALUE}), {})
 
 
-def _refuse_spoilt_heading(block: Block, by: Column | None) -> None:
-    """A column of numbers among or beside the hours may be one that the day lacks."""
+def _refuse_misspelt_hour(block: Block, by: Column | None) -> None:
+    """Refuse a column of numbers among or beside the hours: it may be an hour that is misspelt."""
     at = [n for n, column in enumerate(block.columns) if is_hour_heading(heading(column.name))]
     for column in block.columns[max(at[0] - 1, 0) : at[-1] + 2]:
         name = heading(column.name)
@@ -124,12 +129,12 @@ def _unlike_the_others(name: str, label: str) -> InputError:
 
 
 def _refuse_nameless(others: list[Column], names: Names, label: str) -> None:
-    """Rows that name no one can only be for a grid's only bus."""
+    """Rows that name no bus are allowed only if the grid has a single bus."""
     for column in others:
         if NAME_WORD.search(heading(column.name)):
-            stranger = unknown(names.what, column.values[0], names.picked.values() or names.ids)
+            complaint = unknown(names.what, column.values[0], names.picked.values() or names.ids)
             raise InputError(
-                f'{label}: the column "{column.name}" names no {names.what}: {stranger}'
+                f'{label}: the column "{column.name}" names no {names.what}: {complaint}'
             )
     if len(names.ids) > 1 or names.picked:
         cause = f"the hours run across the page, but no column names the {names.what} of each row"
@@ -137,11 +142,13 @@ def _refuse_nameless(others: list[Column], names: Names, label: str) -> None:
 
 
 def _names_column(others: list[Column], names: Names) -> Column | None:
+    """The column that says which bus or generator each row is for."""
+
     def merit(column: Column) -> tuple[bool, int]:
         found = set[int]().union(*map(names.find, column.values))
         is_text = not str(column.values[0]).isdigit()
-        called_so = bool(NAME_WORD.search(heading(column.name)))
-        return bool(found) and called_so, len(found) * (is_text or called_so)
+        has_name_heading = bool(NAME_WORD.search(heading(column.name)))
+        return bool(found) and has_name_heading, len(found) if is_text or has_name_heading else 0
 
     best = max(others, key=merit, default=None)
     return best if best is not None and any(merit(best)) else None
@@ -153,15 +160,16 @@ def _time_column(hours: list[Column], label: str) -> Column:
     counts = [found for text in texts if (found := _COUNT.fullmatch(heading(text)))]
     if len(counts) == len(texts):
         word = counts[0]["word"] or ""
-        cells = [f"{int(own['count'])}{'X' if own['again'] else ''}" for own in counts]
+        cells = [f"{int(found['count'])}{'X' if found['again'] else ''}" for found in counts]
         return Column(_count_heading(word, len(texts)), codes, cells)
     if all(_RANGE_OF_HOURS.fullmatch(heading(text)) for text in texts):
         return Column("hour ending", codes, texts)
     if time_of_day(texts[0]) and time_of_day(texts[-1]) in (0, DAY):
         return Column("interval ending", codes, [*texts[:-1], "24:00"])
     clocks = [re.sub(r"(?i)^(?:he|hour ending) ?", "", text) for text in texts]
-    for row in np.flatnonzero(~read_moments(clocks, None).understood)[:1]:
-        raise _unlike_the_others(texts[row], label)
+    understood = read_moments(clocks, None).understood
+    if not understood.all():
+        raise _unlike_the_others(texts[int(np.argmin(understood))], label)
     return Column("time" if clocks == texts else "hour ending", codes, clocks)
 
 
@@ -176,7 +184,7 @@ def _count_heading(word: str, columns: int) -> str:
     return "hour" if is_hours else "interval"
 
 
-def _are_spare(times: Sequence[str]) -> np.ndarray:
+def _only_on_long_days(times: Sequence[str]) -> np.ndarray:
     """The columns that only a day of 25 hours fills: 2X, or those beyond a plain day's."""
     spare = np.array([str(cell).endswith("X") for cell in times])
     beyond = {25: 1, 50: 2, 100: 4}.get(len(times), 0)

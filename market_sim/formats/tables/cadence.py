@@ -10,19 +10,19 @@ from market_sim.formats.tables.moments import DAY, HOUR
 from market_sim.formats.tables.spacing import spacing
 
 FEW_HOURS = 24
-_FEW_ODD = 0.2  # the share of rows that may lie between the steps, or repeat a time
+_MOST_OFF_STEP = 0.2  # the share of rows that may lie between the steps, or repeat a time
 _JITTER = 10  # seconds by which a stamp may miss its minute
 
 
 class Cadence(NamedTuple):
     step: float  # in seconds
     kept: Ints  # the rows that are periods: all but those between the steps
-    shift: Floats  # for each of these, what puts it on its step
-    breaks: Ints  # among the kept, those that follow the one before by another step
+    shift: Floats  # for each of these, the seconds that move its stamp onto the step
+    breaks: Ints  # among the kept rows, those that do not come one step after the row before
 
 
 def cadence(seconds: Floats, dated: bool) -> Cadence | None:
-    """None if no step rules, or if the step changes on the way."""
+    """None if most rows keep to no one step, or if the step changes within the table."""
     step, breaks = spacing(seconds, dated)
     if step and not len(breaks):
         return Cadence(step, np.arange(len(seconds)), np.zeros(len(seconds)), breaks)
@@ -38,17 +38,18 @@ def cadence(seconds: Floats, dated: bool) -> Cadence | None:
 
     phase = _commonest(rounded % step)
     nearest = phase + step * np.round((rounded - phase) / step)
-    is_odd = rounded != nearest
-    stand_ins = np.flatnonzero(is_odd & ~np.isin(nearest, rounded[~is_odd]))
+    is_off_step = rounded != nearest
+    # A row between the steps is kept if it stands in for a row that is missing.
+    stand_ins = np.flatnonzero(is_off_step & ~np.isin(nearest, rounded[~is_off_step]))
     stand_ins = stand_ins[np.unique(nearest[stand_ins], return_index=True)[1]]
-    kept = np.union1d(np.flatnonzero(~is_odd), stand_ins)
+    kept = np.union1d(np.flatnonzero(~is_off_step), stand_ins)
     found, breaks = spacing(nearest[kept], dated)
     repeats = int((nearest[kept][breaks] == nearest[kept][breaks - 1]).sum())
     if dated:
         breaks = breaks[~_skips_leap_day(nearest[kept], breaks, step)]
     if found != step or 2 * len(breaks) >= len(kept) - 1 or (repeats and step != HOUR):
         return None
-    if is_odd.sum() + repeats > _FEW_ODD * len(seconds):
+    if is_off_step.sum() + repeats > _MOST_OFF_STEP * len(seconds):
         return None
     return Cadence(step, kept, (nearest - seconds)[kept], breaks)
 
@@ -58,7 +59,10 @@ def are_chosen_hours(seconds: Floats) -> bool:
     steps = abs(np.diff(seconds))
     if len(seconds) > FEW_HOURS or (np.diff(np.sort(seconds)) < HOUR).any():
         return False
-    if len(steps) < 3 or (usual := _commonest(steps)) == HOUR:
+    if len(steps) < 3:
+        return True
+    usual = _commonest(steps)
+    if usual == HOUR:
         return True
     times = int((steps == usual).sum())
     return times < 3 or 2 * times <= len(steps)

@@ -14,7 +14,7 @@ def with_clock_hours(table: Table, *columns: str) -> Table:
 
 
 def _hour(cell: Any) -> Any:
-    """What is no time of day stays as it is, and is refused when it is used."""
+    """A cell that is not a time of day stays as it is, and is refused when it is used."""
     if not isinstance(cell, str | time | timedelta | datetime):
         return cell
     from market_sim.formats.tables.moments import HOUR, time_of_day  # pandas is slow to import

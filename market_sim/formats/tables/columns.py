@@ -1,4 +1,4 @@
-"""A table as columns of distinct cells, so that a long one costs only what is new in it."""
+"""A table whose columns store each distinct cell once, so that a long table is quick to read."""
 
 from array import array
 from collections.abc import Callable, Sequence
@@ -22,7 +22,7 @@ class Column(NamedTuple):
     name: str
     codes: Ints
     values: Sequence[Any]
-    floats: bool = False  # whether all values are known to be
+    floats: bool = False  # whether all values are known to be floats
 
     def where(self, test: Callable[[Any], object]) -> Bools:
         return np.array([bool(test(value)) for value in self.values], dtype=bool)[self.codes]
@@ -37,7 +37,7 @@ class Column(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """`table` has no cells of its own: it knows each row's place, and raises the complaints."""
+    """A table's columns. `table` has no cells: it knows each row's place, and raises errors."""
 
     columns: list[Column]
     table: Table
@@ -60,19 +60,19 @@ class Block:
         for index in range(max(len(header), len(middle))):
             edges = np.empty(len(rows), dtype=object)
             edges[:] = [cells[index] if index < len(cells) else None for _, cells in rows]
-            own = middle[index] if index < len(middle) else np.full(count, None)
+            bulk_cells = middle[index] if index < len(middle) else np.full(count, None)
             name = header[index] if index < len(header) else None
             name = as_id(name) or str(name or "")
-            if own.dtype == float:
+            if bulk_cells.dtype == float:
                 edges[:] = parse_all(edges.tolist(), ".")
                 whole: Sequence[Any]
                 if floats := set(map(type, edges)) == {float}:  # no object for each of them
-                    whole = array("d", np.r_[[*edges[:cut]], own, [*edges[cut:]]].tobytes())
+                    whole = array("d", np.r_[[*edges[:cut]], bulk_cells, [*edges[cut:]]].tobytes())
                 else:
-                    whole = [*edges[:cut], *own.tolist(), *edges[cut:]]
+                    whole = [*edges[:cut], *bulk_cells.tolist(), *edges[cut:]]
                 columns.append(Column(name, np.arange(len(whole)), whole, floats))
                 continue
-            columns.append(Column(name, *_coded(edges, own, cut)))
+            columns.append(Column(name, *_coded(edges, bulk_cells, cut)))
         lines = np.r_[lines[:cut], first + np.arange(count), lines[cut:]]
         block = cls(
             columns, Table({}, len(lines), sheet.label, at_lines(sheet.label, lines, sheet.unit))
@@ -81,20 +81,23 @@ class Block:
         if len(set(names)) < len(names):
             twice = next(name for name in names if names.count(name) > 1)
             raise InputError(f'{sheet.label}: the header has the column "{twice}" twice')
-        return block._without_asides(sheet.literal) if bulk else block
+        return block._without_blanks_and_comments(sheet.literal) if bulk else block
 
     def rows(self, kept: Ints) -> "Block":
         place = self.table.place
         table = Table({}, len(kept), self.table.label, lambda row, name: place(kept[row], name))
         return replace(self, columns=[column.rows(kept) for column in self.columns], table=table)
 
-    def _without_asides(self, literal: bool) -> "Block":
+    def _without_blanks_and_comments(self, literal: bool) -> "Block":
+        """Without blank rows, and without comments unless the file is read `literal`ly."""
         first, *others = self.columns
-        aside = first.where(lambda cell: cell is None or is_comment(cell))
-        if aside.any():
-            blank = np.logical_and.reduce([own.where(lambda cell: cell is None) for own in others])
-            aside &= blank | (first.where(is_comment) & (not literal))
-        return self.rows(np.flatnonzero(~aside)) if aside.any() else self
+        left_out = first.where(lambda cell: cell is None or is_comment(cell))
+        if left_out.any():
+            blank = np.logical_and.reduce(
+                [column.where(lambda cell: cell is None) for column in others]
+            )
+            left_out &= blank | (first.where(is_comment) & (not literal))
+        return self.rows(np.flatnonzero(~left_out)) if left_out.any() else self
 
 
 def _coded(edges: np.ndarray, middle: np.ndarray, cut: int) -> tuple[Ints, list[Any]]:
@@ -106,6 +109,7 @@ def _coded(edges: np.ndarray, middle: np.ndarray, cut: int) -> tuple[Ints, list[
     texts = middle[rows]
     codes, found = pd.factorize(np.concatenate([edges[:cut], texts, edges[cut:]]))
     values = [v.strip(INVISIBLE) or None if type(v) is str else v for v in found.tolist()]
-    values += [None] * bool((codes < 0).any())
+    if (codes < 0).any():
+        values.append(None)
     above, within, below = np.split(codes % (len(values) or 1), [cut, cut + len(texts)])
     return np.concatenate([above, within[inner], below]), values

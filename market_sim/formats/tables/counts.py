@@ -22,6 +22,8 @@ _CHANGE = 2 * HOUR  # after midnight, when most clocks change
 
 
 class Count(NamedTuple):
+    """A column of whole numbers that give one part of the time, such as the month or the hour."""
+
     column: Column
     numbers: Floats  # by row
 
@@ -34,11 +36,11 @@ def from_counts(
     parts: dict[str, Count],
     day: Floats | None,
     period_hours: float | None,
-    universal: Floats | None,
+    utc: Floats | None,
 ) -> Stamps | None:
     """Times of day for the rows, or None if the length of what is counted cannot be told.
 
-    `day` is each row's date, and `universal` its time in UTC, where the table has them.
+    `day` is each row's date, and `utc` its time in UTC, where the table has them.
     """
     count, minute, interval = parts.get("hour"), parts.get("minute"), parts.get("interval")
     if interval and (count is None or interval.numbers.max() > max(_INTERVALS_AN_HOUR)):
@@ -62,13 +64,14 @@ def from_counts(
     within = _within_the_hour(count, minute, interval, period_hours)
     if length is None or within is None:
         return None
-    is_plain = from_zero or count.numbers.max() >= 24 or ENDING.search(count.name)
-    if count.name in ("hour", "time") and not is_plain:
+    start_is_clear = from_zero or count.numbers.max() >= 24 or ENDING.search(count.name)
+    if count.name in ("hour", "time") and not start_is_clear:
         first = "is taken to count from 1, for the hour after midnight"
         warn(f'The column "{count.column.name}" {first}')
 
-    wall, offset = _on_the_clock(position * length + within, day, length, universal)
-    finer = [own.column for own in (minute or interval,) if own and own.numbers.any()]
+    wall, offset = _on_the_clock(position * length + within, day, length, utc)
+    subdivision = minute or interval
+    finer = [subdivision.column] if subdivision and subdivision.numbers.any() else []
     known = length if of_periods and length != HOUR else None
     return Stamps([count.column, *finer], wall, offset, False, False, length=known)
 
@@ -96,13 +99,14 @@ def _period_length(
     ends_twice = (days["max"] == most - 1).sum() > 1
     is_whole = most in PERIODS_A_DAY or (ends_twice and most >= 4 and 24 % most == 0)
     if _HALF_HOURS.search(count.name) and most <= 50:
-        return HOUR / 2 if most == 48 else _by_custom(count, HOUR / 2)
+        return HOUR / 2 if most == 48 else _assumed_length(count, HOUR / 2)
     if counts_by_one and is_whole:
         return DAY / most
-    return _by_custom(count, HOUR) if most < 24 and "period" in count.name else None
+    return _assumed_length(count, HOUR) if most < 24 and "period" in count.name else None
 
 
-def _by_custom(count: Count, length: float) -> float:
+def _assumed_length(count: Count, length: float) -> float:
+    """Assume the length that such periods usually have, with a warning."""
     taken = f"holds no whole day, and is taken to count periods of {duration(length)}"
     warn(f'The column "{count.column.name}" {taken}; set grid.period_hours to say otherwise')
     return length
@@ -133,7 +137,7 @@ def _within_the_hour(
 
 
 def _on_the_clock(
-    counted: Floats, day: Floats, length: float, universal: Floats | None
+    counted: Floats, day: Floats, length: float, utc: Floats | None
 ) -> tuple[Floats, Floats]:
     """The time on the wall clock, and how far that clock has been put forward so far.
 
@@ -141,7 +145,9 @@ def _on_the_clock(
     half hours, those after the change are an hour off the clock.
     """
     wall, offset = counted.copy(), np.zeros(len(counted))
-    for date in pd.unique(day).tolist() if length <= HOUR else ():
+    if length > HOUR:
+        return wall, offset
+    for date in pd.unique(day).tolist():
         if not clocks_change(int(date // DAY)):
             continue
         today = day == date
@@ -149,7 +155,7 @@ def _on_the_clock(
         later = today & (counted >= _CHANGE)
         if hours[-1] == 24:
             shift = -HOUR
-            if _has_hour_25_at_night(counted, today, universal):
+            if _has_hour_25_at_night(counted, today, utc):
                 wall[today & (counted >= DAY)] -= DAY - _CHANGE + HOUR
             else:
                 wall[later] += shift
@@ -162,9 +168,9 @@ def _on_the_clock(
     return wall, offset
 
 
-def _has_hour_25_at_night(counted: Floats, today: Bools, universal: Floats | None) -> bool:
+def _has_hour_25_at_night(counted: Floats, today: Bools, utc: Floats | None) -> bool:
     """Some operators call the repeated hour 25, and let the others keep their numbers."""
-    own = counted[today]
-    in_time = own if universal is None else own[np.argsort(universal[today], kind="stable")]
+    counted_today = counted[today]
+    in_time = counted_today if utc is None else counted_today[np.argsort(utc[today], kind="stable")]
     hours = pd.unique(in_time // HOUR).tolist()
     return hours[:4] == [0, 1, 24, 2]

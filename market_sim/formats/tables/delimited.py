@@ -16,7 +16,7 @@ _DELIMITERS = ",;\t|"
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
 _PLAIN = re.compile(r"-?\d+\.?\d*", re.ASCII)
 _DECIMAL_COMMA = re.compile(rb'"-?[\d.]++,\d++"')
-_LONG = 2**18  # characters from which pandas is worth its call
+_LONG = 2**18  # from this many characters on, it is quicker to read the file with pandas
 _EDGE = 100  # lines at either end, where titles and footnotes are
 
 
@@ -36,18 +36,22 @@ class Delimited:
         if declared := re.match(r'"?sep=([^"\n])"?(?=\n)', self._text):
             self._delimiter, self._text = declared[1], self._text[declared.end() :]
         else:
-            self._delimiter = max(_DELIMITERS, key=self._fitness)
+            self._delimiter = max(_DELIMITERS, key=self._best_header_score)
 
     def sheet(self) -> Sheet:
         return self._sheet(list(self._rows(self._delimiter, self._text)))
 
     def edges_and_bulk(self, decimal: str | None) -> tuple[Sheet, Bulk | None]:
-        """A long file's ends row by row, and its middle at once if that is regular."""
+        """Read a long file's first and last lines row by row, and its middle with pandas.
+
+        A short or irregular file is read row by row throughout, and has no `Bulk`.
+        """
         text, top, bottom = self._text, 0, len(self._text)
         for _ in range(_EDGE):
             top, bottom = text.find("\n", top) + 1, text.rfind("\n", 0, max(bottom - 1, 0)) + 1
         body = text[top:bottom].encode()
-        if bottom - top < _LONG or (lines := limits.count(body, b"\n")) < _EDGE:
+        lines = limits.count(body, b"\n")
+        if bottom - top < _LONG or lines < _EDGE:
             return self.sheet(), None
         rows = list(self._rows(self._delimiter, text[:top]))
         early = [cells for _, cells in rows[TITLE_ROWS:]]
@@ -100,7 +104,7 @@ class Delimited:
         except csv.Error as error:
             raise InputError(f"{self._label}, line {before + reader.line_num}: {error}") from None
 
-    def _fitness(self, delimiter: str) -> int:
+    def _best_header_score(self, delimiter: str) -> int:
         try:
             early = islice(self._rows(delimiter, self._text), TITLE_ROWS)
             return max((self._score(cells) for _, cells in early), default=0)

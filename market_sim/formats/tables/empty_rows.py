@@ -1,4 +1,4 @@
-"""Rows of a table over time that have no values, and yet are no fault."""
+"""Rows of a table over time that have no values for a good reason, and are left out."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from market_sim.formats.tables.table import Table
 
 
 def empty_rows(columns: list[Column], table: Table) -> Bools:
-    """Where none of these columns has a value. That is refused if it is everywhere."""
+    """The rows in which none of these columns has a value. If that is all rows, it is refused."""
     if any(column.floats for column in columns):
         return np.zeros(table.size, dtype=bool)
     empty: Bools = np.logical_and.reduce([column.where(is_no_value) for column in columns])
@@ -25,10 +25,11 @@ def empty_rows(columns: list[Column], table: Table) -> Bools:
 
 def without_footer(block: Block) -> Block:
     """Without last rows that have one cell of words, such as "Preliminary"."""
-    (first, *others), size = block.columns, block.table.size
+    first, *others = block.columns
+    size = block.table.size
     while size > 1 and others:
         text = first.values[first.codes[size - 1]]
-        alone = all(own.values[own.codes[size - 1]] is None for own in others)
+        alone = all(column.values[column.codes[size - 1]] is None for column in others)
         if not (alone and isinstance(text, str) and not text[0].isdigit()):
             break
         size -= 1
@@ -48,9 +49,10 @@ def without_empty_end(block: Block, columns: list[Column]) -> Block:
 def needless_rows(
     empty: Bools, wanted: Bools, stamps: Stamps | None, table: Table, as_saved: bool
 ) -> Bools:
-    """Of the `wanted` rows that are `empty`, those that are no periods. The rest are faults.
+    """Of the `wanted` rows that are `empty`, those that are not periods. The others are errors.
 
-    A run `as_saved` by an earlier release has only the hour that the clocks skip.
+    They are the hour that the clocks skip, rows in the future, and rows between those with values.
+    With `as_saved`, for a run of an earlier format, only the first of these is left out.
     """
     needless, filled = np.zeros(len(empty), dtype=bool), wanted & ~empty
     if not empty.any() or not filled.any():
@@ -82,7 +84,7 @@ def _skipped_by_the_clocks(empty: Bools, begins: Floats) -> Bools:
 
 
 def _between_the_values(empty: Bools, filled: Bools, seconds: Floats, table: Table) -> Bools:
-    """As in a table of quarter hours that has a value for each half hour."""
+    """Empty rows between the full ones' steps, as in quarter hours with half-hourly values."""
     times = np.unique(seconds[filled])
     if len(times) < 4 or (step := np.diff(times).min()) > HOUR:
         return np.zeros(len(empty), dtype=bool)

@@ -1,6 +1,7 @@
 """Times as saved runs of format 2 read them, so that those open with the periods that they had.
 
-Such a run counted 1 h for each row unless its stamps were evenly spaced. Nothing here may change.
+Such a run counted 1 h for each row unless its stamps were evenly spaced. What these functions
+return must never change.
 """
 
 import re
@@ -29,15 +30,16 @@ TIME_WORD = re.compile(
 
 
 def has_later_counts(column: Column) -> bool:
-    """Whether it spells a count in a way that was not read, as 06-07 and H7 were not."""
+    """Whether it spells a count in a way that format 2 did not read, such as 06-07 or H7."""
     known = r"(?i)(?:h[eb] ?)?[+-]?[\d.,]+(?:e[+-]?\d+)?[x*]?"
     return not all(re.fullmatch(known, str(cell)) for cell in column.values)
 
 
 def from_counts(parts: dict[str, Count], period_hours: float | None) -> Stamps | None:
-    if not (own := parts.get("hour") or parts.get("interval")) or own.numbers.max() > 300:
+    main_count = parts.get("hour") or parts.get("interval")
+    if not main_count or main_count.numbers.max() > 300:
         return None
-    columns, count, name = [own.column], own.numbers, own.name
+    columns, count, name = [main_count.column], main_count.numbers, main_count.name
     most, length = count.max(), float(HOUR)
     if ("hour" not in name and re.search("period|interval", name)) or most > 25:
         usual = min((24, 48, 96, 144, 288), key=lambda periods: (periods * 25 / 24 < most, periods))
@@ -47,7 +49,8 @@ def from_counts(parts: dict[str, Count], period_hours: float | None) -> Stamps |
     by_clock = "minute" in parts and most < 24 and not ENDING.search(name)
     from_zero = count.min() == 0 or by_clock or BEGINNING.search(name)
     wall = (count - (not from_zero)) * length
-    if finer and (steps := finer.numbers).any():
+    if finer and finer.numbers.any():
+        steps = finer.numbers
         columns.append(finer.column)
         wall = wall + (60 * steps if "minute" in parts else (steps - 1) * HOUR / steps.max())
     return Stamps(columns, wall, 0 * wall, False, False)
@@ -59,7 +62,9 @@ def order_and_step(seconds: Floats, dated: bool, in_order: bool) -> tuple[Ints, 
     step, breaks = spacing(seconds, dated)
     if len(breaks) and len(seconds) > 2 and dated and not in_order:
         by_time = np.argsort(seconds, kind="stable")
-        if not len((ordered := spacing(seconds[by_time], True)).breaks):
-            order, (step, breaks) = by_time, ordered
+        ordered = spacing(seconds[by_time], True)
+        if not len(ordered.breaks):
+            order = by_time
+            step, breaks = ordered
     is_even = not len(breaks) and len(seconds) > 2 and step <= LONGEST_PERIOD
     return order, step if is_even else None

@@ -9,7 +9,7 @@ from market_sim.formats.tables.table import Table
 
 
 def coordinates(table: Table) -> Floats | None:
-    """Given for every row, or for none."""
+    """The columns `x` and `y`, which must be given for every row or for none."""
     if not (table.given("x").any() or table.given("y").any()):
         return None
     return np.column_stack([table.numbers("x"), table.numbers("y")])
@@ -33,7 +33,9 @@ def set_by_ends(
     """Give each row's value to every line or link between its `from` and `to`."""
     rows = rows_by_ends(ends) if changes.size else {}
     for row, (a, b) in enumerate(zip(changes.ids("from"), changes.ids("to"))):
-        found = rows.get((a, b), []) + rows.get((b, a), []) * either_way
+        found = rows.get((a, b), [])
+        if either_way:
+            found = found + rows.get((b, a), [])
         if not found:
             changes.fault([row], "", f'there is no {what} from "{a}" to "{b}"')
         target[found] = values[row]

@@ -1,4 +1,4 @@
-"""Tables with a row for each period and name: which columns count, and their pivot."""
+"""Tables with a row for each period and name: which columns to use, and how to pivot them."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -21,7 +21,7 @@ from market_sim.formats.tables.table import Table, heading
 def long_columns(
     others: list[Column], names: Names, options: Mapping[str, Any], label: str, has_time: bool
 ) -> tuple[Column, Column]:
-    """Of the columns besides the time, the one with the names and the one with the values."""
+    """Find the column of names and the column of values, among those that are not about time."""
 
     def chosen(option: str, candidates: list[Column]) -> Column:
         headings = {heading(column.name): column for column in others}
@@ -47,8 +47,9 @@ def long_columns(
         return len(set().union(*found)), not is_numeric(column)
 
     merits = [(merit(column), column) for column in others if not is_amount(column)]
-    best = max((own for own, _ in merits), default=(0, False))
-    tied = [column for own, column in merits if own == best and best[0] and has_time]
+    best = max((score for score, _ in merits), default=(0, False))
+    tied = [column for score, column in merits if score == best and best[0] and has_time]
+    # If several columns name the same buses row by row, any of them will do.
     early = [column._replace(codes=column.codes[:999]).cells() for column in tied]
     agree = len({tuple(frozenset(names.find(cell)) for cell in cells) for cells in early}) < 2
     by = chosen("names", tied[:1] if agree else tied)
@@ -104,13 +105,17 @@ def pivoted(
     owner: Ints,
     amounts: Floats,
 ) -> tuple[Ints, dict[int, Floats]]:
-    """The first row of each period, in order, and the amounts of each owner among the names."""
+    """The first row of each period, in order of time, and each name's series of amounts.
+
+    `owner` is each row's position among the names.
+    """
     member, members = pd.factorize(owner)
     when, moments = _factorized(moment)
     repeat = np.zeros(len(moment), dtype=np.intp)
     limits.check_table(table.label, cells=len(moments) * len(members))  # bounds the count below
     pair = when * len(members) + member
-    if (again := np.bincount(pair)[pair] > 1).any():
+    again = np.bincount(pair)[pair] > 1
+    if again.any():
         repeat[again] = pd.Series(pair[again]).groupby(pair[again], sort=False).cumcount()
         if stamps is None or stamps.dated:
             twice = np.flatnonzero(repeat).tolist()
@@ -128,7 +133,7 @@ def pivoted(
     pivot[member, period] = amounts
     lacking = np.isnan(pivot)
     absent = {
-        first[at]: listing(names.ids[own] for own in members[lacking[:, at]])
+        first[at]: listing(names.ids[index] for index in members[lacking[:, at]])
         for at in np.flatnonzero(lacking.any(axis=0))[:20]
     }
     table.fault(absent, "", lambda row: f"this time has no row for {absent[row]}")
@@ -139,7 +144,7 @@ def pivoted(
 
 
 def _factorized(values: np.ndarray) -> tuple[Ints, np.ndarray]:
-    """As pandas does it, but a run of equal values is hashed once."""
+    """As `pd.factorize`, but quicker, since a run of equal values is hashed only once."""
     starts = np.flatnonzero(np.r_[True, values[1:] != values[:-1]])
     codes, found = pd.factorize(values[starts])
     return np.repeat(codes, np.diff(starts, append=len(values))), found

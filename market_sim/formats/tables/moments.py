@@ -41,9 +41,10 @@ _YEARS = (-300 * 365 * DAY, 300 * 365 * DAY)
 
 
 class Moments(NamedTuple):
-    """In seconds, with NaN for what a cell does not give. `understood` is by cell.
+    """Each cell's date, time of day and offset from UTC, in seconds; NaN where it gives none.
 
-    `doubtful` dates could be read with day and month exchanged.
+    `understood` says for each cell whether it could be read. The dates are `doubtful` if they could
+    also be read with day and month exchanged.
     """
 
     date: Floats
@@ -131,7 +132,10 @@ def _text(cell: Any) -> str:
 
 
 def _parts(cells: Sequence[Any]) -> np.ndarray:
-    """Rows of dates, times, offsets and ends. Stamps that differ only in digits are cut alike."""
+    """Split each cell into its date, time, offset and end of range: a row of text for each.
+
+    Stamps that differ only in their digits split at the same places, so each shape is matched once.
+    """
     texts = np.array([_text(cell) for cell in cells], dtype=object)
     shapes = "\n".join(texts).translate(_ANY_DIGIT).split("\n")
     code, distinct = pd.factorize(np.array(shapes, dtype=object))
@@ -147,28 +151,33 @@ def _parts(cells: Sequence[Any]) -> np.ndarray:
 
 
 def _dates(texts: list[str], day_first: bool | None) -> tuple[Floats, bool]:
-    """Where both orders can be read, the one in which the days lie closer together."""
-    spelt = pd.Series(
+    """The dates in seconds, and whether the order of day and month is in doubt.
+
+    If both orders can be read, the one is taken in which the days lie closer together.
+    """
+    normalised = pd.Series(
         [re.sub(r"[\s/.,-]+", "-", _WEEKDAY.sub("", t)).strip("-") for t in texts], dtype=object
     )
-    spelt = spelt.where(
-        spelt.str.fullmatch(r"(?=.*\d)[0-9A-Z-]{6,}") & ~spelt.str.fullmatch(r"\d{6,7}")
+    normalised = normalised.where(
+        normalised.str.fullmatch(r"(?=.*\d)[0-9A-Z-]{6,}") & ~normalised.str.fullmatch(r"\d{6,7}")
     )
 
     def read(formats: tuple[str, ...]) -> Floats:
-        seconds = np.full(len(spelt), np.nan)
+        seconds = np.full(len(normalised), np.nan)
         for form in formats:
-            if (open_ := np.isnan(seconds) & spelt.notna().to_numpy()).any():
-                found = pd.to_datetime(spelt[open_], format=form, errors="coerce")
+            unread = np.isnan(seconds) & normalised.notna().to_numpy()
+            if unread.any():
+                found = pd.to_datetime(normalised[unread], format=form, errors="coerce")
                 whole = found.to_numpy().astype("datetime64[s]").astype(np.int64)
-                seconds[open_] = np.where((whole > _YEARS[0]) & (whole < _YEARS[1]), whole, np.nan)
+                seconds[unread] = np.where((whole > _YEARS[0]) & (whole < _YEARS[1]), whole, np.nan)
         return seconds
 
     if day_first is not None:
         return read(_ORDERS[day_first] + _DATES), False
     dotted = any(re.match(r"\d\d?\.\d", text) for text in texts)
     usual, other = (read(_ORDERS[order] + _DATES) for order in (dotted, not dotted))
-    if (missed := np.isnan(usual).sum() - np.isnan(other).sum()) or np.isnan(usual).all():
+    missed = np.isnan(usual).sum() - np.isnan(other).sum()
+    if missed or np.isnan(usual).all():
         return other if missed > 0 else usual, False
     if dotted or np.array_equal(usual, other, equal_nan=True):
         return usual, False
@@ -179,13 +188,14 @@ def _dates(texts: list[str], day_first: bool | None) -> tuple[Floats, bool]:
 
 
 def _time(text: str) -> float:
-    if not (fields := re.findall(r"\d\d" if text.isdigit() else r"\d+(?:[.,]\d+)?", text)):
+    fields = re.findall(r"\d\d" if text.isdigit() else r"\d+(?:[.,]\d+)?", text)
+    if not fields:
         return np.nan
     hour, minute, second = (float(field.replace(",", ".")) for field in [*fields, "0", "0"][:3])
     if "M" in text:
         if hour > 12:
             return np.nan
-        hour = hour % 12 + 12 * ("P" in text)
+        hour = hour % 12 + (12 if "P" in text else 0)
     seconds = round(hour * HOUR + minute * 60 + second)
     return seconds if max(minute, second) < 60 and seconds <= DAY + HOUR else np.nan
 

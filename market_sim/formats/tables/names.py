@@ -1,4 +1,4 @@
-"""What the headings and cells of a table over time may name."""
+"""The buses or generators that the headings and cells of a table over time may name."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -20,7 +20,7 @@ def is_no_value(cell: object) -> bool:
 
 
 class Names:
-    """What columns may be headed by: an id exactly, or an id or other name in any letter case."""
+    """Finds what a heading or cell names: by exact id, or by id or alias in any letter case."""
 
     def __init__(self, what: str, ids: Sequence[str], *aliases: Sequence[str]) -> None:
         self.what, self.ids = what, ids
@@ -32,7 +32,7 @@ class Names:
             self.loose.setdefault(heading(name), set()).add(index)
 
     def picking(self, picked: Mapping[int, str]) -> "Names":
-        """Only these, each under what the file calls it. Several may share a column."""
+        """Only the `picked` ones, each under what the file calls it. Several may share a column."""
         names = Names(self.what, self.ids)
         names.picked, names.exact, names.loose = picked, {}, {}
         for index, name in picked.items():
@@ -41,7 +41,9 @@ class Names:
         return names
 
     def find(self, cell: object) -> set[int]:
-        if (name := as_id(cell)) in self.exact:
+        """The positions among `ids` of all that this cell may mean."""
+        name = as_id(cell)
+        if name in self.exact:
             return self.exact[name]
         loose = heading(cell)
         bare = re.sub(r"_?[(\[]mw[)\]]$|_mw$", "", loose)

@@ -27,7 +27,7 @@ def parse(text: str, mark: str) -> float | None:
 
 
 def parse_all(cells: Sequence[Any], mark: str) -> list[Any]:
-    """Numbers in place of the text that is one."""
+    """The cells, with each text that reads as a number replaced by that number."""
     with suppress(TypeError, ValueError):
         if mark == "." and not _NOT_PLAIN.search("".join(cells)):
             return list(map(float, cells))
@@ -41,7 +41,7 @@ def two_ways(text: str) -> str:
 
 
 def decimal_mark(texts: list[str], dot_is_usual: bool) -> tuple[str, str | None]:
-    """The mark that the cells prove, and if they prove none, a cell that reads two ways.
+    """The decimal mark that the cells show. If they show none, also a cell that reads two ways.
 
     Where the dot is usual, as in a comma-separated file, 1.234 is not in doubt but 1,234 is.
     """

@@ -17,7 +17,7 @@ from market_sim.formats.tables.strays import refuse_near_miss, warn_left_out
 from market_sim.formats.tables.table import Columns, Table, as_id, at_lines, heading
 from market_sim.formats.tables.workbook import read_xlsx
 
-_TEXT = {
+_TEXT_COLUMNS = {
     "id",
     "name",
     "bus",
@@ -64,15 +64,15 @@ class Reader:
         (number, header), *rows = sheet.from_header(score).rows
         place = sheet.place(number)
         names = [heading(cell) for cell in header]
-        strays = [name for name in names if name and name not in columns.known]
+        unknown_names = [name for name in names if name and name not in columns.known]
         unused = [name for name in columns.known if name not in names]
-        for name in strays:
+        for name in unknown_names:
             refuse_near_miss(place, "column", name, unused)
         for name in columns.required:
             if name not in names:
                 raise InputError(f'{place}: the header has no column "{name}"')
-        warn_left_out(place, "column", strays, unused)
-        table = self.tabulate(sheet, given, names, rows, _TEXT, strays)
+        warn_left_out(place, "column", unknown_names, unused)
+        table = self.tabulate(sheet, given, names, rows, _TEXT_COLUMNS, unknown_names)
         for row, name in enumerate(table.cells.get("id", ())):
             table.refuse_totals(row, "id", name)
         return table
@@ -119,16 +119,19 @@ class Reader:
         literal, bulk = self.files.literal, None
         suffix = PurePath(options["file"]).suffix.lower()
         data, label = self.file(key, options["file"])
-        is_text = suffix == ".xls" and b"\t" in data[:200] and b"\0" not in data[:200]  # as RTE's
+        is_text = (
+            suffix == ".xls" and b"\t" in data[:200] and b"\0" not in data[:200]
+        )  # as RTE's are
         if not is_text and suffix in (".xls", ".ods", ".numbers", ".tntp", ".m"):
             raise self.error(key, f"{label}: this table must be CSV or xlsx, not {suffix}")
         if suffix in (".xlsx", ".xlsm") or data.startswith(b"PK\x03\x04"):
             sheet = read_xlsx(data, label, options.get("sheet"), key, literal)
         else:
             file = Delimited(data, label, options.get("encoding"), score)
-            sheet, bulk = (
-                file.edges_and_bulk(options.get("decimal")) if in_bulk else (file.sheet(), None)
-            )
+            if in_bulk:
+                sheet, bulk = file.edges_and_bulk(options.get("decimal"))
+            else:
+                sheet = file.sheet()
         return replace(sheet, literal=literal), bulk
 
     def tabulate(
@@ -168,11 +171,11 @@ class Reader:
                 example = ", ".join(f"{name} = ..." for name in columns.required)
                 raise InputError(f"{place(index, '')}: should be a row, {{ {example} }}")
         first_row = {name: index for index, row in reversed([*enumerate(rows)]) for name in row}
-        strays = [name for name in first_row if name not in columns.known]
-        for name in strays:  # one row may misspell a key that the others have
+        unknown_names = [name for name in first_row if name not in columns.known]
+        for name in unknown_names:  # one row may misspell a key that the others have
             refuse_near_miss(place(first_row[name], ""), "key", name, columns.known)
         unused = [name for name in columns.known if name not in first_row]
-        warn_left_out(self.place(key), "key", strays, unused)
+        warn_left_out(self.place(key), "key", unknown_names, unused)
         kept = [name for name in first_row if name in columns.known]
         cells = {name: [row.get(name) for row in rows] for name in kept}
         return Table(cells, len(rows), self.place(key), place)
@@ -214,7 +217,7 @@ def _split(cell: Any, ids: bool) -> Any:
 
 
 def _read_numbers(table: Table, names: list[str], sheet: Sheet, mark: str | None) -> None:
-    """Replace text by numbers where it is one; what is left is refused when it is used."""
+    """Replace each text that reads as a number. Any other text is refused when it is used."""
     columns: Mapping[str, list[Any]] = table.cells
 
     def texts() -> Iterable[tuple[int, str, str]]:

@@ -9,7 +9,7 @@ from market_sim.errors import InputError, listing, warn
 from market_sim.formats import limits
 
 Row = tuple[int, list[Any]]  # the line or row number, and the cells; None where blank
-Score = Callable[[list[Any]], int]
+Score = Callable[[list[Any]], int]  # how much a row looks like the header
 
 TITLE_ROWS = 30
 INVISIBLE = " \t\n\xa0\u200b\ufeff"
@@ -29,7 +29,7 @@ _NO_UNIT = {"", "-", "\u2013", "unit", "units", "text", "id", "name"}
 
 @dataclass(frozen=True)
 class Sheet:
-    """A `literal` one keeps every row below its header, as format 1 of saved runs read it."""
+    """A `literal` sheet keeps every row below its header, as saved runs of format 1 did."""
 
     rows: list[Row]
     label: str
@@ -47,11 +47,13 @@ class Sheet:
 
     def check_widths(self, rows: list[Row], width: int) -> None:
         for number, cells in rows:
-            if len(cells) > width and len(own := trimmed(cells)) > width:
-                cause = f"has {len(own)} cells under a header of {width}"
-                hint = "; a decimal comma needs quotes, or semicolons between cells"
-                raise InputError(f"{self.place(number)}: {cause}{hint * (self.delimiter == ',')}")
-        if self.delimiter and (short := [str(at) for at, cells in rows if len(cells) < width]):
+            if len(cells) > width and len(trimmed(cells)) > width:
+                cause = f"has {len(trimmed(cells))} cells under a header of {width}"
+                if self.delimiter == ",":
+                    cause += "; a decimal comma needs quotes, or semicolons between cells"
+                raise InputError(f"{self.place(number)}: {cause}")
+        short = [str(number) for number, cells in rows if len(cells) < width]
+        if self.delimiter and short:
             cause = "fewer cells than the header, so the rest are taken as blank"
             warn(f"{self.label}, line {listing(short)}: {cause}; is the file cut off?")
 
@@ -63,7 +65,7 @@ class Sheet:
         (number, header), *rows = self.rows[early.index(max(early)) :]
         header = trimmed(header)
         if not self.literal:
-            rows = [row for row in rows if not self._is_aside(row, len(header))]
+            rows = [row for row in rows if not self._is_comment_or_rule(row, len(header))]
             if header[:1] in (["H"], ["I"]):
                 rows = _data_records(rows)
             if rows and self._holds_units(rows[0], header):
@@ -72,7 +74,7 @@ class Sheet:
                 rows.pop()
         return replace(self, rows=[(number, header), *rows])
 
-    def _is_aside(self, row: Row, width: int) -> bool:
+    def _is_comment_or_rule(self, row: Row, width: int) -> bool:
         number, cells = row
         first = cells[0] if cells[0] is not None else next(filter(None, cells), None)
         if not isinstance(first, str) or first[0] not in "#`~:-":
@@ -104,15 +106,16 @@ class Sheet:
 
     def _is_footnote(self, rows: list[Row], width: int) -> bool:
         number, cells = rows[-1]
-        if not isinstance(text := cells[0], str) or len(rows) == 1:
+        text = cells[0]
+        if not isinstance(text, str) or len(rows) == 1:
             return False
         alone, words = len(trimmed(cells)) == 1, len(text.split())
         if _NOTE.match(text) and (alone or words > 1):
             return True
         apart = number > rows[-2][0] + 1 or (len(cells) < width and self.delimiter is not None)
-        unlike = width > 1 and all(len(trimmed(row)) > 1 for _, row in rows[:1])
+        unlike_first_row = width > 1 and len(trimmed(rows[0][1])) > 1
         prose = words > 3 or ": " in text or (words > 1 and text.split()[1].islower())
-        if not (alone and words > 1 and unlike and (prose or apart)):
+        if not (alone and words > 1 and unlike_first_row and (prose or apart)):
             return False
         if re.match(r"\d+[-/.]\d", text):  # a time stamp whose row was cut off
             return False
@@ -131,6 +134,7 @@ def is_comment(cell: object) -> bool:
 
 
 def trimmed(cells: list[Any]) -> list[Any]:
+    """Without the blank cells at the end."""
     width = len(cells)
     while width and cells[width - 1] is None:
         width -= 1
@@ -144,5 +148,7 @@ def filled(rows: Iterable[Row], label: str) -> Iterator[Row]:
         count += len(raw)
         limits.check_table(label, number, count)
         cells = [cell.strip(INVISIBLE) or None if isinstance(cell, str) else cell for cell in raw]
-        if (own := trimmed(cells)) and not (len(own) == 1 and str(own[0]).startswith("# ")):
+        content = trimmed(cells)
+        is_comment_line = len(content) == 1 and str(content[0]).startswith("# ")
+        if content and not is_comment_line:
             yield number, cells

@@ -14,15 +14,15 @@ _MOST_COMPARED = 5000
 
 def near_miss(name: str, known: Iterable[str]) -> str | None:
     """The known name that this one may stand for: misspelt, cut short, or with a word added."""
-    own = heading(name)[:80]
+    spelling = heading(name)[:80]
     candidates = {heading(candidate): candidate for candidate in list(known)[:_MOST_COMPARED]}
-    if alike := get_close_matches(own, candidates, n=1, cutoff=_ALIKE):
+    if alike := get_close_matches(spelling, candidates, n=1, cutoff=_ALIKE):
         return candidates[alike[0]]
-    words = "_" + re.sub(r"\W+", "_", own) + "_"
+    words = "_" + re.sub(r"\W+", "_", spelling) + "_"
     for plain, candidate in candidates.items():
-        shorter, longer = sorted((own, plain), key=len)
+        shorter, longer = sorted((spelling, plain), key=len)
         is_stem = len(shorter) >= _SHORTEST_STEM and longer.startswith(shorter)
-        if is_stem or f"_{plain}_" in words or sorted(own) == sorted(plain):
+        if is_stem or f"_{plain}_" in words or sorted(spelling) == sorted(plain):
             return candidate
     return None
 

@@ -1,4 +1,4 @@
-"""A table whose every complaint names the file, the row and the column."""
+"""A table whose every error names the file, the row and the column."""
 
 import math
 import re
@@ -50,19 +50,24 @@ def as_id(value: object) -> str | None:
 
 def distinct(names: Iterable[str]) -> tuple[str, ...]:
     """Number the repeats among `names`, such as parallel lines."""
-    if len(set(names := tuple(names))) == len(names):
+    names = tuple(names)
+    if len(set(names)) == len(names):
         return names
     seen: dict[str, int] = {}
     labels = []
     for name in names:
-        seen[name] = times = seen.get(name, 0) + 1
+        times = seen.get(name, 0) + 1
+        seen[name] = times
         labels.append(name if times == 1 else f"{name} #{times}")
     return tuple(labels)
 
 
 @dataclass
 class _Faults:
-    """By row and column. While `held` they are gathered, and stand-ins are read in their place."""
+    """The errors found so far, by row and column.
+
+    While `held`, they are collected and not raised, and a bad cell is read as a harmless value.
+    """
 
     found: dict[tuple[int, str], str] = field(default_factory=dict)
     held: bool = False
@@ -100,7 +105,7 @@ class Table:
         self._raise()
 
     def fault(self, rows: Iterable[int], column: str, cause: str | Callable[[int], str]) -> None:
-        """Complain of these rows: at once, or at the end of `faults_together`."""
+        """Raise an error for these rows: at once, or at the end of `faults_together`."""
         found = self._faults.found
         for row in islice(map(int, rows), _MOST_FAULTS + 1):
             if (row, column) not in found:
@@ -109,7 +114,7 @@ class Table:
             self._raise()
 
     def forbid(self, wrong: Bools, column: str, cause: str) -> None:
-        """A rule between cells, which says nothing of a row that has a bad one."""
+        """Refuse the `wrong` rows, which break a rule between cells. Skip those with a bad cell."""
         faulty = {row for row, _ in self._faults.found}
         self.fault(
             (row for row in np.flatnonzero(wrong).tolist() if row not in faulty), column, cause
@@ -119,8 +124,9 @@ class Table:
         found = sorted(self._faults.found.items(), key=lambda fault: fault[0][0])
         self._faults.found = dict(found)
         lines = [f"{self.place(*where)}: {cause}" for where, cause in found[:_MOST_FAULTS]]
-        more = ["There are more."] * (len(found) > _MOST_FAULTS)
-        raise InputError("\n".join([*lines, *more])) from None
+        if len(found) > _MOST_FAULTS:
+            lines.append("There are more.")
+        raise InputError("\n".join(lines)) from None
 
     def refuse_totals(self, row: int, column: str, name: object) -> None:
         if str(name).lower().rstrip(":") in TOTALS:
@@ -152,7 +158,8 @@ class Table:
         return ids
 
     def one_id(self, row: int, column: str, cell: object) -> str:
-        if (name := as_id(cell)) is None:
+        name = as_id(cell)
+        if name is None:
             cause = f"should be text or a whole number, not {_shown(cell)}"
             self.fault([row], column, "is missing" if cell is None else cause)
         return name or _no_id(row)
@@ -222,7 +229,8 @@ class Table:
         with self.faults_together():
             for row, cell in enumerate(lists or self.lists(column)):
                 if cell is None:
-                    self.fault([row] * (default is None), column, "is missing")
+                    if default is None:
+                        self.fault([row], column, "is missing")
                 elif len(cell) != width:
                     self.fault([row], column, f"has {len(cell)} numbers; it needs {width}, {each}")
                 else:
@@ -259,6 +267,7 @@ def at_lines(
 
 
 def _no_id(row: int) -> str:
+    """Stands in for a bad id while errors are collected. No real id can equal it."""
     return f"\0{row}"
 
 

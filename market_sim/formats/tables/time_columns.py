@@ -1,4 +1,4 @@
-"""Finds the columns that tell the time, by their content, and makes one stamp a row of them."""
+"""Finds the columns that tell the time, by their content, and makes a stamp for each row."""
 
 import re
 from dataclasses import replace
@@ -49,7 +49,7 @@ def find_stamps(
     as_format_2: bool,
 ) -> tuple[Stamps | None, list[Column]]:
     """The best stamps that `columns` give, and all the columns that are about time."""
-    timely, read, parts = _sort_columns(columns, table, day_first, as_format_2)
+    about_time, read, parts = _classify_columns(columns, table, day_first, as_format_2)
     days = [each for each in read if each.dated and not (each.wall % DAY).any()]
     days += _from_calendar(parts, table)
     clocks = [each for each in read if not each.dated]
@@ -57,29 +57,32 @@ def find_stamps(
         if days and not clocks:
             clocks = list(filter(None, [format_2.from_counts(parts, period_hours)]))
         joined = [_joined(day, clock) for day in days for clock in clocks]
-        return _best([*joined, *read, *days]), timely
+        return _best([*joined, *read, *days]), about_time
 
     if days and len(clocks) == 1 and _counts_hours(clocks[0]):
         parts["hour"] = Count(clocks[0].columns[0], clocks.pop().wall / HOUR)
-    in_utc = [each for each in read if each.dated and _is_universal(each) and each not in days]
-    universal = in_utc[0].wall if in_utc else None
+    in_utc = [each for each in read if each.dated and _is_utc(each) and each not in days]
+    utc = in_utc[0].wall if in_utc else None
     joined = [_joined(day, clock) for day in days for clock in clocks]
-    for day in days if not clocks or parts.keys() & {"minute", "interval"} else ():
-        if counted := from_counts(parts, day.wall, period_hours, universal):
-            joined.append(_joined(day, counted))
+    if not clocks or parts.keys() & {"minute", "interval"}:
+        for day in days:
+            counted = from_counts(parts, day.wall, period_hours, utc)
+            if counted:
+                joined.append(_joined(day, counted))
     if not read and not days:
         joined += filter(None, [from_counts(parts, None, period_hours, None)])
     best = _best([*joined, *read, *days])
-    if best and universal is not None and _differs_by_zone(best, universal):
-        best = replace(best, offset=best.wall - universal)
-    return best, timely
+    if best and utc is not None and _differs_by_zone(best, utc):
+        best = replace(best, offset=best.wall - utc)
+    return best, about_time
 
 
 def as_counts(column: Column) -> Floats | None:
     """For each value its number, if all have one: 7, HE07, 02X, or 06-07 for the seventh hour."""
 
     def number(cell: Any) -> float:
-        hours = _RANGE_OF_HOURS.fullmatch(text := str(cell))
+        text = str(cell)
+        hours = _RANGE_OF_HOURS.fullmatch(text)
         if hours and (int(hours[1]) + 1 - int(hours[2])) % 24 == 0:
             return int(hours[1]) + 1
         return float(_AROUND_A_COUNT.sub("", text).replace(",", "."))
@@ -91,14 +94,15 @@ def as_counts(column: Column) -> Floats | None:
     return numbers.astype(float) if np.isfinite(numbers).all() else None
 
 
-def _sort_columns(
+def _classify_columns(
     columns: list[Column], table: Table, day_first: bool | None, as_format_2: bool
 ) -> tuple[list[Column], list[Stamps], dict[str, Count]]:
-    """All that are about time; those that hold dates or times; and those that count a part."""
+    """Return the columns that are about time, the stamps of those that hold dates or times, and
+    the counts by the part of the time that each gives, such as "month"."""
     time_word, patterns = (
         (format_2.TIME_WORD, format_2.PARTS) if as_format_2 else (TIME_WORD, _PARTS)
     )
-    timely, read, parts = [], [], dict[str, Count]()
+    about_time, read, parts = [], [], dict[str, Count]()
     for column in columns:
         name = heading(column.name)
         named = bool(time_word.search(name))
@@ -118,14 +122,14 @@ def _sort_columns(
             fitting = [part for part, pattern in patterns.items() if re.fullmatch(pattern, name)]
             if fitting and numbers.max() < 1e4:
                 parts.setdefault(fitting[0], Count(column, numbers[column.codes]))
-        elif numbers is None and any(re.fullmatch(own, name) for own in patterns.values()):
-            _warn_of_spoilt_count(column, table)
+        elif numbers is None and any(re.fullmatch(pattern, name) for pattern in patterns.values()):
+            _warn_of_unreadable_count(column, table)
         if named:
-            timely.append(column)
-    return timely, read, parts
+            about_time.append(column)
+    return about_time, read, parts
 
 
-def _warn_of_spoilt_count(column: Column, table: Table) -> None:
+def _warn_of_unreadable_count(column: Column, table: Table) -> None:
     """Name the cell that keeps a column of counts from being read."""
     early = column.values[: 6 * _SAMPLE]
     odd = [n for n, cell in enumerate(early) if as_counts(column._replace(values=[cell])) is None]
@@ -136,14 +140,14 @@ def _warn_of_spoilt_count(column: Column, table: Table) -> None:
 
 
 def _best(candidates: list[Stamps]) -> Stamps | None:
-    """The finest wins, then local time, then a period's start."""
+    """Prefer the finest stamps, then dated ones, then local time, then a period's start."""
     if len(candidates) < 2:
         return next(iter(candidates), None)
     counts = [len(pd.unique(each.wall)) for each in candidates]
 
     def merit(each: Stamps, count: int) -> tuple[bool, ...]:
         is_fine = count > 0.9 * max(counts) - (count > 1)
-        return is_fine, each.dated, not _is_universal(each), not each.ending
+        return is_fine, each.dated, not _is_utc(each), not each.ending
 
     merits = list(map(merit, candidates, counts))
     return candidates[merits.index(max(merits))]
@@ -155,13 +159,13 @@ def _counts_hours(clock: Stamps) -> bool:
     return bool(are_ends) and "hour" in heading(clock.columns[0].name)
 
 
-def _is_universal(stamps: Stamps) -> bool:
+def _is_utc(stamps: Stamps) -> bool:
     return any(re.search("utc|gmt", heading(column.name)) for column in stamps.columns)
 
 
-def _differs_by_zone(local: Stamps, universal: Floats) -> bool:
+def _differs_by_zone(local: Stamps, utc: Floats) -> bool:
     """Whether the two tell the same times, so that UTC shows where the local clock changes."""
-    apart = local.wall - universal
+    apart = local.wall - utc
     return local.dated and np.ptp(apart) == HOUR and len(pd.unique(apart)) == 2
 
 
@@ -197,7 +201,8 @@ def _from_text(column: Column, table: Table, day_first: bool | None) -> Moments 
         return None
     moments = read_moments(column.values, day_first)
     dated = ~np.isnan(moments.date)
-    if (odd := ~moments.understood | (dated != dated[moments.understood].any())).any():
+    odd = ~moments.understood | (dated != dated[moments.understood].any())
+    if odd.any():
         row = int(np.argmax(odd[column.codes]))
         cell = column.values[column.codes[row]]
         cause = f'"{str(cell or "")[:60]}" is no time stamp, so the column only labels the rows'
@@ -214,7 +219,7 @@ def _stamps(column: Column, moments: Moments, as_format_2: bool) -> Stamps:
     ending = ENDING.search(name) or is_australian or (time.max() >= DAY and time.min() > 0)
     ending = bool(ending) and not (moments.is_range or BEGINNING.search(name))
     length = None
-    # More rows than a few tell the length by their spacing.
+    # A range states the period's length. In a longer table the spacing of the rows shows it.
     if len(column.values) <= FEW_HOURS and (moments.is_range or len(column.values) == 1):
         first, *others = set(map(range_length, column.values))
         length = first if first and first <= LONGEST_PERIOD and not others else None
@@ -225,8 +230,8 @@ def _from_calendar(parts: dict[str, Count], table: Table) -> list[Stamps]:
     if not parts.keys() >= {"month", "day"}:
         return []
     fields = {part: parts[part] for part in ("year", "month", "day") if part in parts}
-    frame = pd.DataFrame({"year": 2000} | {part: own.numbers for part, own in fields.items()})
+    frame = pd.DataFrame({"year": 2000} | {part: count.numbers for part, count in fields.items()})
     days = pd.to_datetime(frame, errors="coerce")
     table.forbid(days.isna().to_numpy(), fields["day"].column.name, "there is no such day")
     wall = days.to_numpy().astype("datetime64[s]").astype(float)
-    return [Stamps([own.column for own in fields.values()], wall, 0 * wall, False, True)]
+    return [Stamps([count.column for count in fields.values()], wall, 0 * wall, False, True)]

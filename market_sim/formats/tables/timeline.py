@@ -28,7 +28,7 @@ class Timeline:
     basis: str  # where that length comes from, in words
     begins: Floats | None = None
     dated: bool = False
-    labelled: bool = True  # or the labels only number the rows
+    labelled: bool = True  # False if the table has no labels, and these only number the rows
 
 
 def timeline(
@@ -40,7 +40,10 @@ def timeline(
     in_order: bool,
     as_format_2: bool,
 ) -> tuple[Timeline, Ints]:
-    """The timeline of these rows, and which of them are its periods, in order."""
+    """The timeline of these rows, and which of them are its periods, in order of time.
+
+    `stated_hours` is `grid.period_hours`, if given. With `in_order` the rows are never sorted.
+    """
     hours, basis = (stated_hours, BY_KEY) if stated_hours else (1.0, BY_DEFAULT)
     if stamps is None:
         return Timeline(labels, hours, basis), np.arange(len(labels))
@@ -86,11 +89,13 @@ class _StampedRows:
     def periods(
         self, stated_hours: float | None, in_order: bool
     ) -> tuple[Ints, Floats, float | None]:
-        """The rows that are periods, what puts each on its step, and the length that they give."""
+        """The rows that are periods, the shift of each onto the step, and the step if known."""
         order, found = self._in_order_of_time(in_order)
         step = self.stamps.length or self._trusted_step(found)
         if not (step or stated_hours or self._are_chosen_hours()):
-            raise InputError(f"{self.places.label}: {self._doubt(order, found)}; {SETTLE_LENGTH}")
+            raise InputError(
+                f"{self.places.label}: {self._why_length_is_unknown(order, found)}; {SETTLE_LENGTH}"
+            )
 
         length = stated_hours * HOUR if stated_hours else step or HOUR
         counts = f"each row counts as {duration(length)}"
@@ -108,7 +113,7 @@ class _StampedRows:
         return order, shift, step
 
     def _in_order_of_time(self, in_order: bool) -> tuple[Ints, Cadence | None]:
-        """Rows stay as they are, like typical days in any order, unless sorting mends them."""
+        """Rows keep their order, as typical days may have any, unless sorting gives them a step."""
         seconds, dated = self.seconds, self.stamps.dated
         order = np.arange(len(seconds))
         found = cadence(seconds, dated)
@@ -119,12 +124,14 @@ class _StampedRows:
             return order, found
         # Turning a table round keeps the hour that the clocks repeat in one piece.
         for other in (order[::-1], np.argsort(seconds, kind="stable")):
-            mended = cadence(seconds[other], dated)
-            if mended and (not len(mended.breaks) or not (found or self._are_chosen_hours())):
+            when_sorted = cadence(seconds[other], dated)
+            if when_sorted and (
+                not len(when_sorted.breaks) or not (found or self._are_chosen_hours())
+            ):
                 warn(
                     f"{self.places.label}: the rows are not in order of time, and have been sorted"
                 )
-                return other, mended
+                return other, when_sorted
         return order, found
 
     def _trusted_step(self, found: Cadence | None) -> float | None:
@@ -143,7 +150,7 @@ class _StampedRows:
             return not (np.diff(seconds) % HOUR).any() or are_chosen_hours(seconds)
         return are_chosen_hours(seconds)
 
-    def _doubt(self, order: Ints, found: Cadence | None) -> str:
+    def _why_length_is_unknown(self, order: Ints, found: Cadence | None) -> str:
         if found:
             return f"rows that are {duration(found.step)} apart could be periods or chosen hours"
         return self._uneven(order, spacing(self.seconds[order], self.stamps.dated).breaks, 3)

@@ -1,4 +1,7 @@
-"""Columns that are about time but gave no stamps: they may label hours, and nothing else."""
+"""Columns that are about time but gave no stamps.
+
+Without stamps each row counts as an hour. That is refused if such a column suggests otherwise.
+"""
 
 import re
 
@@ -25,7 +28,8 @@ _SAMPLE = 50
 
 def refuse_unread_times(columns: list[Column], rows: Ints, table: Table) -> None:
     """For a table without stamps, whose `rows` would otherwise count 1 h each."""
-    if len(rows) > 1 and (column := _in_doubt(columns, rows)):
+    column = _in_doubt(columns, rows) if len(rows) > 1 else None
+    if column:
         first, second = (column.values[code] or 0 for code in column.codes[rows[:2]])
         seen = f'the column "{column.name}" ({first!s:.40}, {second!s:.40}, ...)'
         cause = f"{seen} seems to tell the time, but not how long a period is"
@@ -33,36 +37,45 @@ def refuse_unread_times(columns: list[Column], rows: Ints, table: Table) -> None
 
 
 def _in_doubt(columns: list[Column], rows: Ints) -> Column | None:
+    """A column that suggests that the rows are not hours, if there is one."""
     hours, days = [], []
     for column in columns:
         name = heading(column.name)
-        own = column.rows(rows)
-        if not TIME_WORD.search(name) and not _holds(own, _CLOCK) and not _holds(own, _DATE):
+        cells = column.rows(rows)
+        if (
+            not TIME_WORD.search(name)
+            and not _mostly_matches(cells, _CLOCK)
+            and not _mostly_matches(cells, _DATE)
+        ):
             continue
-        if (counts := as_counts(own)) is not None:
-            numbers = counts[own.codes]
+        counts = as_counts(cells)
+        if counts is not None:
+            numbers = counts[cells.codes]
             if _COARSER.search(name) and "hour" not in name:
-                days += [column] * bool(np.ptp(numbers) and len(rows) > 3)
+                if np.ptp(numbers) and len(rows) > 3:
+                    days.append(column)
             elif not np.ptp(numbers) and "hour" not in name:
                 continue  # it may state the length, or anything else that all rows share
             elif _FINER.search(name) or not _count_hours(name, numbers):
                 return column
             else:
                 hours.append(column)
-        elif _holds(own, _CLOCK):
-            if not _label_hours(own):
+        elif _mostly_matches(cells, _CLOCK):
+            if not _label_hours(cells):
                 return column
             hours.append(column)
-        elif _holds(own, _DATE) and len(rows) > 2:
+        elif _mostly_matches(cells, _DATE) and len(rows) > 2:
             days.append(column)
-        elif _holds(own, _AMOUNT_OF_TIME) or _holds(own, re.compile(r"^[\d.,]+$")):
+        elif _mostly_matches(cells, _AMOUNT_OF_TIME) or _mostly_matches(
+            cells, re.compile(r"^[\d.,]+$")
+        ):
             return column
     if not hours and columns and _rises_evenly(columns[0].rows(rows)):
         return columns[0]
     return days[0] if days and not hours else None
 
 
-def _holds(column: Column, pattern: re.Pattern[str]) -> bool:
+def _mostly_matches(column: Column, pattern: re.Pattern[str]) -> bool:
     early = [str(cell)[:80] for cell in column.values[:_SAMPLE] if cell is not None]
     return 2 * sum(bool(pattern.search(text)) for text in early) > len(early)
 
@@ -90,13 +103,16 @@ def _label_hours(column: Column) -> bool:
         return False
     if 2 * (steps == 60).sum() > len(steps):
         return True
-    keeps_a_step = len(steps) >= 3 and not np.ptp(steps) and (steps[0] or _holds(column, _DATE))
+    keeps_a_step = (
+        len(steps) >= 3 and not np.ptp(steps) and (steps[0] or _mostly_matches(column, _DATE))
+    )
     return len(minutes) <= FEW_HOURS and not keeps_a_step
 
 
 def _rises_evenly(column: Column) -> bool:
-    """As 0, 15, 30, 45 does, under a heading in any language."""
-    if (counts := as_counts(column)) is None or len(column.codes) < 4:
+    """Whether it rises by a step other than 1, like the minutes 0, 15, 30, 45 under any heading."""
+    counts = as_counts(column)
+    if counts is None or len(column.codes) < 4:
         return False
     steps = np.diff(counts[column.codes])
     return bool(steps[0] > 0 and steps[0] != 1 and np.allclose(steps, steps[0], rtol=0.01))

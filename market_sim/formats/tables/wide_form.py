@@ -31,17 +31,19 @@ def owners(columns: list[Column], names: Names, label: str) -> dict[int, Column]
 
 
 def refuse_absent_picks(
-    names: Names, found: Mapping[int, object], there: list[str], label: str
+    names: Names, found: Mapping[int, object], available: list[str], label: str
 ) -> None:
-    """`there` are the headings, or the names in a long table, that could have been picked."""
+    """`available` are the headings, or the names in a long table, that could have been picked."""
     for index, name in names.picked.items():
         if index not in found:
             place = f"{label}: columns.{names.ids[index]}"
-            raise InputError(f"{place}: {unknown('column', name, filter(None, there))}")
+            raise InputError(f"{place}: {unknown('column', name, filter(None, available))}")
 
 
-def account_for(others: list[Column], values: dict[int, Floats], names: Names, label: str) -> None:
-    """A column that is no one's is left out, unless it may be a misspelling of someone's."""
+def leave_out_others(
+    others: list[Column], values: dict[int, Floats], names: Names, label: str
+) -> None:
+    """Leave out the columns that match no name; but refuse one that may be a misspelt name."""
     lacking = [name for index, name in names.spellings if index not in values]
     strays = []
     for column in others:
@@ -65,7 +67,8 @@ def _is_stray(column: Column, known: list[Floats], label: str) -> bool:
             warn(f'{label}: the column "{column.name}" holds no numbers, and is left out')
         return False
     called_total = any(word in TOTALS for word in name.split("_"))
-    rounding = 0.5 * len(known) * (not (amounts % 1).any()) * called_total
+    is_rounded_total = called_total and not (amounts % 1).any()
+    rounding = 0.5 * len(known) if is_rounded_total else 0.0
     adds_up = np.allclose(amounts[column.codes], sum(known), rtol=1e-3, atol=rounding)
     if called_total and not adds_up:
         warn(f'{label}: "{column.name}" is left out as a total, though the others differ from it')

@@ -17,7 +17,7 @@ _OVERLAP = 64
 
 
 def read_xlsx(data: bytes, label: str, sheet: str | None, table: str, literal: bool) -> Sheet:
-    """Without `sheet`, the only visible one in use, or the one that is named after the table."""
+    """Without `sheet`, read the one named after the table, or else the only visible one in use."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             limits.check_unpacked(label, sum(member.file_size for member in archive.infolist()))
@@ -33,7 +33,10 @@ def read_xlsx(data: bytes, label: str, sheet: str | None, table: str, literal: b
 
 
 def _survey(archive: zipfile.ZipFile, part: str, label: str) -> set[bytes]:
-    """Hold a part to the limits, and find its merged ranges, which openpyxl does not stream."""
+    """Check one XML part against the limits, and find its merged ranges.
+
+    openpyxl does not report those when it reads a sheet row by row.
+    """
     rows, cells, merged, tail = 0, 0, set[bytes](), b""
     with archive.open(part) as stream:
         while chunk := stream.read(limits.CHUNK):
@@ -41,7 +44,8 @@ def _survey(archive: zipfile.ZipFile, part: str, label: str) -> set[bytes]:
             cells += chunk.count(b"<c")
             last = _LAST_ROW.match(chunk, max(chunk.rfind(b"<row "), 0))
             limits.check_table(label, max(rows, int(last[1]) if last else 0), cells)
-            if b"mergeCell" in (joined := tail + chunk):
+            joined = tail + chunk
+            if b"mergeCell" in joined:
                 found = _MERGED.finditer(joined)
                 merged.update(each[1] for each in found if each.end() < len(joined))
             tail = chunk[-_OVERLAP:]
@@ -84,22 +88,23 @@ def _read(
             yield number, [cell.value for cell in row]
 
     rows = dict(filled(computed(), label))
-    _spread(rows, (merged or {}).get(values[sheet]._worksheet_path, ()), label)
+    _fill_merged_cells(rows, (merged or {}).get(values[sheet]._worksheet_path, ()), label)
     return Sheet(list(rows.items()), label, "row", None)
 
 
-def _spread(rows: dict[int, list[Any]], ranges: Iterable[bytes], label: str) -> None:
+def _fill_merged_cells(rows: dict[int, list[Any]], ranges: Iterable[bytes], label: str) -> None:
     """Give a merged range's value to all of its cells; but a title or note stays one cell."""
     from openpyxl.utils import range_boundaries
 
-    width, last, work = max(map(len, rows.values()), default=0), max(rows, default=0), 0
+    width, last, cells_filled = max(map(len, rows.values()), default=0), max(rows, default=0), 0
     for merged in sorted(ranges):
         left, top, right, bottom = range_boundaries(merged.decode())
         value = (rows.get(top, [])[left - 1 : left] or [None])[0]
         if value is None or (right > left == 1 and len(trimmed(rows[top])) == 1):
             continue
         right, bottom = min(right, width), min(bottom, last)
-        limits.check_table(label, cells=(work := work + (bottom - top + 1) * right))
+        cells_filled += (bottom - top + 1) * right
+        limits.check_table(label, cells=cells_filled)
         for number in filter(rows.__contains__, range(top, bottom + 1)):
             rows[number] += [None] * (right - len(rows[number]))
             rows[number][left - 1 : right] = [value] * (right - left + 1)
