@@ -8,7 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from mutants import (
+
+import market_sim as ms
+from loads.mutants import (
     Mutant,
     block_faults,
     program_mutants,
@@ -18,8 +20,6 @@ from mutants import (
     wrong_reports,
     wrong_result,
 )
-
-import market_sim as ms
 from market_sim.loads import convex, windows
 from market_sim.loads.datacenter import building as datacenter_building
 from market_sim.loads.datacenter import system as datacenter
