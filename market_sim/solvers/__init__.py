@@ -1,14 +1,20 @@
-"""One door to HiGHS, PIQP and Clarabel, with one sign for their duals. Internal."""
+"""Solves linear and quadratic programs, knowing nothing of markets; see docs/solvers.md.
 
+The rest of the package imports only the names below, and never a solver library.
+"""
+
+from market_sim.solvers.accuracy import ROUGH
 from market_sim.solvers.choice import error_allowed_once, rough_dispatch_pays
 from market_sim.solvers.elimination import Elimination
+from market_sim.solvers.existence import find_ray
+from market_sim.solvers.forms import reduced_solver
 from market_sim.solvers.optimal_set import OptimalSet
 from market_sim.solvers.program import Infeasible, Program, Solution, Unbounded, sparse, triplets
 from market_sim.solvers.record import SolverLog, SolverRecord, record_solves
-from market_sim.solvers.reduced import ROUGH, ReducedSolver, reduced_solver
+from market_sim.solvers.reduced import ReducedSolver
 from market_sim.solvers.sensitivity import RightSlopes, right_slopes
 from market_sim.solvers.simplex import Simplex
-from market_sim.solvers.solver import Solver, find_ray, solve
+from market_sim.solvers.solver import Solver, solve
 
 __all__ = [
     "ROUGH",

@@ -1,8 +1,9 @@
-"""From a nearby point to the exact solution, by finding which bounds bind.
+"""Sharpening: from a point near the solution to the solution itself, by finding which bounds bind.
 
-It serves twice. It sharpens an interior-point answer to rounding error, which prices on a step
-of the supply curve need. And from one round to the next, when nearly the same limits bind, it
-gives the new answer for the price of a few back-substitutions.
+Once the binding bounds, the active set, are known, the solution is one linear solve away. That
+serves twice. It takes an interior-point answer down to rounding error, which a price on a step of
+the supply curve needs. And from one round to the next, when nearly the same bounds bind, it gives
+the new answer for the price of a few back-substitutions.
 """
 
 from typing import NamedTuple
@@ -11,144 +12,178 @@ import numpy as np
 
 from market_sim._reductions import largest
 from market_sim._types import Floats
-from market_sim.solvers.conditions import Conditions
+from market_sim.solvers.accuracy import EXACT, SHARP
+from market_sim.solvers.conditions import OptimalityConditions
 
-EXACT = 1e-13
-SHARP = 1e-10  # what is left where costs differ by less than the regularisation
-_REFINEMENTS = 5
-_GUESSES = 4
-_DAMPINGS, _DAMPED_GUESSES = (1e-4, 1e-7), 10
-_TIE_BREAK = 1e-12
-_GOLDEN = (5**0.5 - 1) / 2
+WARM_PIVOTS = 60  # from the last answer; beyond this many, a new start is the cheaper
+COLD_PIVOTS = 1000  # from a solver's new answer
+_NEWTON_GUESSES = 4  # at the active set, before the slower parametric method takes over
+_REFINEMENTS = 5  # repeated solves that remove the bias of the regularisation
+_DAMPINGS = (1e-4, 1e-7)
+_DAMPED_GUESSES = 10
+_ROUNDING = EXACT / 10
+_GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
-class Vertex(NamedTuple):
+class ActiveSet(NamedTuple):
     """A point, and for each entry the bound that holds it: -1 the lower, 1 the upper, 0 none."""
 
     point: Floats
     side: Floats
 
 
-def leaning(conditions: Conditions, point: Floats) -> Vertex:
-    """The bounds that an interior point leans toward."""
-    wish = point - conditions.residual(point) / conditions.floor
-    return Vertex(point, np.where(wish <= conditions.lower, -1.0, wish >= conditions.upper))
+def guess_active_set(conditions: OptimalityConditions, point: Floats) -> ActiveSet:
+    """The bounds that one step against the residual would take an interior point to."""
+    stepped = point - conditions.residual(point) / conditions.residual_scale
+    return bounds_reached(conditions, stepped)._replace(point=point)
 
 
-def sharpen(conditions: Conditions, start: Vertex, pivots: int) -> Vertex | None:
-    """The solution, unless it is more than `pivots` changes of the binding bounds away."""
-    start = _on_its_bounds(conditions, start)
-    return _jump(conditions, start) or _follow(conditions, start, pivots)
+def bounds_reached(conditions: OptimalityConditions, point: Floats) -> ActiveSet:
+    return ActiveSet(point, np.where(point <= conditions.lower, -1.0, point >= conditions.upper))
 
 
-def sharpen_among_ties(conditions: Conditions, start: Vertex) -> Vertex | None:
-    """The solution beside an interior point, where many are equally good, as at prices of zero.
+def sharpen(conditions: OptimalityConditions, start: ActiveSet, pivots: int) -> ActiveSet | None:
+    """The solution, unless it is more than `pivots` single changes of the active set away."""
+    start = _fitted_to_bounds(conditions, start)
+    return _newton(conditions, start) or _parametric(conditions, start, pivots)
 
-    An undamped step runs far along the moves that cost nothing, and then takes a pivot for each
-    bound that it meets. Damped steps stay where they are, and only settle the bounds in doubt.
+
+def sharpen_among_ties(conditions: OptimalityConditions, start: ActiveSet) -> ActiveSet | None:
+    """The solution beside an interior point where many are equally good, as at prices of zero.
+
+    An undamped step runs far along the moves that cost nothing, and then needs a pivot for each
+    bound that it meets. Damped steps stay near the point, and settle only the bounds in doubt.
     """
-    point, side = _on_its_bounds(conditions, start)
+    guess = _fitted_to_bounds(conditions, start)
     for damping in _DAMPINGS:
         damped = conditions.damped(damping)
         for _ in range(_DAMPED_GUESSES):
-            if (move := damped.step(side == 0, conditions.residual(point))) is None:
+            move = damped.step(guess.side == 0, conditions.residual(guess.point))
+            if move is None:
                 return None
-            (point, side), settled = _with_wrong_bounds_changed(conditions, point + move, side)
+            guess, settled = _with_wrong_bounds_changed(conditions, guess.point + move, guess.side)
             if settled:
                 break
         else:
             return None
-    return _jump(damped, Vertex(point, side))
+    return _newton(damped, guess)
 
 
-def _on_its_bounds(conditions: Conditions, start: Vertex) -> Vertex:
+def _fitted_to_bounds(conditions: OptimalityConditions, start: ActiveSet) -> ActiveSet:
+    """The bounds may have changed since `start` was found."""
     lower, upper = conditions.lower, conditions.upper
-    side = np.where(np.isfinite(np.where(start.side < 0, lower, upper)), start.side, 0.0)
+    bound_exists = np.isfinite(np.where(start.side < 0, lower, upper))
+    side = np.where(bound_exists, start.side, 0.0)
     side[lower == upper] = -1.0
-    return Vertex(_held(conditions, start.point, side), side)
+    return ActiveSet(_projected(conditions, start.point, side), side)
 
 
-def _with_wrong_bounds_changed(
-    conditions: Conditions, point: Floats, side: Floats
-) -> tuple[Vertex, bool]:
-    """Hold what has crossed a bound, and release what pulls away from one. True if none did."""
-    lower, upper = conditions.lower, conditions.upper
-    pull = conditions.residual(point) / conditions.magnitude(point)
-    slack = EXACT * np.maximum(np.abs(point), 1.0)
-    below, above = point < lower - slack, point > upper + slack
-    released = (side * pull > EXACT) & (lower < upper)
-    side = side * ~released + above - below
-    return Vertex(_held(conditions, point, side), side), not (below | above | released).any()
-
-
-def _held(conditions: Conditions, point: Floats, side: Floats) -> Floats:
+def _projected(conditions: OptimalityConditions, point: Floats, side: Floats) -> Floats:
+    """The point with its held entries on their bounds, and the others within theirs."""
     lower, upper = conditions.lower, conditions.upper
     return np.where(side < 0, lower, np.where(side > 0, upper, np.clip(point, lower, upper)))
 
 
-def _jump(conditions: Conditions, start: Vertex) -> Vertex | None:
-    """Newton's method: change every bound that is wrong at once. Quick, but it may get lost."""
-    point, side = start
-    for _ in range(_GUESSES):
-        moving, residual, left = side == 0, conditions.residual(point), np.inf
-        for _ in range(_REFINEMENTS):
-            move = conditions.step(moving, residual)
-            if move is None or largest(move / conditions.unit) > conditions.reach:
-                return None
-            point = point + move
-            residual = conditions.residual(point)
-            pull = residual / conditions.magnitude(point)
-            before, left = left, largest(pull * moving)
-            if left <= EXACT / 10 or left > before / 2:
-                break
-        if left > SHARP:
+def _with_wrong_bounds_changed(
+    conditions: OptimalityConditions, point: Floats, side: Floats
+) -> tuple[ActiveSet, bool]:
+    """Hold what has crossed a bound, and release what would gain by leaving one.
+
+    Also returns whether there was nothing to change.
+    """
+    lower, upper = conditions.lower, conditions.upper
+    relative_residual = conditions.residual(point) / conditions.term_size(point)
+    margin = EXACT * np.maximum(np.abs(point), 1.0)
+    below, above = point < lower - margin, point > upper + margin
+    released = (side * relative_residual > EXACT) & (lower < upper)
+    side = np.where(released, 0.0, side)
+    side[below] = -1.0
+    side[above] = 1.0
+    settled = not (below | above | released).any()
+    return ActiveSet(_projected(conditions, point, side), side), settled
+
+
+def _newton(conditions: OptimalityConditions, guess: ActiveSet) -> ActiveSet | None:
+    """Solve for the guess, change every wrong bound at once, and repeat. Quick, but may cycle."""
+    for _ in range(_NEWTON_GUESSES):
+        point = _solved_for(conditions, guess)
+        if point is None:
             return None
-        (point, side), settled = _with_wrong_bounds_changed(conditions, point, side)
+        guess, settled = _with_wrong_bounds_changed(conditions, point, guess.side)
         if settled:
-            return Vertex(point, side)
+            return guess
     return None
 
 
-def _follow(conditions: Conditions, start: Vertex, pivots: int) -> Vertex | None:
-    """The parametric method, which changes one bound at a time and cannot get lost.
+def _solved_for(conditions: OptimalityConditions, guess: ActiveSet) -> Floats | None:
+    """The point at which the free entries have no residual, whatever bounds that breaks."""
+    point, free = guess.point, guess.side == 0
+    residual = conditions.residual(point)
+    error = np.inf
+    for _ in range(_REFINEMENTS):
+        move = conditions.step(free, residual)
+        if move is None or conditions.runs_away(move):
+            return None
+        point = point + move
+        residual = conditions.residual(point)
+        error_before = error
+        error = largest(residual / conditions.term_size(point) * free)
+        has_stalled = error > error_before / 2
+        if error <= _ROUNDING or has_stalled:
+            break
+    return point if error <= SHARP else None
 
-    The start solves a nearby program exactly. Its data slide to the true ones, and the solution
-    follows along straight pieces, at whose ends a bound is reached or let go.
+
+def _parametric(
+    conditions: OptimalityConditions, start: ActiveSet, pivots: int
+) -> ActiveSet | None:
+    """The parametric active-set method, which changes one bound at a time.
+
+    The start is the exact solution of a program with slightly different costs and right-hand
+    sides. Those slide to the true ones, and the solution follows along straight pieces. At the end
+    of each piece, a pivot holds a bound that is reached or releases one whose multiplier is zero.
     """
+    point, side = start.point, start.side.copy()
     lower, upper = conditions.lower, conditions.upper
-    point, side = start.point.copy(), start.side.copy()
-    spread, open_ = 1 + np.arange(len(point)) * _GOLDEN % 1, lower < upper
-    for refinement in range(_REFINEMENTS):
-        slack = np.maximum(np.abs(point), 1.0)
-        if not refinement:  # degenerate vertices would tie, and ties can cycle
-            inset = np.minimum(_TIE_BREAK * spread * slack, (upper - lower) / 4) * (side == 0)
-            point = np.clip(point, lower + inset, upper - inset)
-        residual, magnitude = conditions.residual(point), conditions.magnitude(point)
-        wrong = side * residual > -EXACT * magnitude * (not refinement)
-        # What holds each entry at its bound, and the part of the residual still to be removed.
-        hold = np.where(wrong, spread * (np.abs(residual) + EXACT * magnitude), -side * residual)
-        rest = residual + side * hold
+    movable = lower < upper
+    # Different for every entry, so that no two multipliers reach zero at once: ties can cycle.
+    tie_breaker = 1 + (np.arange(len(point)) * _GOLDEN_RATIO) % 1
+    for _ in range(_REFINEMENTS):
+        residual, term_size = conditions.residual(point), conditions.term_size(point)
+        point_size = np.maximum(np.abs(point), 1.0)
+        # The program that the start solves has a positive multiplier on every held bound.
+        wrong_sign = side * residual > 0
+        made_up = tie_breaker * (np.abs(residual) + EXACT * term_size)
+        multiplier = np.where(wrong_sign, made_up, -side * residual)
+        remaining = residual + side * multiplier  # the way from that program to the true one
         while True:
-            if (move := conditions.step(side == 0, rest)) is None:
+            free = side == 0
+            move = conditions.step(free, remaining)
+            if move is None:
                 return None
-            loss = side * (conditions.matrix @ move + rest) * open_
-            room = np.where(side == 0, np.where(move > 0, upper - point, point - lower), hold)
-            use = np.where(side == 0, np.abs(move), loss)
-            noise = EXACT / 10 * np.where(side == 0, slack, magnitude)
-            blocking = np.flatnonzero(use > room + noise)
+            multiplier_fall = side * (conditions.matrix @ move + remaining) * movable
+            room = np.where(free, np.where(move > 0, upper - point, point - lower), multiplier)
+            needed = np.where(free, np.abs(move), multiplier_fall)
+            rounding = _ROUNDING * np.where(free, point_size, term_size)
+            blocking = np.flatnonzero(needed > room + rounding)
             if not len(blocking):
                 break
-            if (pivots := pivots - 1) < 0:
+            if pivots == 0:
                 return None
-            shares = (np.maximum(room, 0.0) + noise / 10)[blocking] / use[blocking]
-            first, share = blocking[np.argmin(shares)], min(shares.min(), 1.0)
-            side[first] = 0.0 if side[first] else np.sign(move[first])
-            point = _held(conditions, point + share * move, side)
-            hold, rest = np.maximum(hold - share * loss, 0.0), (1 - share) * rest
-            hold[first] = 0.0
-        if largest(move / conditions.unit) > conditions.reach:
+            pivots -= 1
+            # Among entries with no room at all, the rounding term picks the one that moves most.
+            shares = (np.maximum(room, 0.0) + rounding / 10)[blocking] / needed[blocking]
+            first = blocking[np.argmin(shares)]
+            share = min(shares.min(), 1.0)
+            side[first] = np.sign(move[first]) if free[first] else 0.0
+            point = _projected(conditions, point + share * move, side)
+            multiplier = np.maximum(multiplier - share * multiplier_fall, 0.0)
+            multiplier[first] = 0.0
+            remaining = (1 - share) * remaining
+        if conditions.runs_away(move):
             return None
-        point = _held(conditions, point + move, side)
-        if (error := conditions.error(point)) <= EXACT:
+        point = _projected(conditions, point + move, side)
+        error = conditions.error(point)
+        if error <= EXACT:
             break
-    return Vertex(point, side) if error <= SHARP else None
+    return ActiveSet(point, side) if error <= SHARP else None

@@ -1,33 +1,80 @@
-"""Chooses the solver path. Every threshold of size is here, and docs/solvers.md measures each."""
+"""Chooses the solver path. Every threshold of size is here; docs/solvers.md gives the reasons."""
 
 import os
+from enum import Enum, auto
 
 from market_sim.errors import InputError
+from market_sim.solvers.accuracy import ACCURATE
+from market_sim.solvers.record import SolverPath
 
 ACCELERATOR_SWITCH = "MARKET_SIM_ACCELERATOR"
 
-_BUSES_TO_SKIP_SHARPENING = 1000
-_OFFERS_TO_DISPATCH_ROUGHLY = 10_000
-_VARIABLES_TO_ACCELERATE = 3000
+# The form of a program that has a network.
+VARIABLES_TO_ELIMINATE = 120
+VARIABLES_TO_ACCELERATE = 3000  # among those that the elimination leaves
 
-ACCURATE = 1e-8  # an error at which a large program's answer may stay unsharpened
+# The solvers, and how exact their answers must be.
+LARGE_PROGRAM = 5000  # variables
+BUSES_TO_SKIP_SHARPENING = 1000
+OFFERS_TO_DISPATCH_ROUGHLY = 10_000
+
+# The factorisations of the active-set method.
+LARGEST_DENSE_ORDER = 150
+DENSE_SHARE = 0.1  # of a matrix's entries that are not zero
+LONG_ROW = 6  # entries, on average; limits written with shift factors make rows this long
+NEW_CHANGES_PER_UPDATE = 6
+CHANGES_PER_FACTORISATION = 50
+
+# The accelerator. The last three bound its memory and time on programs that do not suit it.
+CHANGES_TO_START_AFRESH = 30  # of the binding bounds, between the last two answers
+LARGEST_HESSIAN_BLOCK = 64
+MOST_BAND_PRODUCTS = 3e7
+MOST_BAND_OPERATIONS = 5e9
+
+
+class Form(Enum):
+    WHOLE = auto()
+    SHIFT_FACTORS = auto()
+    ACCELERATED = auto()
 
 
 def accelerator_is_on() -> bool:
     """The switch is an environment variable, so that worker processes inherit it."""
-    value = os.environ.get(ACCELERATOR_SWITCH, "").strip().lower()
-    if value not in ("", "on", "off"):
+    value = os.environ.get(ACCELERATOR_SWITCH, "").strip()
+    if value.lower() not in ("", "on", "off"):
         raise InputError(f'{ACCELERATOR_SWITCH} should be "on" or "off", not "{value}"')
-    return value != "off"
+    return value.lower() != "off"
 
 
-def accelerates(variables: int) -> bool:
-    return accelerator_is_on() and variables >= _VARIABLES_TO_ACCELERATE
+def form_for(variables: int, network_variables: int) -> Form:
+    """For a program of so many variables, of which the network's could be eliminated."""
+    may_accelerate = accelerator_is_on()
+    if network_variables < VARIABLES_TO_ELIMINATE:
+        return Form.WHOLE
+    if may_accelerate and variables - network_variables >= VARIABLES_TO_ACCELERATE:
+        return Form.ACCELERATED
+    return Form.SHIFT_FACTORS
+
+
+def solvers_for(variables: int, linear: bool) -> tuple[SolverPath, ...]:
+    """The solvers to try, in order, until the answer of one can be sharpened."""
+    interior_point = (SolverPath.PIQP, SolverPath.CLARABEL)
+    if not linear:
+        return interior_point
+    if is_large(variables):
+        return (*interior_point, SolverPath.HIGHS)
+    return (SolverPath.HIGHS, *interior_point)
+
+
+def is_large(variables: int) -> bool:
+    """Whether the simplex method is far slower than an interior-point one, even to find a
+    feasible point."""
+    return variables > LARGE_PROGRAM
 
 
 def error_allowed_once(buses: int) -> float:
     """The error at which a dispatch that no other will start from may stay unsharpened."""
-    return ACCURATE if buses > _BUSES_TO_SKIP_SHARPENING else 0.0
+    return ACCURATE if buses > BUSES_TO_SKIP_SHARPENING else 0.0
 
 
 def rough_dispatch_pays(offers: int, periods: int) -> bool:
@@ -35,4 +82,36 @@ def rough_dispatch_pays(offers: int, periods: int) -> bool:
 
     `offers` counts those of all periods. Only the accelerator is quicker for being rough.
     """
-    return periods > 1 and offers > _OFFERS_TO_DISPATCH_ROUGHLY and accelerator_is_on()
+    return periods > 1 and offers > OFFERS_TO_DISPATCH_ROUGHLY and accelerator_is_on()
+
+
+def factors_densely(order: int, entries: int) -> bool:
+    return order <= LARGEST_DENSE_ORDER or entries > DENSE_SHARE * order**2
+
+
+def orders_symmetrically(order: int, entries: int) -> bool:
+    """With long rows a symmetric order leaves less fill-in; with short ones it leaves more."""
+    return entries > LONG_ROW * order
+
+
+def updates_factors(changes: int, new_changes: int) -> bool:
+    """Whether to update a factorisation, rather than make another. Each new change costs one
+    back-substitution, and all of them together a dense solve."""
+    return changes <= CHANGES_PER_FACTORISATION and new_changes <= NEW_CHANGES_PER_UPDATE
+
+
+def pivots_from_last_answer(changes: int) -> bool:
+    """Whether the accelerator tries the active-set method before the interior-point one."""
+    return changes <= CHANGES_TO_START_AFRESH
+
+
+def block_can_be_inverted(variables: int) -> bool:
+    return variables <= LARGEST_HESSIAN_BLOCK
+
+
+def band_can_be_assembled(products: int) -> bool:
+    return products <= MOST_BAND_PRODUCTS
+
+
+def band_is_narrow(operations: float) -> bool:
+    return operations <= MOST_BAND_OPERATIONS

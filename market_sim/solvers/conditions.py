@@ -1,4 +1,4 @@
-"""A scaled program's optimality conditions, as one linear system over variables and duals."""
+"""A scaled program's optimality (KKT) conditions, as one linear system over variables and duals."""
 
 from copy import copy
 
@@ -6,82 +6,109 @@ import numpy as np
 
 from market_sim._reductions import largest
 from market_sim._types import Bools, Floats
-from market_sim.solvers.factors import Factors
+from market_sim.solvers.factors import SubmatrixSolver
 from market_sim.solvers.program import Program, sparse, triplets
 
-_REGULARISATION = 1e-11  # keeps degenerate systems solvable; refinement removes its bias
-_RUNAWAY = 1e5
+_REGULARISATION = 1e-11  # keeps degenerate systems solvable; iterative refinement removes its bias
+_RUNAWAY = 1e5  # a point this many times larger than the program's data is no solution
 
 
-class Conditions:
-    """`[H -A'; A 0] point + [cost; -rhs]` is zero, but for what the binding bounds take up.
+class OptimalityConditions:
+    """A point is the variables followed by the duals. Its residual is
 
-    A point is the variables followed by the duals. `floor` is the least size of each condition,
-    and `unit` the typical size of each entry of a point.
+        [H  -A'] [  x ]   [ cost]
+        [A   0 ] [dual] + [ -rhs]
+
+    which is each variable's reduced cost, and then each row's imbalance. At a solution the
+    residual is zero, except that it may be positive for a variable on its lower bound, and
+    negative for one on its upper bound. The duals have infinite bounds.
+
+    Attributes:
+        residual_scale: The typical size of each entry of the residual.
     """
 
-    def __init__(self, program: Program, worth: Floats) -> None:
-        size = self.size = program.size
+    def __init__(self, program: Program, cost_scale: Floats) -> None:
+        size = self._variables = program.size
         order = size + len(program.rhs)
         rows, columns, values = triplets(program.matrix)
-        everything = np.arange(order)
+        diagonal = np.arange(order)
         self.matrix = sparse(
             (order, order),
             triplets(program.hessian),
             (columns, size + rows, -values),
             (size + rows, columns, values),
-            (everything, everything, 0.0),
+            (diagonal, diagonal, 0.0),
         )
-        self._sizes = abs(self.matrix)
-        rows, columns, values = triplets(self.matrix)
+        self._magnitudes = abs(self.matrix)
+        self.residual_scale = np.concatenate([cost_scale, np.ones(len(program.rhs))])
+        self._point_scale = np.concatenate([np.ones(size), program.dual_scale])
+
+        # Steps are solved with an equilibrated matrix, so that the regularisation is as small
+        # for twenty cars as it is for the power system.
+        rows, columns, _ = triplets(self.matrix)
         self._diagonal = np.flatnonzero(rows == columns)
-        self.floor = np.concatenate([worth, np.ones(len(program.rhs))])
-        self.unit = np.concatenate([np.ones(size), program.dual_scale])
-        self._balance = np.sqrt(self.unit / self.floor)
-        self._balanced = self.matrix.copy()
-        self._balanced.data *= self._balance[rows] * self._balance[columns]
-        self._balanced.data[self._diagonal] += _REGULARISATION
-        self._factors = Factors(self._balanced)
+        self._equilibration = np.sqrt(self._point_scale / self.residual_scale)
+        self._equilibrated = self.matrix.copy()
+        self._equilibrated.data *= self._equilibration[rows] * self._equilibration[columns]
+        self._equilibrated.data[self._diagonal] += _REGULARISATION
+        self._factors = SubmatrixSolver(self._equilibrated)
         self.set_data(program)
 
     def set_data(self, program: Program) -> None:
-        endless = np.full(len(program.rhs), np.inf)
-        self.offset = np.concatenate([program.cost, -program.rhs])
-        self.lower = np.concatenate([program.lower, -endless])
-        self.upper = np.concatenate([program.upper, endless])
-        self._least = np.maximum(np.abs(self.offset), self.floor)
-        self.reach = _RUNAWAY * largest(self._least / self.floor, 1.0)
+        """Take the program's costs, right-hand sides and bounds."""
+        unlimited = np.full(len(program.rhs), np.inf)
+        self._constant = np.concatenate([program.cost, -program.rhs])
+        self.lower = np.concatenate([program.lower, -unlimited])
+        self.upper = np.concatenate([program.upper, unlimited])
+        self._least_size = np.maximum(np.abs(self._constant), self.residual_scale)
+        self._runaway = _RUNAWAY * largest(self._least_size / self.residual_scale, 1.0)
 
     def set_diagonal(self, diagonal: Floats) -> None:
-        places, balance = self._diagonal[: self.size], self._balance[: self.size]
-        self.matrix.data[places] = self._sizes.data[places] = diagonal
-        self._balanced.data[places] = diagonal * balance**2 + _REGULARISATION
-        self._factors = Factors(self._balanced)
+        """Replace the diagonal of the Hessian."""
+        places = self._diagonal[: self._variables]
+        equilibration = self._equilibration[: self._variables]
+        self.matrix.data[places] = diagonal
+        self._magnitudes.data[places] = diagonal
+        self._equilibrated.data[places] = diagonal * equilibration**2 + _REGULARISATION
+        self._factors = SubmatrixSolver(self._equilibrated)
 
-    def damped(self, damping: float) -> "Conditions":
+    def damped(self, damping: float) -> "OptimalityConditions":
         """The same conditions, whose steps also pay `damping` for the square of their length."""
         other = copy(self)
-        other._balanced = self._balanced.copy()
-        other._balanced.data[self._diagonal] += damping
-        other._factors = Factors(other._balanced)
+        other._equilibrated = self._equilibrated.copy()
+        other._equilibrated.data[self._diagonal] += damping
+        other._factors = SubmatrixSolver(other._equilibrated)
         return other
 
     def residual(self, point: Floats) -> Floats:
-        return self.matrix @ point + self.offset
+        return self.matrix @ point + self._constant
 
-    def magnitude(self, point: Floats) -> Floats:
-        """The size of each condition's own terms. Uncapped, a runaway point would excuse itself."""
-        terms = np.minimum(self._sizes @ np.abs(point), self.reach * self.floor)
-        return np.maximum(terms, self._least)
+    def term_size(self, point: Floats) -> Floats:
+        """The size of the terms that make up each residual.
+
+        It is capped, since otherwise a point that had run off toward infinity would make its own
+        violations look small.
+        """
+        terms = np.minimum(self._magnitudes @ np.abs(point), self._runaway * self.residual_scale)
+        return np.maximum(terms, self._least_size)
 
     def error(self, point: Floats) -> float:
-        """The worst violation of any condition, relative to that condition's own size."""
+        """The worst violation of any condition or bound, relative to its own size."""
         if not np.isfinite(point).all():
             return np.inf
-        pull, own = self.residual(point) / self.magnitude(point), np.maximum(np.abs(point), 1.0)
-        return largest(np.clip(pull, (point - self.upper) / own, (point - self.lower) / own))
+        relative_residual = self.residual(point) / self.term_size(point)
+        size = np.maximum(np.abs(point), 1.0)
+        # A residual counts only as far as the variable has room to move against it.
+        room_below, room_above = (point - self.lower) / size, (self.upper - point) / size
+        return largest(np.clip(relative_residual, -room_above, room_below))
 
-    def step(self, moving: Bools, residual: Floats) -> Floats | None:
-        """The move of the `moving` entries that cancels their residuals; None if singular."""
-        move = self._factors.solve(moving, -self._balance * residual)
-        return self._balance * move if move is not None and np.isfinite(move).all() else None
+    def step(self, free: Bools, residual: Floats) -> Floats | None:
+        """The move of the `free` entries that cancels their residuals; None if it is singular."""
+        move = self._factors.solve(free, -self._equilibration * residual)
+        if move is None or not np.isfinite(move).all():
+            return None
+        return self._equilibration * move
+
+    def runs_away(self, move: Floats) -> bool:
+        """Whether only the regularisation keeps this move finite."""
+        return largest(move / self._point_scale) > self._runaway

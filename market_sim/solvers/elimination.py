@@ -1,4 +1,8 @@
-"""The variables that the others determine, such as a grid's flows and angles."""
+"""Removes the variables that the others determine. For a grid, that gives the shift-factor form.
+
+Flows and angles follow from the injections. Without them the program has no line limits, so a
+limit that matters is *monitored*: it comes back as one row, written with shift factors.
+"""
 
 from copy import copy
 
@@ -9,93 +13,127 @@ from scipy.sparse.linalg import splu
 
 from market_sim._reductions import largest
 from market_sim._types import Floats, Ints
-from market_sim.solvers.active_set import EXACT
+from market_sim.solvers.accuracy import EXACT
 from market_sim.solvers.program import Program, sparse
 
-_NO_EFFECT = 1e-13  # a shift factor below this is rounding
+_NEARLY_SINGULAR = 1e-8  # the relative error of a trial solve with the network's equations
 
 
 class Elimination:
-    """`rows` determine the variables `gone` from those `kept`. Raises LinAlgError if they do not.
+    """The equations `rows` determine the variables `eliminated` from those that are `kept`.
 
-    `shift` writes the `others` of the rows, and then the limits that are `watched`, in terms of
-    the determining rows; `matrix` is what they become.
+    Raises LinAlgError if they do not.
+
+    Attributes:
+        others: The program's remaining rows.
+        monitored: Positions in `eliminated` of the variables whose limits have a row.
+        matrix: The remaining rows and then the monitored limits, over the kept variables.
+        shift_factors: The multiples of `rows` that were subtracted from each row of `matrix`.
     """
 
-    def __init__(self, program: Program, rows: Ints, gone: Ints) -> None:
-        self.rows, self.gone = rows, gone
-        self.kept = np.setdiff1d(np.arange(program.size), gone)
+    def __init__(self, program: Program, rows: Ints, eliminated: Ints) -> None:
+        self.rows, self.eliminated = rows, eliminated
+        self.kept = np.setdiff1d(np.arange(program.size), eliminated)
         self.others = np.setdiff1d(np.arange(len(program.rhs)), rows)
         by_row = sp.csr_array(program.matrix)
-        determining, others = by_row[rows], by_row[self.others]
-        network = sp.csc_array(determining[:, gone])
+        determining, remaining = by_row[rows], by_row[self.others]
+        network = sp.csc_array(determining[:, eliminated])
         try:
             self._factors = splu(network, panel_size=1, relax=1)
         except RuntimeError as error:
             raise np.linalg.LinAlgError from error
-        probe = program.scale[gone]
-        if not largest(self._factors.solve(network @ probe) / probe - 1) < 1e-8:
+        trial = program.scale[eliminated]
+        if not largest(self._factors.solve(network @ trial) / trial - 1) < _NEARLY_SINGULAR:
             raise np.linalg.LinAlgError
-        self._parts, part = connected_components(
-            sp.block_array([[None, network], [network.T, None]]), directed=False
-        )
-        self._row_part, self._column_part = np.split(part, [len(rows)])
-        self._injection = determining[:, self.kept]
-        self.watched = np.empty(0, dtype=np.intp)
-        self.shift = self._through_network(others[:, gone])
-        self.matrix = sp.csr_array(others[:, self.kept] - self.shift @ self._injection)
 
-    def implied(self, rhs: Floats, kept: Floats) -> Floats:
-        return self._factors.solve(rhs[self.rows] - self._injection @ kept)
+        # A block is a set of equations that shares no variable with the rest, such as a period.
+        graph = sp.block_array([[None, network], [network.T, None]])
+        self._block_count, block = connected_components(graph, directed=False)
+        self._block_of_row, self._block_of_variable = np.split(block, [len(rows)])
+
+        self._injection = determining[:, self.kept]
+        self.monitored = np.empty(0, dtype=np.intp)
+        self.shift_factors = self._shift_factors_of(remaining[:, eliminated])
+        self.matrix = sp.csr_array(remaining[:, self.kept] - self.shift_factors @ self._injection)
+
+    def eliminated_values(self, rhs: Floats, kept_values: Floats) -> Floats:
+        """For a grid, the power flow that these injections cause."""
+        return self._factors.solve(rhs[self.rows] - self._injection @ kept_values)
 
     def rhs(self, rhs: Floats) -> Floats:
-        return np.r_[rhs[self.others], np.zeros(len(self.watched))] - self.shift @ rhs[self.rows]
+        """The right-hand side for `matrix`, from that of the whole program."""
+        direct = np.concatenate([rhs[self.others], np.zeros(len(self.monitored))])
+        return direct - self.shift_factors @ rhs[self.rows]
 
     def whole_dual(self, dual: Floats) -> Floats:
+        """The duals of the whole program's rows, from those of `matrix`."""
         whole = np.empty(len(self.others) + len(self.rows))
-        whole[self.others], whole[self.rows] = dual[: len(self.others)], -(dual @ self.shift)
+        whole[self.others] = dual[: len(self.others)]
+        whole[self.rows] = -(dual @ self.shift_factors)
         return whole
 
-    def watch(self, new: Ints) -> sp.csr_array:
-        """Add the row `copy - variable = 0` for each, less the copy; return those rows."""
-        picks = sparse((len(new), len(self.gone)), (np.arange(len(new)), new, -1.0))
-        shift = self._through_network(sp.csr_array(picks))
-        rows = sp.csr_array(-shift @ self._injection)
-        self.watched = np.concatenate([self.watched, new])
-        self.shift = sp.vstack([self.shift, shift], format="csr")
+    def monitor(self, new: Ints) -> sp.csr_array:
+        """Give these eliminated variables a row each, and return those rows.
+
+        A row says that the variable, less its value in terms of the kept ones, is zero. The
+        variable's own entry is not in `matrix`, but in `monitored_columns`.
+        """
+        picks = sparse((len(new), len(self.eliminated)), (np.arange(len(new)), new, -1.0))
+        shift_factors = self._shift_factors_of(sp.csr_array(picks))
+        rows = sp.csr_array(-shift_factors @ self._injection)
+        self.monitored = np.concatenate([self.monitored, new])
+        self.shift_factors = sp.vstack([self.shift_factors, shift_factors], format="csr")
         self.matrix = sp.vstack([self.matrix, rows], format="csr")
         return rows
 
-    def broken(self, program: Program, x: Floats, most: int) -> Ints:
-        """The worst of the limits that are not yet watched: `most`, or half of those that are."""
-        gone = self.gone
-        beyond = np.abs(x - np.clip(x, program.lower, program.upper))[gone]
-        beyond[self.watched] = 0.0
-        broken = np.flatnonzero(beyond > EXACT * program.scale[gone])
-        worst = np.argsort(-beyond[broken] / (np.abs(x[gone[broken]]) + beyond[broken]))
-        return broken[worst[: max(most, len(self.watched) // 2)]]
+    def monitored_columns(self) -> sp.csc_array:
+        """The columns that the monitored variables have beside `matrix`."""
+        each = np.arange(len(self.monitored))
+        return sparse((self.matrix.shape[0], len(each)), (len(self.others) + each, each, 1.0))
 
-    def unwatched(self) -> "Elimination":
-        own, rows = copy(self), len(self.others)
-        own.watched, own.shift, own.matrix = self.watched[:0], self.shift[:rows], self.matrix[:rows]
-        return own
+    def broken_limits(self, program: Program, x: Floats, most: int) -> Ints:
+        """The limits that `x` breaks and that are not yet monitored, the worst first.
 
-    def _through_network(self, rows: sp.csr_array) -> sp.csr_array:
-        """Rows over the eliminated variables, as combinations of the determining rows.
-
-        Rows in separate parts of the network, such as its periods, share one solve.
+        Relieving the worst relieves many others, so at most `most` are returned.
         """
-        turn, free = np.full(rows.shape[0], -1), np.zeros(self._parts, dtype=np.intp)
-        for row in np.flatnonzero(np.diff(rows.indptr)).tolist():
-            parts = self._column_part[rows.indices[rows.indptr[row] : rows.indptr[row + 1]]]
-            turn[row] = free[parts].max()
-            free[parts] = turn[row] + 1
-        entries, given = [], rows.tocoo()
-        (whose, column), values = given.coords, given.data
-        for number in range(turn.max(initial=-1) + 1):
-            own, side = turn[whose] == number, np.zeros(rows.shape[1])
-            side[column[own]], free[self._column_part[column[own]]] = values[own], whose[own]
-            factors = self._factors.solve(side, "T")
-            felt = np.flatnonzero(np.abs(factors) > _NO_EFFECT)
-            entries.append((free[self._row_part[felt]], felt, factors[felt]))
+        excess = np.abs(x - np.clip(x, program.lower, program.upper))[self.eliminated]
+        excess[self.monitored] = 0.0
+        broken = np.flatnonzero(excess > EXACT * program.scale[self.eliminated])
+        severity = excess[broken] / (np.abs(x[self.eliminated[broken]]) + excess[broken])
+        return broken[np.argsort(-severity)[:most]]
+
+    def without_monitored(self) -> "Elimination":
+        """A copy that monitors nothing, and shares the factorisation."""
+        other = copy(self)
+        other.monitored = self.monitored[:0]
+        other.shift_factors = self.shift_factors[: len(self.others)]
+        other.matrix = self.matrix[: len(self.others)]
+        return other
+
+    def _shift_factors_of(self, rows: sp.csr_array) -> sp.csr_array:
+        """Rows over the eliminated variables, as combinations of the determining rows."""
+        batch_of_row = self._batches(rows)
+        given = rows.tocoo()
+        row, variable = given.coords
+        row_in_block = np.zeros(self._block_count, dtype=np.intp)
+        entries = []
+        for batch in range(batch_of_row.max(initial=-1) + 1):
+            in_batch = batch_of_row[row] == batch
+            row_in_block[self._block_of_variable[variable[in_batch]]] = row[in_batch]
+            right_side = np.zeros(rows.shape[1])
+            right_side[variable[in_batch]] = given.data[in_batch]
+            factors = self._factors.solve(right_side, "T")
+            nonzero = np.flatnonzero(np.abs(factors) > EXACT)  # the rest is rounding
+            entries.append((row_in_block[self._block_of_row[nonzero]], nonzero, factors[nonzero]))
         return sp.csr_array(sparse((rows.shape[0], len(self.rows)), *entries))
+
+    def _batches(self, rows: sp.csr_array) -> Ints:
+        """A batch for each row, or -1 if it is empty. The rows of one batch touch different
+        blocks, so one solve serves them all."""
+        batch_of_row = np.full(rows.shape[0], -1)
+        next_batch = np.zeros(self._block_count, dtype=np.intp)
+        for row in np.flatnonzero(np.diff(rows.indptr)).tolist():
+            blocks = self._block_of_variable[rows.indices[rows.indptr[row] : rows.indptr[row + 1]]]
+            batch_of_row[row] = next_batch[blocks].max()
+            next_batch[blocks] = batch_of_row[row] + 1
+        return batch_of_row

@@ -1,8 +1,9 @@
 """All the solutions of a program, given one: how far a linear measure can vary among them.
 
-Every solution has the same gradient. So the variables may move only where that meets no curvature
-and no reduced cost, and the duals only while each reduced cost keeps its sign. Both sets are
-polyhedra, which are stated here as moves from the known solution, so that zero is always feasible.
+Every solution of a convex program has the same gradient. So the variables may move only in
+directions without curvature, and only those whose reduced cost is zero. The duals may move only
+while each reduced cost keeps its sign. Both sets are polyhedra. They are stated here as moves
+away from the known solution, so that not moving is always feasible.
 """
 
 from functools import cached_property
@@ -12,93 +13,115 @@ import scipy.sparse as sp
 
 from market_sim._types import Bools, Floats
 from market_sim.errors import SolverError
-from market_sim.solvers.program import Program, Solution, Unbounded, sparse
+from market_sim.solvers.program import Program, Solution, Unbounded, sparse, unit_rows
 from market_sim.solvers.scaling import Scaling
 from market_sim.solvers.simplex import Simplex
 
-_TIED, _AT_BOUND = 1e-8, 1e-7  # of a variable's worth, and of its size
+# Both are wider than the error of a sharpened answer, which must not decide what is tied.
+TIED = 1e-8  # a reduced cost below this share of its variable's cost scale counts as zero
+AT_BOUND = 1e-7  # a variable within this share of its size of a bound counts as on it
 
 
 class OptimalSet:
-    """The variables that are `held` count as constants."""
+    """The solutions of `program`, of which `solution` is one. Variables that are `held` count as
+    constants."""
 
     def __init__(self, program: Program, solution: Solution, held: Bools | None = None) -> None:
-        self._units = units = Scaling(program)
-        self._program = scaled = units.program(program)
-        x, dual = units.into(solution)
-        self._reduced_cost = (scaled.gradient(x) - scaled.matrix.T @ dual) / units.worth
-        self._down, self._up = np.minimum(scaled.lower - x, 0.0), np.maximum(scaled.upper - x, 0.0)
-        self._near = _AT_BOUND * np.maximum(np.abs(x), 1.0)
-        self._movable = (scaled.lower < scaled.upper) & (True if held is None else ~held)
+        self._units = Scaling(program)
+        self._program = scaled = self._units.program(program)
+        x, dual = self._units.scaled(solution)
+        self._reduced_cost = (scaled.gradient(x) - scaled.matrix.T @ dual) / self._units.cost_scale
+        self._least_move = np.minimum(scaled.lower - x, 0.0)
+        self._most_move = np.maximum(scaled.upper - x, 0.0)
+        self._bound_margin = AT_BOUND * np.maximum(np.abs(x), 1.0)
+        self._movable = scaled.lower < scaled.upper
+        if held is not None:
+            self._movable &= ~held
 
     def change(self, measure: Floats) -> tuple[float, float]:
-        """The most by which `measure @ x` can fall, and rise, at another solution."""
-        return _extremes(self._moves, (measure * self._units.column)[self._tied])
+        """The least and the greatest change of `measure @ x` at another solution."""
+        return _range_of(self._primal_moves, (measure * self._units.column)[self._tied])
 
     def dual_change(self, measure: Floats) -> tuple[float, float]:
-        """The same for `measure @ dual`."""
-        size = self._units.row_worth * self._units.money / self._units.row
-        return _extremes(self._dual_moves, measure * size)
+        """The least and the greatest change of `measure @ dual` at another solution."""
+        typical_dual = self._units.dual_scale * self._units.money / self._units.row
+        return _range_of(self._dual_moves, measure * typical_dual)
 
     def least_move(self, measure: Floats) -> Floats:
-        """The move to a solution with the least `measure @ x`."""
+        """The move to a solution with the least `measure @ x`. Raises Unbounded if none has."""
+        cost = (measure * self._units.column)[self._tied]
         move = np.zeros(self._program.size)
-        move[self._tied] = _least(self._moves, (measure * self._units.column)[self._tied])
+        move[self._tied] = _cheapest_move(self._primal_moves, cost)
         return move * self._units.column
 
     @cached_property
     def _tied(self) -> Bools:
-        return self._movable & (np.abs(self._reduced_cost) <= _TIED)
+        return self._movable & (np.abs(self._reduced_cost) <= TIED)
 
     @cached_property
-    def _moves(self) -> Simplex:
+    def _primal_moves(self) -> Simplex:
+        """Moves of the tied variables that change neither a row nor the gradient."""
         program, tied = self._program, self._tied
         curvature = sp.csr_array(sp.vstack([program.hessian, program.hessian.T]))[:, tied]
-        curvature.eliminate_zeros()
-        curvature = curvature[np.diff(curvature.indptr) > 0]
-        if curvature.shape[0]:
-            curvature = sp.diags_array(1 / abs(curvature).max(axis=1).toarray().ravel()) @ curvature
-        rows = sp.vstack([program.matrix[:, tied], curvature], format="csc")
-        return _simplex(rows, self._down[tied], self._up[tied])
+        rows = sp.vstack([program.matrix[:, tied], unit_rows(curvature)], format="csc")
+        return _null_space(rows, self._least_move[tied], self._most_move[tied])
 
     @cached_property
     def _dual_moves(self) -> Simplex:
-        """A row for each variable: by how much the move lowers its reduced cost."""
+        """Moves of the duals, with a row for each variable: how far its reduced cost falls."""
         units, movable = self._units, self._movable
-        rows = sp.diags_array(1 / units.worth[movable]) @ self._program.matrix[:, movable].T
-        endless = np.full(len(units.row), np.inf)
-        simplex = _simplex(sp.csc_array(rows @ sp.diags_array(units.row_worth)), -endless, endless)
-        at_lower, at_upper = -self._down <= self._near, self._up <= self._near
-        least = np.where(at_lower, -np.inf, at_upper * np.minimum(self._reduced_cost, 0.0))
-        most = np.where(at_upper, np.inf, at_lower * np.maximum(self._reduced_cost, 0.0))
-        simplex.set_rows(least[movable], most[movable])
+        rows = sp.diags_array(1 / units.cost_scale[movable]) @ self._program.matrix[:, movable].T
+        rows = sp.csc_array(rows @ sp.diags_array(units.dual_scale))
+        unlimited = np.full(len(units.row), np.inf)
+        simplex = _null_space(rows, -unlimited, unlimited)
+
+        # A reduced cost must stay at least zero on a lower bound, at most zero on an upper one,
+        # and zero in between.
+        at_lower = -self._least_move <= self._bound_margin
+        at_upper = self._most_move <= self._bound_margin
+        least_fall = np.where(at_upper, np.minimum(self._reduced_cost, 0.0), 0.0)
+        most_fall = np.where(at_lower, np.maximum(self._reduced_cost, 0.0), 0.0)
+        least_fall[at_lower] = -np.inf
+        most_fall[at_upper] = np.inf
+        simplex.set_rows(least_fall[movable], most_fall[movable])
         return simplex
 
 
-def _simplex(rows: sp.csc_array, lower: Floats, upper: Floats) -> Simplex:
-    """For `rows @ x = 0` within the bounds."""
+def _null_space(rows: sp.csc_array, lower: Floats, upper: Floats) -> Simplex:
+    """The linear program over `rows @ x = 0` within the bounds, as yet without costs."""
     count, size = rows.shape
-    zeros, none = np.zeros(size), np.zeros(count)
-    program = Program(sparse((size, size)), zeros, rows, none, lower, upper, zeros + 1, none)
-    return Simplex(program)
+    return Simplex(
+        Program(
+            hessian=sparse((size, size)),
+            cost=np.zeros(size),
+            matrix=rows,
+            rhs=np.zeros(count),
+            lower=lower,
+            upper=upper,
+            scale=np.ones(size),
+            dual_scale=np.zeros(count),
+        )
+    )
 
 
-def _extremes(simplex: Simplex, measure: Floats) -> tuple[float, float]:
-    def fall(cost: Floats) -> float:
-        try:
-            return max(-float(cost @ _least(simplex, cost)), 0.0)
-        except Unbounded:
-            return np.inf
-
-    return -fall(measure), fall(-measure)
+def _range_of(moves: Simplex, measure: Floats) -> tuple[float, float]:
+    return -_greatest_fall(moves, measure), _greatest_fall(moves, -measure)
 
 
-def _least(simplex: Simplex, cost: Floats) -> Floats:
+def _greatest_fall(moves: Simplex, cost: Floats) -> float:
+    try:
+        return max(-float(cost @ _cheapest_move(moves, cost)), 0.0)
+    except Unbounded:
+        return np.inf
+
+
+def _cheapest_move(moves: Simplex, cost: Floats) -> Floats:
     if not cost.any():
         return np.zeros(len(cost))
-    simplex.set_costs(np.arange(len(cost)), cost / np.abs(cost).max())
-    if (found := simplex.solve()) is not None:
+    moves.set_costs(np.arange(len(cost)), cost / np.abs(cost).max())
+    found = moves.solve()
+    if found is not None:
         return found.x
-    if simplex.is_unbounded:
+    if moves.is_unbounded:
         raise Unbounded("the measure falls without limit among the solutions")
     raise SolverError("the set of solutions could not be searched")

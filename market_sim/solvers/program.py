@@ -19,14 +19,17 @@ class Unbounded(SolverError):
 
 
 class Solution(NamedTuple):
-    """A primal point, and what one more unit of each right-hand side would cost."""
+    """The variables, and each row's dual: what one more unit on its right-hand side would cost."""
 
     x: Floats
     dual: Floats
 
 
 def sparse(shape: tuple[int, int], *entries: tuple[Any, Any, Any]) -> sp.csc_array:
-    """Assemble a matrix from (rows, columns, values) groups; scalars repeat, duplicates add."""
+    """Assemble a matrix from groups of (rows, columns, values).
+
+    A scalar in a group stands for all its entries, and entries in the same place add up.
+    """
     if not entries:
         return sp.csc_array(shape)
     groups = [np.broadcast_arrays(*entry) for entry in entries]
@@ -41,13 +44,25 @@ def triplets(matrix: sp.csc_array) -> tuple[Ints, Ints, Floats]:
     return matrix.indices, columns, matrix.data
 
 
+def unit_rows(matrix: sp.csr_array) -> sp.csr_array:
+    """The rows that are not zero, each divided by its largest entry."""
+    if not matrix.nnz:
+        return matrix[:0]
+    largest_entry = abs(matrix).max(axis=1).toarray().ravel()
+    nonzero = np.flatnonzero(largest_entry)
+    return sp.csr_array(sp.diags_array(1 / largest_entry[nonzero], format="csr") @ matrix[nonzero])
+
+
 @dataclass(frozen=True)
 class Program:
     """Minimise x'Hx/2 + cost'x subject to matrix x = rhs and lower <= x <= upper.
 
-    With an asymmetric H it is the variational inequality of the monotone map Hx + cost over the
-    same set. `scale` is each variable's typical size, and `dual_scale` each dual's, or zero where
-    that is not known. The solvers work in those units.
+    H is the `hessian`, and x'Hx is never negative. If H is asymmetric there is no objective, and
+    the program is a variational inequality: find the x from which no feasible move goes against
+    the gradient Hx + cost. Games without a potential have that form.
+
+    `scale` is the typical size of each variable. `dual_scale` is that of each row's dual, or zero
+    where it is not known. The solvers work in those units.
     """
 
     hessian: sp.csc_array
@@ -98,11 +113,13 @@ class Program:
         )
 
     def with_rows(self, rows: sp.csc_array, rhs: Floats, dual_scale: float = 0.0) -> "Program":
-        top, (row, column, value) = len(self.rhs), triplets(rows)
-        shape = (top + len(rhs), self.size)
+        """Append the equations `rows @ x = rhs`."""
+        first = len(self.rhs)
+        row, column, value = triplets(rows)
+        shape = (first + len(rhs), self.size)
         return replace(
             self,
-            matrix=sparse(shape, triplets(self.matrix), (top + row, column, value)),
+            matrix=sparse(shape, triplets(self.matrix), (first + row, column, value)),
             rhs=np.concatenate([self.rhs, rhs]),
             dual_scale=np.concatenate([self.dual_scale, np.full(len(rhs), dual_scale)]),
         )

@@ -21,6 +21,22 @@ class SolverPath(StrEnum):
     ACCELERATOR = "accelerator"
     SIMPLEX_WARM_START = "simplex_warm_start"
     BANDED_INTERIOR = "banded_interior"
+    UNSHARPENED = "unsharpened"  # because the caller asked for no more
+
+
+class Fallback(StrEnum):
+    """What was done because the chosen path failed."""
+
+    ANOTHER_SOLVER = "The first solver's answer was not exact, so another solver was used."
+    FROM_A_VERTEX = "No interior-point answer was exact, so pivots from a vertex were used."
+    UNSHARPENED_ACCURATE = "An answer that could not be sharpened was accepted, within 1e-8."
+    UNSHARPENED_USABLE = "An answer that could not be sharpened was accepted, within 1e-6."
+    NO_ANSWER = "No solver reached the accuracy needed on one program."
+    INFEASIBLE_UNPROVEN = "A large program was taken as infeasible because two solvers said so."
+    SINGULAR_NETWORK = "The network has no shift factors, so it was solved with its angles."
+    ACCELERATOR_RESTARTED = "The accelerator failed from its last answer, and started again."
+    NOT_BANDED = "The banded interior-point method gave no answer, so a general solver was used."
+    NOT_ACCELERATED = "The accelerator gave no answer, so the program was solved without it."
 
 
 @dataclass(frozen=True)
@@ -88,11 +104,10 @@ def note_path(path: SolverPath) -> None:
             log._paths[path] += 1
 
 
-def note_fallback(sentence: str) -> None:
-    """The sentence must hold no figure that varies, so that a record stays small."""
+def note_fallback(fallback: Fallback) -> None:
     with _counting:
         for log in _open_logs.get():
-            log._fallbacks[sentence] += 1
+            log._fallbacks[fallback] += 1
 
 
 def _sorted_counts(counts: Mapping[str, int]) -> tuple[tuple[str, int], ...]:

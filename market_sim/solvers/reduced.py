@@ -1,207 +1,152 @@
-"""A program without the variables that the others determine: for a grid, the shift-factor form.
+"""Solves a program in its shift-factor form, and adds a line's limit only once it is broken.
 
-Flows and angles follow from the injections, and few lines ever bind. So they are eliminated, and
-a line's limit comes back as one dense row only once a solution has broken it.
+Few lines ever bind, so this form is much smaller than the whole program.
 """
 
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
 
-from market_sim._types import Floats, Ints
-from market_sim.errors import SolverError
-from market_sim.solvers.accelerator.sifting import Sifting
-from market_sim.solvers.accelerator.simplex_warm_start import Guide
-from market_sim.solvers.choice import accelerates
+from market_sim._types import Bools, Floats, Ints
 from market_sim.solvers.elimination import Elimination
-from market_sim.solvers.program import Program, Solution, Unbounded, sparse
-from market_sim.solvers.record import SolverPath, note_fallback, note_path
+from market_sim.solvers.program import Program, Solution, Unbounded
+from market_sim.solvers.record import SolverPath, note_path
 from market_sim.solvers.solver import Solver
 
-_WORTHWHILE = 120  # variables to eliminate
-_NEW_LIMITS = 20  # at a time, or half of those watched already
-_WARM_CHANGES = 30
-_SPARED = 2  # variables that a rough answer may hold wrongly, for the sake of a warm start
-_INSIDE = 1e-4
-ROUGH = 1e-3  # with this for `enough`, a large program's answer may break limits not yet watched
-_FEW, _COARSE = 5, 1e-4
-_CLOSE = 0.04  # of its range, a flow this near its limit is watched along with those that bind
-
-
-def reduced_solver(
-    program: Program, rows: Ints, columns: Ints, hint: Solution | None = None
-) -> "Solver | ReducedSolver":
-    """`rows` determine the variables in `columns`, which have no cost. A singular network, as
-    with a loop of lines without reactance, is solved whole.
-
-    `hint` is a rough solution in the program's first variables and rows.
-    """
-    if len(columns) >= _WORTHWHILE:
-        try:
-            return ReducedSolver(program, Elimination(program, rows, columns), hint)
-        except np.linalg.LinAlgError:
-            pass
-    return Solver(program)
+LIMITS_PER_PASS = 20
+# After a pass that finds more broken limits than this, the next is solved only to the error below.
+_MANY_BROKEN = 5
+_SEARCHING_ERROR = 1e-4
 
 
 class ReducedSolver:
-    """Used as a `Solver` is, on the whole program's variables and rows."""
+    """Is used as a `Solver` is, on the whole program's variables and rows.
 
-    def __init__(self, program: Program, network: Elimination, hint: Solution | None) -> None:
-        self._program, self._added = program, np.zeros(program.size)
-        self._network, self._hint = network, hint
-        self._sifting = Sifting(program, network.kept)
-        self._large = accelerates(len(network.kept))
-        self._free = np.zeros(program.size, dtype=bool)
-        self._changes = 0  # of binding bounds, by the last answer
-        self._guide: Guide | None = None
-        self._solver: Solver | None = None
-        self._start: Solution | None = None  # in the whole program's variables
+    The *reduced* program has the kept variables and the monitored ones. A *pass* solves it, works
+    out the power flow, and looks for broken limits. A pass's solution has all the variables, but
+    only the duals of the reduced program's rows.
+    """
+
+    _solver_class: type[Solver] = Solver
+
+    def __init__(self, program: Program, network: Elimination) -> None:
+        self._program = program
+        self._added_diagonal = np.zeros(program.size)
+        self._network = network
+        self._solver: Solver | None = None  # of the reduced program, until that changes
+        self._start: Solution | None = None  # a pass's solution, for the next solver to start from
 
     def update(self, *, added_diagonal: Floats | None = None, **data: Floats) -> None:
         self._program = replace(self._program, **data)  # type: ignore[arg-type]
         if added_diagonal is not None:
-            self._added = added_diagonal
+            self._added_diagonal = added_diagonal
 
     def solve(self, enough: float = 0.0, nearby: bool = False) -> Solution:
-        note_path(SolverPath.ACCELERATOR if self._large else SolverPath.SHIFT_FACTORS)
-        if not self._large:
-            return self._solve(enough, nearby)
-        if self._hint is not None:
-            self._begin(self._hint)
-            self._hint = None
-        if self._start is not None:
-            with suppress(SolverError):
-                return self._solve(enough, nearby, banded=True)
-        if self._follow_guide():
-            with suppress(SolverError):
-                return self._solve(enough, False, banded=True)
-        else:
-            self._sifting.working[:], self._solver = True, None
-        note_fallback("The accelerator gave no answer, so the general solvers took over.")
-        return self._solve(0.0, False)
-
-    def _solve(self, enough: float, nearby: bool, banded: bool = False) -> Solution:
-        program, network = self._program, self._network
-        bounds = program.lower[network.kept], program.upper[network.kept]
-        rough, spared = False, _SPARED * (banded and enough >= ROUGH)
+        note_path(SolverPath.SHIFT_FACTORS)
+        searching = False
         while True:
+            solver = self._updated_solver()
             try:
-                x, dual = self._solve_watched(_COARSE if rough else enough, nearby, banded)
+                reduced = solver.solve(_SEARCHING_ERROR if searching else enough, nearby)
             except Unbounded:
-                limited = np.isfinite(program.lower) | np.isfinite(program.upper)
-                if not len(
-                    unwatched := np.setdiff1d(
-                        np.flatnonzero(limited[network.gone]), network.watched
-                    )
-                ):
+                if not self._monitor_every_limit():
                     raise
-                self._watch(unwatched, None)
                 continue
-            except SolverError:
-                if nearby or banded or not self._sifting.widen(*bounds):
-                    raise
-                self._solver = None
-                continue
-            whole, new = (
-                Solution(x, network.whole_dual(dual)),
-                network.broken(program, x, _NEW_LIMITS),
-            )
-            if (self._large and self._sifting.review(self._gain(*whole), *bounds, spared)) or len(
-                new
-            ) > spared // 3:
-                # While many limits are still to be found, a rough new start is the cheaper way on.
-                rough = not (nearby or self._large) and (rough or len(new) > _FEW)
-                self._watch(new, None if rough else Solution(x, dual))
-                if not (banded and enough >= ROUGH):
-                    continue
-            elif rough:
-                rough = False
-                continue
-            inset = _INSIDE * program.scale
-            free = (x > program.lower + inset) & (x < program.upper - inset)
-            self._changes, self._free = int((free != self._free).sum()), free
-            self._start = Solution(x, dual)
-            return whole
+            found = self._with_all_variables(reduced)
+            broken = self._network.broken_limits(self._program, found.x, LIMITS_PER_PASS)
+            if len(broken):
+                # While many limits are still to be found, new starts are cheaper than pivots.
+                searching = not nearby and (searching or len(broken) > _MANY_BROKEN)
+                self._restart(None if searching else found, broken)
+            elif searching:
+                searching = False
+            else:
+                self._start = found
+                return self._with_all_duals(found)
 
-    def _solve_watched(self, enough: float, nearby: bool, banded: bool) -> Solution:
-        """All the variables, and the duals of the rows that are left."""
-        program, network, working = self._program, self._network, self._sifting.working
-        watched = network.gone[network.watched]
-        own = np.concatenate([network.kept[working], watched])
-        held = self._sifting.held(program.lower[network.kept], program.upper[network.kept])
-        data = {name: getattr(program, name)[own] for name in ("cost", "lower", "upper")}
-        data["rhs"] = network.rhs(program.rhs) - (network.matrix @ held if held.any() else 0.0)
+    def _working(self) -> Bools:
+        """Which of the kept variables the reduced program has."""
+        return np.ones(len(self._network.kept), dtype=bool)
+
+    def _held_values(self) -> Floats:
+        """The values of the kept variables that it leaves out, and zero for the others."""
+        return np.zeros(len(self._network.kept))
+
+    def _variables(self) -> Ints:
+        network = self._network
+        monitored = network.eliminated[network.monitored]
+        return np.concatenate([network.kept[self._working()], monitored])
+
+    def _updated_solver(self) -> Solver:
+        """The reduced program's solver, with the present data."""
+        program, network = self._program, self._network
+        variables, held = self._variables(), self._held_values()
+        rhs = network.rhs(program.rhs)
+        if held.any():
+            rhs -= network.matrix @ held
         if self._solver is None:
-            rows, limits = len(data["rhs"]), np.arange(len(watched))
-            flows = sparse((rows, len(watched)), (len(network.others) + limits, limits, 1.0))
-            by_flow = abs(program.matrix[:, watched]).T.multiply(program.dual_scale).tocsr()
-            dual_scale = by_flow.max(axis=1).toarray().ravel() if len(watched) else []
-            reduced = Program(
-                hessian=program.hessian[own][:, own],
-                matrix=sp.hstack([network.matrix[:, working].tocsc(), flows], format="csc"),
-                scale=program.scale[own],
-                dual_scale=np.concatenate([program.dual_scale[network.others], dual_scale]),
-                **data,
-            )
-            start = self._start and Solution(
-                self._start.x[own], np.pad(self._start.dual, (0, rows - len(self._start.dual)))
-            )
-            self._solver = Solver(reduced, start)
-        self._solver.update(**data, added_diagonal=self._added[own])
-        near = self._changes <= _WARM_CHANGES
-        found, x = (
-            self._solver.solve_banded(near, enough >= ROUGH)
-            if banded
-            else self._solver.solve(enough, nearby),
-            np.empty(program.size),
+            self._solver = self._new_solver(variables, rhs)
+        self._solver.update(
+            cost=program.cost[variables],
+            rhs=rhs,
+            lower=program.lower[variables],
+            upper=program.upper[variables],
+            added_diagonal=self._added_diagonal[variables],
         )
-        x[network.kept] = held
-        x[own] = found.x
-        x[network.gone] = network.implied(program.rhs, x[network.kept])
-        x[own] = found.x
-        return Solution(x, found.dual)
+        return self._solver
 
-    def _gain(self, x: Floats, dual: Floats) -> Floats:
-        program = self._program
-        return (program.matrix.T @ dual - program.gradient(x) - self._added * x)[self._network.kept]
+    def _new_solver(self, variables: Ints, rhs: Floats) -> Solver:
+        program, network = self._program, self._network
+        columns = [network.matrix[:, self._working()].tocsc(), network.monitored_columns()]
+        reduced = Program(
+            hessian=program.hessian[variables][:, variables],
+            cost=program.cost[variables],
+            matrix=sp.hstack(columns, format="csc"),
+            rhs=rhs,
+            lower=program.lower[variables],
+            upper=program.upper[variables],
+            scale=program.scale[variables],
+            dual_scale=np.concatenate([program.dual_scale[network.others], self._limit_scale()]),
+        )
+        if self._start is None:
+            return self._solver_class(reduced)
+        x, dual = self._start
+        start = Solution(x[variables], np.pad(dual, (0, len(rhs) - len(dual))))
+        return self._solver_class(reduced, start)
 
-    def _watch(self, new: Ints, start: Solution | None) -> None:
-        if len(new):
-            self._network.watch(new)
-        self._solver, self._start = None, start
+    def _limit_scale(self) -> Floats:
+        """The typical shadow price of each monitored limit: that of the rows its variable is in."""
+        monitored = self._network.eliminated[self._network.monitored]
+        if not len(monitored):
+            return np.zeros(0)
+        terms = abs(self._program.matrix[:, monitored]).T.multiply(self._program.dual_scale)
+        return terms.tocsr().max(axis=1).toarray().ravel()
 
-    def _follow_guide(self) -> bool:
-        """Start again from the guide's rough solution, if it has one."""
-        program = self._program
-        curvature = program.hessian.diagonal() + self._added
-        if self._guide is None:
-            self._guided = self._network.unwatched()
-            self._guide = Guide(program, self._guided, curvature)
-        if (found := self._guide.solve(program, curvature)) is not None:
-            self._begin(Solution(found.x, self._guided.whole_dual(found.dual)))
-        return found is not None
+    def _with_all_variables(self, reduced: Solution) -> Solution:
+        network, variables = self._network, self._variables()
+        x = np.empty(self._program.size)
+        x[network.kept] = self._held_values()
+        x[variables] = reduced.x
+        x[network.eliminated] = network.eliminated_values(self._program.rhs, x[network.kept])
+        x[variables] = reduced.x  # again, so that a full line is exactly at its limit
+        return Solution(x, reduced.dual)
 
-    def _begin(self, near: Solution) -> None:
-        """Choose the limits and the variables that matter near a rough solution."""
-        program, network = self._program, self._network.unwatched()
-        x, dual = (
-            np.pad(near.x, (0, program.size - len(near.x))),
-            np.pad(near.dual, (0, len(program.rhs) - len(near.dual))),
-        )
-        self._sifting.begin(
-            self._gain(x, dual), program.lower[network.kept], program.upper[network.kept]
-        )
-        lower, upper, flow = (own[network.gone] for own in (program.lower, program.upper, x))
-        margin = _CLOSE * np.where(
-            np.isfinite(upper - lower), upper - lower, program.scale[network.gone]
-        )
-        network.watch(np.flatnonzero(np.minimum(upper - flow, flow - lower) <= margin))
-        pull = (program.matrix.T @ dual)[network.gone[network.watched]]
-        self._network, self._solver, self._start = (
-            network,
-            None,
-            Solution(x, np.r_[dual[network.others], pull]),
-        )
+    def _with_all_duals(self, found: Solution) -> Solution:
+        return Solution(found.x, self._network.whole_dual(found.dual))
+
+    def _restart(self, start: Solution | None, new_limits: Ints | None = None) -> None:
+        """The reduced program changes, so the next pass needs a new solver."""
+        if new_limits is not None and len(new_limits):
+            self._network.monitor(new_limits)
+        self._solver = None
+        self._start = start
+
+    def _monitor_every_limit(self) -> bool:
+        """A limit that was left out may be all that bounds the cost. False if none was left out."""
+        program, network = self._program, self._network
+        limited = (np.isfinite(program.lower) | np.isfinite(program.upper))[network.eliminated]
+        left_out = np.setdiff1d(np.flatnonzero(limited), network.monitored)
+        if len(left_out):
+            self._restart(None, left_out)
+        return len(left_out) > 0

@@ -1,18 +1,26 @@
-"""The units in which a program is solved, and the size that each of its conditions has."""
+"""The units in which a program is solved, and the typical size of each of its conditions."""
 
 import numpy as np
 
 from market_sim._types import Floats, Ints
 from market_sim.solvers.program import Program, Solution, sparse, triplets
 
-_PASSES = 3
+# A known dual scale reaches the variables of its row, then their other rows, and so on.
+_SPREADING_PASSES = 3
 
 
 class Scaling:
-    """Variables count in their typical sizes, rows in their largest terms, money in one unit.
+    """Units in which a program's numbers are near one.
 
-    One unit of money cannot suit a power system and twenty cars. So every variable and row also
-    has a `worth`, the money that rides on it, and its errors are judged against that.
+    One unit of money cannot suit both a power system and twenty cars. So each variable and each
+    row also has a scale of its own, against which its errors are judged.
+
+    Attributes:
+        column: The unit of each variable, which is its typical size.
+        row: The unit of each row, which is its largest term.
+        money: The unit of the objective.
+        cost_scale: In those units, the typical size of each variable's marginal cost.
+        dual_scale: In those units, the typical size of each row's dual.
     """
 
     def __init__(self, program: Program) -> None:
@@ -21,56 +29,61 @@ class Scaling:
         terms = np.abs(values) * self.column[columns]
         largest_term = _largest_by(rows, terms, len(program.rhs))
         self.row = np.where(largest_term > 0, largest_term, 1.0)
-        worth, row_worth = _worths(program, rows, columns, terms / self.row[rows], self.row)
-        self.money = float(np.median(worth)) if len(worth) else 1.0
-        self.worth, self.row_worth = worth / self.money, row_worth / self.money
+        shares = terms / self.row[rows]
+        by_variable, by_row = _money_at_stake(program, rows, columns, shares, self.row)
+        self.money = float(np.median(by_variable)) if program.size else 1.0
+        self.cost_scale = by_variable / self.money
+        self.dual_scale = by_row / self.money
 
     def program(self, program: Program) -> Program:
-        """Its Hessian stores the whole diagonal, so that the diagonal can change in place."""
+        """The program in these units. Its Hessian stores the whole diagonal, zeros too, so that
+        the diagonal can be changed in place."""
         rows, columns, values = triplets(program.matrix)
-        left, right, curvature = triplets(program.hessian)
-        curvature = curvature * self.column[left] * self.column[right] / self.money
-        everything = np.arange(program.size)
         matrix = program.matrix.copy()
         matrix.data = values * self.column[columns] / self.row[rows]
+        left, right, curvature = triplets(program.hessian)
+        curvature = curvature * self.column[left] * self.column[right] / self.money
+        diagonal = np.arange(program.size)
+        hessian = sparse(program.hessian.shape, (left, right, curvature), (diagonal, diagonal, 0.0))
         return Program(
-            hessian=sparse(
-                program.hessian.shape, (left, right, curvature), (everything, everything, 0.0)
-            ),
+            hessian=hessian,
             cost=program.cost * self.column / self.money,
             matrix=matrix,
             rhs=program.rhs / self.row,
             lower=program.lower / self.column,
             upper=program.upper / self.column,
             scale=np.ones(program.size),
-            dual_scale=self.row_worth,
+            dual_scale=self.dual_scale,
         )
 
-    def into(self, solution: Solution) -> Solution:
+    def scaled(self, solution: Solution) -> Solution:
         return Solution(solution.x / self.column, solution.dual * self.row / self.money)
 
-    def out_of(self, solution: Solution) -> Solution:
+    def unscaled(self, solution: Solution) -> Solution:
         return Solution(solution.x * self.column, solution.dual * self.money / self.row)
 
 
-def _worths(
-    program: Program, rows: Ints, columns: Ints, shares: Floats, row_scale: Floats
+def _money_at_stake(
+    program: Program, rows: Ints, columns: Ints, shares: Floats, row_unit: Floats
 ) -> tuple[Floats, Floats]:
-    """Spread the known sizes of duals, and curvature, to the variables and rows beside them.
+    """What one unit of each variable, and of each row, is typically worth.
 
-    Costs serve only where nothing else does: a prohibitive one says nothing of what matters.
+    It follows from the curvature and from the dual scales that are known. `shares` has each
+    entry of the matrix as a share of its row's largest term. The linear costs are used only if
+    nothing else is known, because a prohibitive cost says nothing about the size of the answer.
     """
-    row_worth = program.dual_scale * row_scale
-    worth = program.hessian.diagonal() * program.scale**2
-    for _ in range(_PASSES):
-        worth = np.maximum(worth, _largest_by(columns, shares * row_worth[rows], program.size))
-        if worth.all() and row_worth.all():
-            return worth, row_worth
-        beside = _largest_by(rows, worth[columns], len(row_worth))
-        row_worth = np.where(row_worth > 0, row_worth, beside)
-    known = np.abs(program.cost * program.scale) if not worth.any() else worth
-    usual = float(np.median(known[known > 0])) if known.any() else 1.0
-    return np.where(worth > 0, worth, usual), np.where(row_worth > 0, row_worth, usual)
+    by_row = program.dual_scale * row_unit
+    by_variable = program.hessian.diagonal() * program.scale**2
+    for _ in range(_SPREADING_PASSES):
+        from_rows = _largest_by(columns, shares * by_row[rows], program.size)
+        by_variable = np.maximum(by_variable, from_rows)
+        if by_variable.all() and by_row.all():
+            return by_variable, by_row
+        from_variables = _largest_by(rows, by_variable[columns], len(by_row))
+        by_row = np.where(by_row > 0, by_row, from_variables)
+    known = by_variable if by_variable.any() else np.abs(program.cost * program.scale)
+    typical = float(np.median(known[known > 0])) if known.any() else 1.0
+    return np.where(by_variable > 0, by_variable, typical), np.where(by_row > 0, by_row, typical)
 
 
 def _largest_by(group: Ints, values: Floats, size: int) -> Floats:

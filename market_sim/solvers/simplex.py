@@ -10,8 +10,11 @@ from market_sim._types import Floats, Ints
 from market_sim.solvers.program import Infeasible, Program, Solution
 from market_sim.solvers.record import SolverPath, note_path
 
-_BY_COLUMN, _MINIMISE = 1, 1
-_DUAL, _PRIMAL = 1, 4
+# HiGHS's codes for a matrix format, a sense, and two values of `simplex_strategy`.
+_BY_COLUMN = 1
+_MINIMISE = 1
+_DUAL_SIMPLEX = 1
+_PRIMAL_SIMPLEX = 4
 _OPTIONS = {
     "output_flag": False,
     "primal_feasibility_tolerance": 1e-9,
@@ -20,28 +23,41 @@ _OPTIONS = {
 
 
 class Simplex:
+    """The linear part of a program, as it is, without scaling. `options` are HiGHS's own."""
+
     def __init__(self, program: Program, **options: str | int | float) -> None:
         self._highs: Any = highspy.Highs()
         for name, value in (_OPTIONS | options).items():
             self._highs.setOptionValue(name, value)
         matrix = program.matrix
+        sizes = (program.size, len(program.rhs), matrix.nnz)
+        constant_cost = 0.0
+        columns = (program.cost, program.lower, program.upper)
+        row_bounds = (program.rhs, program.rhs)
+        entries = (matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data)
+        is_integer = np.zeros(program.size, dtype=np.int32)
         self._highs.passModel(
-            *(program.size, len(program.rhs), matrix.nnz, _BY_COLUMN, _MINIMISE, 0.0),
-            *(program.cost, program.lower, program.upper, program.rhs, program.rhs),
-            *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
-            np.zeros(program.size, dtype=np.int32),
+            *sizes,
+            _BY_COLUMN,
+            _MINIMISE,
+            constant_cost,
+            *columns,
+            *row_bounds,
+            *entries,
+            is_integer,
         )
 
     def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
         self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
 
     def add_rows(self, rows: sp.csr_array) -> None:
-        """With no bounds, until `set_rows` gives them some."""
+        """The new rows have no bounds until `set_rows` gives them some."""
         starts, columns = rows.indptr[:-1].astype(np.int32), rows.indices.astype(np.int32)
         free = np.full(len(starts), np.inf)
         self._highs.addRows(len(starts), -free, free, rows.nnz, starts, columns, rows.data)
 
     def set_rows(self, lower: Floats, upper: Floats) -> None:
+        """Bound the value of every row, in place of its right-hand side."""
         self._highs.changeRowsBounds(
             len(lower), np.arange(len(lower), dtype=np.int32), lower, upper
         )
@@ -50,7 +66,8 @@ class Simplex:
         self._highs.changeColsCost(len(columns), columns.astype(np.int32), cost)
 
     def prefer_primal(self, primal: bool) -> None:
-        self._highs.setOptionValue("simplex_strategy", _PRIMAL if primal else _DUAL)
+        """The primal method is the quicker after a change that leaves the last answer feasible."""
+        self._highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX if primal else _DUAL_SIMPLEX)
 
     def remember_basis(self) -> None:
         self._basis = self._highs.getBasis()
@@ -59,7 +76,7 @@ class Simplex:
         self._highs.setBasis(self._basis)
 
     def solve(self) -> Solution | None:
-        """None if there is no optimum, unless that is for want of a feasible point."""
+        """Raises Infeasible. Returns None if there is no optimum for any other reason."""
         note_path(SolverPath.HIGHS)
         self._highs.run()
         status = self._highs.getModelStatus()

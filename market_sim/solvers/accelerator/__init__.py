@@ -1,1 +1,8 @@
-"""The accelerator: three methods of our own that together solve large windows quickly."""
+"""The accelerator: methods of our own that together solve large windows quickly.
+
+Nothing depends on it for an answer: MARKET_SIM_ACCELERATOR=off turns it off.
+"""
+
+from market_sim.solvers.accelerator.accelerated import AcceleratedSolver
+
+__all__ = ["AcceleratedSolver"]

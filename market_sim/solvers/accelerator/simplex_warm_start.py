@@ -1,10 +1,8 @@
-"""A rough solution of a large program, by the dual simplex method from its last basis.
+"""An approximate solution of a large program, by the dual simplex method from its last basis.
 
-Each curved cost is drawn as straight pieces, finest around the last solution. It tells
-which limits and variables matter, and whether the program is feasible at all.
+Each quadratic cost is drawn as straight segments, which are shortest around the last solution.
+The answer shows which limits and variables matter, and whether the program is feasible at all.
 """
-
-from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,106 +10,103 @@ import scipy.sparse as sp
 from market_sim._types import Floats
 from market_sim.solvers.elimination import Elimination
 from market_sim.solvers.program import Program, Solution, sparse
+from market_sim.solvers.record import SolverPath, note_path
 from market_sim.solvers.simplex import Simplex
 
-_EDGES = np.r_[0.0, 3.0 ** np.arange(5)]  # of the pieces on one side, in units of the first
-_FAR = 1e4  # where the last piece ends, in units of the variable's size
-_FIRST = 0.2
-_NEW_LIMITS = 200
+# The segments on either side of the last solution, in units of the variable's typical size.
+_FIRST_SEGMENT = 0.2
+_SEGMENT_STARTS = np.array([0.0, 1, 3, 9, 27, 81])  # in multiples of the first segment
+_LAST_SEGMENT = 1e4
+_LIMITS_PER_PASS = 200
 
 
-class Guide:
+class SimplexWarmStart:
+    """The linear program has the kept variables and then the segments as its columns. Its rows
+    are those left by the elimination, one for each quadratic cost, and the monitored limits.
+
+    `curvature` is the diagonal of the Hessian; the rest of it is ignored.
+    """
+
     def __init__(self, program: Program, network: Elimination, curvature: Floats) -> None:
-        self._network, kept = network, network.kept
-        lone = np.diff(program.matrix.indptr) == 1
-        self._own = np.flatnonzero(
-            ((program.lower < program.upper) | ~lone | (curvature > 0))[kept]
-        )
-        self._columns, self._curved = (
-            kept[self._own],
-            np.flatnonzero(curvature[kept[self._own]] > 0),
-        )
+        self._network = network.without_monitored()
+        self._variables = network.kept
+        self._quadratic = np.flatnonzero(curvature[self._variables] > 0)
         self._x = np.clip(0.0, program.lower, program.upper)
-        self._held = np.delete(np.arange(len(kept)), self._own)
 
-        # A curved variable is its last value, plus the pieces above that, less those below.
-        count, own, rows = len(self._curved), len(self._own), len(network.others)
-        self._pieces = own + np.arange(2 * count * len(_EDGES))
-        row = np.tile(np.repeat(np.arange(count), len(_EDGES)), 2)
-        size = own + len(row)
-        ties = sparse(
+        # A variable with a quadratic cost is its last value, plus the segments above that, less
+        # the segments below.
+        count = len(self._quadratic)
+        row_of_segment = np.tile(np.repeat(np.arange(count), len(_SEGMENT_STARTS)), 2)
+        self._segments = len(self._variables) + np.arange(len(row_of_segment))
+        size = len(self._variables) + len(self._segments)
+        sums_of_segments = sparse(
             (count, size),
-            (np.arange(count), self._curved, 1.0),
-            (row, self._pieces, np.repeat([-1.0, 1.0], len(row) // 2)),
+            (np.arange(count), self._quadratic, 1.0),
+            (row_of_segment, self._segments, np.repeat([-1.0, 1.0], len(row_of_segment) // 2)),
         )
-        matrix = sp.vstack([self._padded(network.matrix), ties], format="csc")
-        nothing = np.zeros(size)
-        linear = replace(
-            program,
-            cost=nothing,
+        matrix = sp.vstack([self._widened(self._network.matrix), sums_of_segments], format="csc")
+        without_data = Program(
+            hessian=sparse((size, size)),
+            cost=np.zeros(size),
             matrix=matrix,
-            rhs=np.zeros(rows + count),
-            lower=nothing,
-            upper=nothing,
+            rhs=np.zeros(matrix.shape[0]),
+            lower=np.zeros(size),
+            upper=np.zeros(size),
+            scale=np.ones(size),
+            dual_scale=np.zeros(matrix.shape[0]),
         )
-        self._simplex = Simplex(
-            linear,
-            presolve="off",
-            primal_feasibility_tolerance=1e-8,
-            dual_feasibility_tolerance=1e-8,
-        )
+        self._simplex = Simplex(without_data)
 
     def solve(self, program: Program, curvature: Floats) -> Solution | None:
-        """All variables, and the duals of the rows that are left. Raises Infeasible."""
-        network, columns, simplex, x = self._network, self._columns, self._simplex, self._x
-        curved, others = columns[self._curved], len(network.others)
-        x[network.kept[self._held]] = program.lower[network.kept[self._held]]
-        cost = program.cost[columns]
-        cost[self._curved] = 0.0
-        simplex.set_bounds(np.arange(len(columns)), program.lower[columns], program.upper[columns])
-        simplex.set_costs(np.arange(len(columns)), cost)
-        self._draw(program, curvature)
-        self._set_rows(program)
-        while found := simplex.solve():
-            x[columns] = found.x[: len(columns)]
-            x[network.gone] = network.implied(program.rhs, x[network.kept])
-            if not len(new := network.broken(program, x, _NEW_LIMITS)):
-                return Solution(x.copy(), np.delete(found.dual, others + np.arange(len(curved))))
-            simplex.add_rows(self._padded(network.watch(new)))
-            self._set_rows(program)
-        return None
+        """All variables and duals, or None if there is no optimum. Raises Infeasible."""
+        note_path(SolverPath.SIMPLEX_WARM_START)
+        network, variables, x = self._network, self._variables, self._x
+        columns = np.arange(len(variables))
+        cost = program.cost[variables]
+        cost[self._quadratic] = 0.0  # their segments carry it
+        self._simplex.set_bounds(columns, program.lower[variables], program.upper[variables])
+        self._simplex.set_costs(columns, cost)
+        centre = self._draw_segments(program, curvature)
+        while True:
+            self._set_rows(program, centre)
+            found = self._simplex.solve()
+            if found is None:
+                return None
+            x[variables] = found.x[columns]
+            x[network.eliminated] = network.eliminated_values(program.rhs, x[network.kept])
+            broken = network.broken_limits(program, x, _LIMITS_PER_PASS)
+            if not len(broken):
+                segment_rows = len(network.others) + np.arange(len(self._quadratic))
+                return Solution(x.copy(), network.whole_dual(np.delete(found.dual, segment_rows)))
+            self._simplex.add_rows(self._widened(network.monitor(broken)))
 
-    def _draw(self, program: Program, curvature: Floats) -> None:
-        curved = self._columns[self._curved]
-        self._centre = centre = np.clip(
-            self._x[curved], program.lower[curved], program.upper[curved]
-        )
-        first = _FIRST * program.scale[curved]
-        edges = np.c_[np.outer(first, _EDGES), _FAR * program.scale[curved] + first * _EDGES[-1]]
-        widths = np.diff(edges)
-        rise = curvature[curved, None] * np.minimum(edges[:, :-1] + widths / 2, 2 * edges[:, -2:-1])
-        gradient = (program.cost[curved] + curvature[curved] * centre)[:, None]
-        self._simplex.set_bounds(
-            self._pieces, np.zeros(len(self._pieces)), np.tile(widths.ravel(), 2)
-        )
-        self._simplex.set_costs(
-            self._pieces, np.r_[(gradient + rise).ravel(), (rise - gradient).ravel()]
-        )
+    def _draw_segments(self, program: Program, curvature: Floats) -> Floats:
+        """Set the segments' lengths and costs, and return the values that they start from."""
+        variables = self._variables[self._quadratic]
+        centre = np.clip(self._x[variables], program.lower[variables], program.upper[variables])
+        scale = program.scale[variables]
+        starts = np.outer(_FIRST_SEGMENT * scale, _SEGMENT_STARTS)
+        lengths = np.diff(np.column_stack([starts, starts[:, -1] + _LAST_SEGMENT * scale]))
+        # A segment costs what its midpoint does; the very long last one is priced near its start.
+        priced_at = np.minimum(starts + lengths / 2, 2 * starts[:, -1:])
+        rise = curvature[variables, None] * priced_at
+        marginal_cost = (program.cost[variables] + curvature[variables] * centre)[:, None]
+        costs = np.concatenate([(marginal_cost + rise).ravel(), (rise - marginal_cost).ravel()])
+        self._simplex.set_bounds(self._segments, np.zeros(len(costs)), np.tile(lengths.ravel(), 2))
+        self._simplex.set_costs(self._segments, costs)
+        return centre
 
-    def _set_rows(self, program: Program) -> None:
-        network, held = self._network, np.zeros(len(self._network.kept))
-        held[self._held] = self._x[network.kept[self._held]]
-        level, limited = (
-            network.rhs(program.rhs) - network.matrix @ held,
-            network.gone[network.watched],
-        )
-        equal, limits = np.split(level, [len(network.others)])
+    def _set_rows(self, program: Program, centre: Floats) -> None:
+        network = self._network
+        equations, limits = np.split(network.rhs(program.rhs), [len(network.others)])
+        monitored = network.eliminated[network.monitored]
         self._simplex.set_rows(
-            np.r_[equal, self._centre, limits - program.upper[limited]],
-            np.r_[equal, self._centre, limits - program.lower[limited]],
+            np.concatenate([equations, centre, limits - program.upper[monitored]]),
+            np.concatenate([equations, centre, limits - program.lower[monitored]]),
         )
 
-    def _padded(self, rows: sp.csr_array) -> sp.csr_array:
-        own = rows[:, self._own]
-        own.resize((rows.shape[0], len(self._own) + len(self._pieces)))
-        return own
+    def _widened(self, rows: sp.csr_array) -> sp.csr_array:
+        """Rows over the kept variables, as rows over the linear program's columns."""
+        widened = rows.copy()
+        widened.resize((rows.shape[0], len(self._variables) + len(self._segments)))
+        return widened
