@@ -51,9 +51,10 @@ def form_for(variables: int, network_variables: int) -> Form:
     may_accelerate = accelerator_is_on()
     if network_variables < VARIABLES_TO_ELIMINATE:
         return Form.WHOLE
-    if may_accelerate and variables - network_variables >= VARIABLES_TO_ACCELERATE:
-        return Form.ACCELERATED
-    return Form.SHIFT_FACTORS
+    if variables - network_variables < VARIABLES_TO_ACCELERATE:
+        return Form.SHIFT_FACTORS
+    # Over so many variables the rows of shift factors are too long for the general solvers.
+    return Form.ACCELERATED if may_accelerate else Form.WHOLE
 
 
 def solvers_for(variables: int, linear: bool) -> tuple[SolverPath, ...]:
