@@ -123,7 +123,7 @@ class Elimination:
             right_side = np.zeros(rows.shape[1])
             right_side[variable[in_batch]] = given.data[in_batch]
             factors = self._factors.solve(right_side, "T")
-            nonzero = np.flatnonzero(np.abs(factors) > EXACT)  # the rest is rounding
+            nonzero = np.flatnonzero(factors)
             entries.append((row_in_block[self._block_of_row[nonzero]], nonzero, factors[nonzero]))
         return sp.csr_array(sparse((rows.shape[0], len(self.rows)), *entries))
 
