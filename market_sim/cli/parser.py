@@ -1,6 +1,7 @@
 """The commands and their flags."""
 
 from argparse import ArgumentParser, RawDescriptionHelpFormatter
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -8,32 +9,68 @@ from market_sim import __version__
 from market_sim.clearing.rules import RULES
 from market_sim.scenarios.builtin import DEFAULT
 
-_EXITS = """exit status:
+_EXIT_STATUSES = """exit status:
   0  converged and checked      3  not converged, or a check failed
   2  bad input                  4  infeasible"""
 
-# The flags that are keywords of `clear`; one that is not given keeps its default there.
+# The flags that are keywords of `clear`. A flag that is not given keeps the default of `clear`.
 LOOP_FLAGS: dict[str, dict[str, Any]] = {
     "update": {
         "choices": list(RULES),
         "metavar": "RULE",
-        "help": f"{', '.join(RULES)} (default proximal)",
+        "help": f"the rule that updates prices: {', '.join(RULES)} (default proximal)",
     },
-    "step": {"type": float, "metavar": "A", "help": "for damped and anderson (default 0.5)"},
-    "tolerance": {"type": float, "metavar": "T", "help": "on the residual (default 1e-7)"},
-    "max_rounds": {"type": int, "metavar": "K", "help": "default 500"},
+    "step": {
+        "type": float,
+        "metavar": "A",
+        "help": "the step size of the rules damped and anderson (default 0.5)",
+    },
+    "tolerance": {
+        "type": float,
+        "metavar": "T",
+        "help": "stop once the residual is this small (default 1e-7)",
+    },
+    "max_rounds": {
+        "type": int,
+        "metavar": "K",
+        "help": "give up after this many rounds (default 500)",
+    },
     "check": {
         "choices": ["auto", "both", "certificate"],
-        "help": "auto (default) runs both checks, unless the central program is out of reach",
+        "help": "auto (default) runs both checks, or only the certificate where the central "
+        "program is too large or cannot be stated",
     },
-    "start_prices": {"type": float, "metavar": "P", "help": "$/MWh to start from, at every bus"},
+    "start_prices": {
+        "type": float,
+        "metavar": "P",
+        "help": "the price to start from at every bus, in $/MWh",
+    },
     "damp": {"choices": ["loads", "prices"], "help": "what the damped rules damp (default loads)"},
-    "value_of_lost_load": {"type": float, "metavar": "P", "help": "$/MWh (default 10000)"},
-    "participation": {"type": float, "metavar": "F", "help": "share that responds in a round"},
-    "delay": {"type": int, "metavar": "K", "help": "rounds by which responses come late"},
-    "noise": {"type": float, "metavar": "P", "help": "deviation of the prices seen, in $/MWh"},
-    "seed": {"type": int, "metavar": "N", "help": "of the noise (default 0)"},
+    "value_of_lost_load": {
+        "type": float,
+        "metavar": "P",
+        "help": "the cost of shedding load, in $/MWh (default 10000)",
+    },
+    "participation": {
+        "type": float,
+        "metavar": "F",
+        "help": "the share of the load that responds in each round (default 1)",
+    },
+    "delay": {
+        "type": int,
+        "metavar": "K",
+        "help": "the rounds by which responses come late (default 0)",
+    },
+    "noise": {
+        "type": float,
+        "metavar": "P",
+        "help": "the standard deviation of errors in the prices that loads see, in $/MWh",
+    },
+    "seed": {"type": int, "metavar": "N", "help": "the seed of the noise (default 0)"},
 }
+
+# Adds some arguments to a command.
+_Arguments = Callable[[ArgumentParser], None]
 
 
 def build_parser() -> ArgumentParser:
@@ -41,132 +78,150 @@ def build_parser() -> ArgumentParser:
         prog="market-sim",
         description="Simulate electricity markets whose loads can move.\n"
         "Start with: market-sim run",
-        epilog=_EXITS,
+        epilog=_EXIT_STATUSES,
         formatter_class=RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"market-sim {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
 
-    def command(name: str, purpose: str, *shared: str) -> ArgumentParser:
-        sub = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
-        _add_shared(sub, shared)
-        return sub
+    def add(name: str, purpose: str, *groups: _Arguments) -> None:
+        command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        for add_arguments in groups:
+            add_arguments(command)
 
-    run = command(
-        "run", "clear a market, and check the result", "scenario", "plugin", "json", "out", "loop"
+    market = (_scenario, _plugin, _json)
+    study = (*market, _out, _loop)
+    add("run", "clear a market, and check the result", *study, _run)
+    add("welfare", "compare the equilibrium with the social optimum", *study)
+    add("stability", "find which fixed steps converge", *market)
+    add("dispatch", "dispatch the stationary load alone", *market)
+    add("impact", "what one load system costs everyone else", *study, _impact)
+    add("headroom", "how much more constant load each bus can take", *study, _headroom)
+    add("emissions", "total and marginal emissions", *study)
+    add("learn", "let loads learn from day to day", *market, _out, _learn)
+    add("assign", "find the user equilibrium of a TNTP network", _json, _assign)
+    add(
+        "sweep", "run an experiment; run it again to finish what is missing", _plugin, _json, _sweep
     )
-    run.add_argument(
-        "--jobs", type=int, metavar="N", help="for a long horizon (default: all cores)"
-    )
-    run.add_argument("--settlement", action="store_true", help="show who pays and who is paid")
-    run.add_argument(
+    add("report", "write the HTML report of a saved run", _report)
+    add("app", "serve the live classroom page on this machine", _scenario, _plugin, _app)
+    add("examples", "list the built-in scenarios", _json)
+    add("new", "write a commented starter scenario", _new)
+    return parser
+
+
+def _scenario(command: ArgumentParser) -> None:
+    what = f"a TOML file, a MATPOWER or PyPSA case, or a built-in name (default {DEFAULT})"
+    command.add_argument("scenario", nargs="?", default=DEFAULT, metavar="SCENARIO", help=what)
+    change = "change a key of the scenario, as in loads.ev.energy_kwh=5"
+    command.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help=change)
+
+
+def _plugin(command: ArgumentParser) -> None:
+    purpose = "run this Python file, which defines kinds of load"
+    command.add_argument("--plugin", action="append", default=[], metavar="FILE", help=purpose)
+
+
+def _json(command: ArgumentParser) -> None:
+    command.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def _out(command: ArgumentParser) -> None:
+    purpose = "save the result, with its tables and a report"
+    command.add_argument("--out", type=Path, metavar="DIR", help=purpose)
+    command.add_argument("--overwrite", action="store_true", help="replace an earlier run in DIR")
+
+
+def _loop(command: ArgumentParser) -> None:
+    group = command.add_argument_group("the loop")
+    for name, details in LOOP_FLAGS.items():
+        group.add_argument(f"--{name.replace('_', '-')}", **details)
+
+
+def _run(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("--jobs", type=int, metavar="N", help="processes for a long horizon (default: all cores)")
+    add("--settlement", action="store_true", help="show who pays and who is paid")
+    add(
         "--corrective-charges",
         action="store_true",
-        help="add the tolls and fees that make it efficient",
+        help="add the tolls and fees that make the equilibrium efficient",
     )
 
-    command(
-        "welfare",
-        "compare the equilibrium with the social optimum",
-        "scenario",
-        "plugin",
-        "json",
-        "out",
-        "loop",
-    )
-    command("stability", "find which fixed steps converge", "scenario", "plugin", "json")
-    command("dispatch", "dispatch the stationary load alone", "scenario", "plugin", "json")
 
-    study = ("scenario", "plugin", "json", "out", "loop")
-    impact = command("impact", "what one load system costs everyone else", *study)
-    impact.add_argument("--of", required=True, metavar="NAME", help="the load system")
-    headroom = command("headroom", "how much more constant load each bus can take", *study)
-    headroom.add_argument(
-        "--bus", action="append", metavar="B", help="repeat it for more (default: all)"
+def _impact(command: ArgumentParser) -> None:
+    command.add_argument("--of", required=True, metavar="NAME", help="the load system")
+
+
+def _headroom(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add(
+        "--bus", action="append", metavar="B", help="a bus to study; repeat for more (default: all)"
     )
-    headroom.add_argument(
+    add(
         "--curtail",
         type=float,
         default=0.0,
         metavar="SHARE",
-        help="of its energy that may go unserved (default 0)",
+        help="the share of the new load's energy that may go unserved (default 0)",
     )
-    command("emissions", "total and marginal emissions", *study)
 
-    learn = command("learn", "let loads learn from day to day", "scenario", "plugin", "json", "out")
-    for flag, kind, letter, words in (
-        ("days", int, "N", "how many to play (default 200)"),
-        ("dispersion", float, "D", "of drivers' choices, in $ (default 1)"),
-        ("memory", float, "M", "the share of a memory that a day leaves (default 0.8)"),
-        ("value-of-lost-load", float, "P", "in $/MWh (default 10000)"),
-        ("seed", int, "S", "of the random draws (default 0)"),
-    ):
-        learn.add_argument(f"--{flag}", type=kind, metavar=letter, help=words)
 
-    assign = command("assign", "find the user equilibrium of a TNTP network", "json")
-    assign.add_argument("network", metavar="NET.tntp")
-    assign.add_argument("trips", metavar="TRIPS.tntp")
-    assign.add_argument("--gap", type=float, metavar="G", help="relative (default 1e-10)")
-    assign.add_argument("--toll-weight", type=float, metavar="X", help="time per unit of toll")
-    assign.add_argument(
-        "--distance-weight", type=float, metavar="X", help="time per unit of length"
+def _learn(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("--days", type=int, metavar="N", help="how many days to simulate (default 200)")
+    add(
+        "--dispersion",
+        type=float,
+        metavar="D",
+        help="how widely drivers' choices scatter around the cheapest route, in $ (default 1)",
     )
-    assign.add_argument("--method", choices=["pairwise", "classic", "biconjugate"])
-    assign.add_argument("--max-iterations", type=int, metavar="K", help="default 1000")
-    assign.add_argument("--out", type=Path, metavar="FILE.csv", help="save the link flows")
-    assign.add_argument("--overwrite", action="store_true", help="replace an earlier FILE.csv")
-
-    sweep = command(
-        "sweep", "run an experiment; run it again to finish what is missing", "plugin", "json"
+    add(
+        "--memory",
+        type=float,
+        metavar="M",
+        help="the weight of earlier days in the costs that loads remember (default 0.8)",
     )
-    sweep.add_argument("experiment", type=Path, metavar="EXPERIMENT.toml")
-    sweep.add_argument("--out", type=Path, metavar="DIR", help="default runs/EXPERIMENT")
-    sweep.add_argument("--jobs", type=int, metavar="N", help="local processes (default: all cores)")
-    sweep.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler instead")
-
-    report = command("report", "write the HTML report of a saved run")
-    report.add_argument("folder", type=Path, metavar="RUN_DIR")
-    report.add_argument("--out", type=Path, metavar="FILE.html", help="default RUN_DIR/report.html")
-    report.add_argument("--gif", type=Path, metavar="FILE.gif", help="also animate the rounds")
-    report.add_argument("--overwrite", action="store_true", help="replace earlier FILEs")
-
-    app = command("app", "serve the live classroom page on this machine", "scenario", "plugin")
-    app.add_argument("--port", type=int, default=8765, help="default 8765")
-    app.add_argument("--no-browser", action="store_true", help="do not open the page")
-
-    command("examples", "list the built-in scenarios", "json")
-    new = command("new", "write a commented starter scenario")
-    new.add_argument(
-        "file",
-        nargs="?",
-        type=Path,
-        default=Path("market.toml"),
-        metavar="FILE",
-        help="default market.toml",
-    )
-    new.add_argument("--overwrite", action="store_true", help="replace an earlier FILE")
-    return parser
+    add("--value-of-lost-load", **LOOP_FLAGS["value_of_lost_load"])
+    add("--seed", type=int, metavar="S", help="the seed of the random draws (default 0)")
 
 
-def _add_shared(parser: ArgumentParser, shared: tuple[str, ...]) -> None:
-    if "scenario" in shared:
-        what = f"a TOML file, a MATPOWER or PyPSA case, or a built-in name (default {DEFAULT})"
-        parser.add_argument("scenario", nargs="?", default=DEFAULT, metavar="SCENARIO", help=what)
-        change = "change a key of the scenario: loads.ev.energy_kwh=5"
-        parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help=change)
-    if "plugin" in shared:
-        purpose = "run this Python file for its load kinds"
-        parser.add_argument("--plugin", action="append", default=[], metavar="FILE", help=purpose)
-    if "json" in shared:
-        parser.add_argument("--json", action="store_true", help="print one JSON object")
-    if "out" in shared:
-        parser.add_argument(
-            "--out", type=Path, metavar="DIR", help="save it, with tables and a report"
-        )
-        parser.add_argument(
-            "--overwrite", action="store_true", help="replace an earlier run in DIR"
-        )
-    if "loop" in shared:
-        loop = parser.add_argument_group("the loop")
-        for name, details in LOOP_FLAGS.items():
-            loop.add_argument(f"--{name.replace('_', '-')}", **details)
+def _assign(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("network", metavar="NET.tntp")
+    add("trips", metavar="TRIPS.tntp")
+    add("--gap", type=float, metavar="G", help="the relative gap to reach (default 1e-10)")
+    add("--toll-weight", type=float, metavar="X", help="time per unit of toll")
+    add("--distance-weight", type=float, metavar="X", help="time per unit of length")
+    add("--method", choices=["pairwise", "classic", "biconjugate"])
+    add("--max-iterations", type=int, metavar="K", help="default 1000")
+    add("--out", type=Path, metavar="FILE.csv", help="save the link flows")
+    add("--overwrite", action="store_true", help="replace an earlier FILE.csv")
+
+
+def _sweep(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("experiment", type=Path, metavar="EXPERIMENT.toml")
+    add("--out", type=Path, metavar="DIR", help="default runs/EXPERIMENT")
+    add("--jobs", type=int, metavar="N", help="local processes (default: all cores)")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler instead")
+
+
+def _report(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("folder", type=Path, metavar="RUN_DIR")
+    add("--out", type=Path, metavar="FILE.html", help="default RUN_DIR/report.html")
+    add("--gif", type=Path, metavar="FILE.gif", help="also animate the rounds")
+    add("--overwrite", action="store_true", help="replace earlier FILEs")
+
+
+def _app(command: ArgumentParser) -> None:
+    command.add_argument("--port", type=int, default=8765, help="default 8765")
+    command.add_argument("--no-browser", action="store_true", help="do not open the page")
+
+
+def _new(command: ArgumentParser) -> None:
+    add = command.add_argument
+    starter = Path("market.toml")
+    add("file", nargs="?", type=Path, default=starter, metavar="FILE", help=f"default {starter}")
+    add("--overwrite", action="store_true", help="replace an earlier FILE")

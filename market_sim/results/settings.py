@@ -7,14 +7,16 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 from market_sim.errors import InputError, unknown
 
 
-class _Keywords(BaseModel):
+class _CheckedSettings(BaseModel):
+    """Settings that cannot be changed, and that refuse unknown names and infinite values."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     @classmethod
     def of(cls, **given: Any) -> Self:
-        """Validate keywords, with an InputError for the first bad one."""
+        """The settings that these keywords give. Raises InputError for the first bad one."""
         prices: Any = given.get("start_prices")
-        if hasattr(prices, "items"):
+        if hasattr(prices, "items"):  # a dictionary or a pandas Series, perhaps with numbered buses
             given["start_prices"] = {str(bus): price for bus, price in prices.items()}
         try:
             return cls(**given)
@@ -28,8 +30,8 @@ class _Keywords(BaseModel):
             raise InputError(cause) from None
 
 
-class Settings(_Keywords):
-    """Every keyword of `clear`; docs/api.md explains them."""
+class Settings(_CheckedSettings):
+    """The keywords of `clear`, which docs/api.md explains."""
 
     update: str = "proximal"
     step: Annotated[float, Field(gt=0, le=1)] = 0.5
@@ -45,8 +47,9 @@ class Settings(_Keywords):
     check: Literal["auto", "both", "certificate"] = "auto"
 
     @model_validator(mode="after")
-    def _imperfection_needs_damping(self) -> Self:
-        if self.update == "proximal" and (self.participation < 1 or self.delay or self.noise):
+    def _imperfect_agents_need_a_damped_rule(self) -> Self:
+        agents_are_imperfect = self.participation < 1 or self.delay > 0 or self.noise > 0
+        if self.update == "proximal" and agents_are_imperfect:
             raise ValueError(
                 "participation, delay and noise apply to the damped rules; "
                 "choose the update undamped, damped, averaged or anderson"
@@ -55,11 +58,14 @@ class Settings(_Keywords):
 
     @property
     def check_tolerance(self) -> float:
-        """What the checks allow: ten times the loop's tolerance, within 1e-6 and 1e-3."""
+        """The error that the checks allow: ten times the loop's tolerance, but no less than 1e-6
+        and no more than 1e-3."""
         return min(max(10 * self.tolerance, 1e-6), 1e-3)
 
 
-class LearningSettings(_Keywords):
+class LearningSettings(_CheckedSettings):
+    """The keywords of `learn`, which docs/learning.md explains."""
+
     days: Annotated[int, Field(ge=2)] = 200
     dispersion: Annotated[float, Field(ge=0)] = 1.0
     memory: Annotated[float, Field(ge=0, lt=1)] = 0.8
