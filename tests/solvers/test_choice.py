@@ -42,7 +42,7 @@ def test_only_large_grids_get_less_than_a_sharp_answer():
 
 
 def test_the_switch_turns_the_accelerator_off(off):
-    assert form_for(9000, 500) is Form.SHIFT_FACTORS
+    assert form_for(9000, 500) is Form.WHOLE
     assert not rough_dispatch_pays(30_000, 24)
 
 
@@ -58,23 +58,36 @@ def test_worker_processes_inherit_the_switch(off):
         assert pool.submit(choice.accelerator_is_on).result() is False
 
 
-def reference_markets():
-    """Those of the folders that hold days. The default suite takes one that is large enough."""
+def references(*patterns):
+    """The default suite takes only one day, which is large enough to be accelerated."""
     if SHARED is None:
         return [None]
-    paths = sorted(SHARED.glob("reference/days/*.toml"))
     quick = "rts-2020-07-15-bare"
     return [
         pytest.param(path, id=path.stem, marks=() if path.stem == quick else pytest.mark.slow)
-        for path in paths
+        for pattern in patterns
+        for path in sorted(SHARED.glob(f"reference/{pattern}.toml"))
     ]
 
 
+def answer_to(path):
+    answer = json.loads(path.with_suffix(".json").read_text())
+    return answer.get("equilibrium", answer)
+
+
+@pytest.mark.parametrize("path", references("paper/*", "markets/*"))
+def test_reference_hours_without_the_accelerator(path, shared, off):
+    wanted, result = answer_to(path), ms.clear(ms.load(path))
+    assert result.converged and result.check.passed
+    highest_price = max(map(abs, wanted["lmp"].values()))
+    assert result.lmp.to_dict() == pytest.approx(wanted["lmp"], abs=1e-5 * highest_price)
+    assert result.social_cost == pytest.approx(wanted["social_cost"], rel=1e-5)
+
+
 @pytest.mark.filterwarnings("ignore::market_sim.InputWarning")
-@pytest.mark.parametrize("path", reference_markets())
+@pytest.mark.parametrize("path", references("days/*", "faults/slow-negative", "faults/tiny-island"))
 def test_reference_days_without_the_accelerator(path, shared, off):
-    wanted = json.loads(path.with_suffix(".json").read_text())["equilibrium"]
-    market = ms.load(path)
+    wanted, market = answer_to(path), ms.load(path)
     with record_solves() as log:
         day = ms.clear_day(market)
     assert (day.status, day.passed) == ("converged", True)
