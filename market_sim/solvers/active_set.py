@@ -15,8 +15,7 @@ from market_sim._types import Floats
 from market_sim.solvers.accuracy import EXACT, SHARP
 from market_sim.solvers.conditions import OptimalityConditions
 
-WARM_PIVOTS = 60  # from the last answer; beyond this many, a new start is the cheaper
-COLD_PIVOTS = 1000  # from a solver's new answer
+COLD_PIVOTS = 1000  # the most that sharpening a solver's new answer may take
 _NEWTON_GUESSES = 4  # at the active set, before the slower parametric method takes over
 _REFINEMENTS = 5  # repeated solves that remove the bias of the regularisation
 _DAMPINGS = (1e-4, 1e-7)

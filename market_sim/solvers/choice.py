@@ -18,6 +18,11 @@ LARGE_PROGRAM = 5000  # variables
 BUSES_TO_SKIP_SHARPENING = 1000
 OFFERS_TO_DISPATCH_ROUGHLY = 10_000
 
+# Pivots from the last answer: about as many as cost what a new start does.
+LEAST_WARM_PIVOTS = 12
+MOST_WARM_PIVOTS = 150
+MATRIX_ENTRIES_PER_WARM_PIVOT = 100
+
 # The factorisations of the active-set method.
 LARGEST_DENSE_ORDER = 150
 DENSE_SHARE = 0.1  # of a matrix's entries that are not zero
@@ -27,6 +32,7 @@ CHANGES_PER_FACTORISATION = 50
 
 # The accelerator. The last three bound its memory and time on programs that do not suit it.
 CHANGES_TO_START_AFRESH = 30  # of the binding bounds, between the last two answers
+ACCELERATOR_WARM_PIVOTS = 60  # fewer, since its new start is cheaper
 LARGEST_HESSIAN_BLOCK = 64
 MOST_BAND_PRODUCTS = 3e7
 MOST_BAND_OPERATIONS = 5e9
@@ -71,6 +77,12 @@ def is_large(variables: int) -> bool:
     """Whether the simplex method is far slower than an interior-point one, even to find a
     feasible point."""
     return variables > LARGE_PROGRAM
+
+
+def warm_pivots(matrix_entries: int) -> int:
+    """How many pivots from the last answer to try, before starting afresh."""
+    for_size = matrix_entries // MATRIX_ENTRIES_PER_WARM_PIVOT
+    return min(LEAST_WARM_PIVOTS + for_size, MOST_WARM_PIVOTS)
 
 
 def error_allowed_once(buses: int) -> float:

@@ -11,7 +11,6 @@ from market_sim.errors import SolverError
 from market_sim.solvers.accuracy import ACCURATE, USABLE
 from market_sim.solvers.active_set import (
     COLD_PIVOTS,
-    WARM_PIVOTS,
     ActiveSet,
     bounds_reached,
     guess_active_set,
@@ -19,7 +18,7 @@ from market_sim.solvers.active_set import (
 )
 from market_sim.solvers.asymmetric import solve_by_least_gap
 from market_sim.solvers.backends import Piqp, clarabel_solve, highs_solve
-from market_sim.solvers.choice import is_large, solvers_for
+from market_sim.solvers.choice import is_large, solvers_for, warm_pivots
 from market_sim.solvers.conditions import OptimalityConditions
 from market_sim.solvers.existence import raise_if_infeasible, raise_if_unbounded
 from market_sim.solvers.extremes import CostCeiling
@@ -90,7 +89,7 @@ class Solver:
             enough: A solver's new answer is left unsharpened if its error is at most this.
             nearby: Look only for an answer that is a few pivots from the last one.
         """
-        answer = self._pivot_from_last()
+        answer = self._pivot_from_last(warm_pivots(self._scaled.matrix.nnz))
         if answer is None and nearby:
             raise SolverError("no solution is near the last one")
         return self._accept(answer or self._solve_afresh(enough))
@@ -100,10 +99,10 @@ class Solver:
         size = self._scaled.size
         return self._units.unscaled(Solution(answer.point[:size], answer.point[size:]))
 
-    def _pivot_from_last(self) -> ActiveSet | None:
+    def _pivot_from_last(self, pivots: int) -> ActiveSet | None:
         if self._last is None:
             return None
-        answer = sharpen(self._conditions, self._last, WARM_PIVOTS)
+        answer = sharpen(self._conditions, self._last, pivots)
         if answer is not None:
             note_path(SolverPath.ACTIVE_SET)
         return answer

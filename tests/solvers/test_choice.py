@@ -35,6 +35,11 @@ def test_the_order_of_the_solvers():
     assert solvers_for(100, linear=False) == ("piqp", "clarabel")
 
 
+def test_a_larger_program_is_worth_more_pivots_up_to_a_limit():
+    small, medium, huge = map(choice.warm_pivots, (50, 5000, 10**7))
+    assert 0 < small < medium < huge == choice.MOST_WARM_PIVOTS
+
+
 def test_only_large_grids_get_less_than_a_sharp_answer():
     assert (error_allowed_once(118), error_allowed_once(9241)) == (0, 1e-8)
     rough = [rough_dispatch_pays(*sizes) for sizes in ((500, 24), (30_000, 1), (30_000, 24))]

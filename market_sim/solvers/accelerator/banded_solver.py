@@ -14,6 +14,7 @@ from market_sim.solvers.active_set import (
     sharpen,
     sharpen_among_ties,
 )
+from market_sim.solvers.choice import ACCELERATOR_WARM_PIVOTS
 from market_sim.solvers.program import Solution
 from market_sim.solvers.record import SolverPath, note_path
 from market_sim.solvers.solver import Solver
@@ -32,7 +33,7 @@ class BandedSolver(Solver):
         # For a linear program, the simplex method's start is the solution itself.
         if self._last is not None and self._conditions.error(self._last.point) <= _ALREADY_SOLVED:
             return self._accept(self._last)
-        answer = self._pivot_from_last() if try_pivots else None
+        answer = self._pivot_from_last(ACCELERATOR_WARM_PIVOTS) if try_pivots else None
         answer = answer or self._by_interior_point(rough)
         if answer is None:
             raise SolverError("the banded method did not solve the program")
