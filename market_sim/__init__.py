@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from market_sim.results.result import Result
     from market_sim.results.settlement import settle
     from market_sim.roads.from_tntp import assign
-    from market_sim.saved.runs import load_run
+    from market_sim.saved.reading import load_run
     from market_sim.scenarios.loading import load
     from market_sim.scenarios.market import Market
     from market_sim.studies.emissions.study import emissions
@@ -47,7 +47,7 @@ _HOMES = {
     "clearing.simulation": ["Simulation", "clear"],
     "errors": ["InputError", "InputWarning", "SolverError"],
     "roads.from_tntp": ["assign"],
-    "saved.runs": ["load_run"],
+    "saved.reading": ["load_run"],
     "scenarios.loading": ["load"],
     "scenarios.market": ["Market"],
     "viz.saving": ["save_run"],

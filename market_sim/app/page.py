@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import solara
 
 from market_sim.app.choices import LEARNERS, Catalogue, Choice
-from market_sim.app.room import Room
+from market_sim.app.classroom import Room
 from market_sim.clearing.rules import RULES
 
 _REST_SECONDS = 0.25

@@ -159,7 +159,7 @@ def sweep(arguments: Namespace) -> Reply:
 
 def report(arguments: Namespace) -> Reply:
     from market_sim import viz
-    from market_sim.saved.runs import load_run
+    from market_sim.saved.reading import load_run
     from market_sim.studies.welfare.result import Welfare
 
     saved = load_run(arguments.folder)

@@ -6,7 +6,8 @@ from pathlib import Path
 
 from market_sim.formats.folders import replacing
 from market_sim.results.manifest import replaceable
-from market_sim.saved.runs import Saved, write_run
+from market_sim.saved.layout import Saved
+from market_sim.saved.writing import write_run
 from market_sim.studies.answer import Answer
 from market_sim.viz.report import page_of
 

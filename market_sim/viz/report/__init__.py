@@ -4,7 +4,7 @@ from os import PathLike
 from pathlib import Path
 
 from market_sim.formats.output import new_file
-from market_sim.saved.runs import Saved
+from market_sim.saved.layout import Saved
 from market_sim.studies.answer import Answer
 from market_sim.studies.welfare.result import Welfare
 from market_sim.viz.report.answer import answer_page

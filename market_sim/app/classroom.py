@@ -13,8 +13,8 @@ from typing import NamedTuple
 import solara
 
 from market_sim.app.choices import Choice
+from market_sim.app.playback import Banner, Show, failure, shows_of
 from market_sim.app.runs import Abandoned
-from market_sim.app.shows import Banner, Show, failure, shows_of
 from market_sim.formats import markup
 
 _PLAY_SECONDS = 0.15  # between a round's picture and the next round

@@ -1,0 +1,124 @@
+"""Opens a saved run of any format that a release has written."""
+
+import csv
+import json
+import zlib
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import pairwise
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from market_sim.errors import InputError
+from market_sim.formats import archives
+from market_sim.formats.files import Files, read_bytes, read_toml
+from market_sim.formats.folders import recover
+from market_sim.formats.frames import Frame
+from market_sim.formats.keys import check_format
+from market_sim.loads.custom.system import RecordedSystem
+from market_sim.results.day import Day
+from market_sim.results.encoding import arrays, decode, numbers
+from market_sim.results.history import History
+from market_sim.results.manifest import ANY_SIZE, FORMAT, MARKER
+from market_sim.results.packing import Packed
+from market_sim.results.result import Result
+from market_sim.saved.layout import WINDOW_ARCHIVES, Saved, history_path
+from market_sim.scenarios.kinds import BUILT_IN
+from market_sim.scenarios.loading import build
+from market_sim.scenarios.market import Market
+from market_sim.studies.welfare.result import Welfare
+
+
+def load_run(folder: str | PathLike[str]) -> Saved:
+    """Open a folder that `save_run` or `--out` wrote. It runs no code and solves nothing."""
+    folder = Path(folder)
+    path = folder / MARKER
+    recover(folder)
+    if not path.is_file():
+        raise InputError(f"{folder}: not a saved run: it has no {MARKER}")
+    try:
+        manifest = json.loads(read_bytes(path, ANY_SIZE))
+        check_format(manifest["format"], FORMAT, str(path))
+        if manifest["kind"] not in ("hour", "day", "welfare"):
+            raise InputError(
+                f"{folder}: holds the answer of {manifest['kind']!s:.20}, no run; see result.json"
+            )
+        market = _read_market(folder, manifest["systems"], manifest["format"])
+        if manifest["kind"] == "day" and manifest["format"] == 1:
+            hours = zip(range(len(market.hours)), manifest["results"], strict=True)
+            return Day(
+                market,
+                [_read_hour(data, market.at_hour(h), history_path(folder, h)) for h, data in hours],
+            )
+        first, *others = (
+            _read_side(folder, manifest, market, index) for index in range(len(manifest["results"]))
+        )
+        if not others:
+            return first
+        figures = numbers(manifest["welfare"])
+        figures["charges"] = {name: arrays(own) for name, own in figures["charges"].items()}
+        return Welfare(first, others[0], **figures)
+    except InputError:
+        raise
+    except (
+        ValueError,
+        LookupError,
+        TypeError,
+        AttributeError,
+        RecursionError,
+        csv.Error,
+        zlib.error,
+    ) as error:
+        raise InputError(f"{folder}: the saved run is damaged: {error!r:.200}") from None
+
+
+def _read_side(folder: Path, manifest: dict[str, Any], market: Market, index: int) -> Result | Day:
+    data = manifest["results"][index]
+    for name, tables in data.get("tables", {}).items():
+        frames = [{key: Frame(**frame) for key, frame in own.items()} for own in tables]
+        recorded = RecordedSystem(name, market.loads[name].buses, frames, name in manifest["tying"])
+        market = replace(market, loads={**market.loads, name: recorded})
+    if "chunks" not in data:
+        return _read_hour(data, market, None if index else history_path(folder, None))
+    path, chunks = (
+        folder / WINDOW_ARCHIVES[index],
+        [[range(*ends) for ends in pairwise(own)] for own in data["chunks"]],
+    )
+    packed = archives.unpack(read_bytes(path, ANY_SIZE), str(path))
+    day = Day(
+        market, Packed(market, chunks, [packed[str(number)] for number in range(len(chunks))])
+    )
+    if sum(len(window.span) for window in day.summaries) != len(market.hours):
+        raise ValueError("its windows do not cover the periods")
+    return day
+
+
+def _read_hour(data: dict[str, Any], market: Market, history: Path | None) -> Result:
+    result = decode(data, market, _read_history(history, market) if history else History(market))
+    result.to_dict()  # fails here, and not later, if the arrays do not fit the market
+    return result
+
+
+def _read_market(folder: Path, systems: Mapping[str, list[str]], run_format: int) -> Market:
+    path = folder / "scenario.toml"
+    document, _ = read_toml(path, ANY_SIZE)
+    tables = document.get("loads", {})
+    known = {name: table for name, table in tables.items() if table["kind"] in BUILT_IN}
+    files = Files(folder, literal=run_format == 1, as_format_2=run_format == 2)
+    market = build({**document, "loads": known}, files, str(path))
+    loads = {
+        name: market.loads.get(name) or RecordedSystem(name, tuple(buses), [])
+        for name, buses in systems.items()
+    }
+    return replace(market, loads=loads, source=market.source.with_key(("loads",), tables))
+
+
+def _read_history(path: Path, market: Market) -> History:
+    header, *rows = csv.reader(read_bytes(path, ANY_SIZE).decode("utf-8").splitlines(True))
+    if header[1:] != History(market).columns:
+        raise InputError(f"{path}: its columns do not fit the scenario beside it")
+    values = np.array([[cell or "nan" for cell in row[1:]] for row in rows], dtype=float)
+    return History(market, values.reshape(len(rows), len(header) - 1) if rows else None)
