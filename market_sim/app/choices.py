@@ -39,13 +39,13 @@ class Choice:
     dispersion: float = _USUAL.dispersion
     memory: float = _USUAL.memory
     line_percent: float = 100
-    turned: tuple[tuple[int, float], ...] = ()  # the knobs that have moved, by number
+    moved_knobs: tuple[tuple[int, float], ...] = ()  # the knobs that have moved, by number
 
     def market(self) -> Market:
         source, knobs = self.catalogue.sources[self.scenario], self.catalogue.knobs(self.scenario)
         scale = source.document["grid"].get("limit_scale", 1)
         overrides = {"grid.limit_scale": scale * self.line_percent / 100}
-        for number, value in self.turned:
+        for number, value in self.moved_knobs:
             name, knob = knobs[number]
             overrides[f'loads."{name}".{knob.key}'] = value
         return rebuild(source, overrides, self.catalogue.kinds)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import solara
 
 from market_sim.app.choices import Choice
-from market_sim.app.playback import Banner, Show, failure, shows_of
+from market_sim.app.playback import Banner, Playback, failure, playbacks_of
 from market_sim.app.runs import Abandoned
 from market_sim.formats import markup
 
@@ -24,18 +24,18 @@ _WAITING = Banner("", "Working.", "You may choose something else meanwhile.")
 
 class _View(NamedTuple):
     html: str
-    show: Show | None = None
+    playback: Playback | None = None
     turn: int = 0
 
 
 @solara.component
-def Room(choice: Choice) -> None:
-    show, doing = _use_show(choice)
+def Classroom(choice: Choice) -> None:
+    playback, doing = _use_playback(choice)
     turn, playing = solara.use_reactive(0), solara.use_reactive(False)
-    view = _use_view(show, turn.value)
-    turns = view.show.turns if view.show else 0
+    view = _use_view(playback, turn.value)
+    turns = view.playback.turns if view.playback else 0
     can_step = turn.value < turns
-    over = not can_step and (view.show is None or view.show.is_whole)
+    over = not can_step and (view.playback is None or view.playback.is_whole)
 
     def step() -> None:
         turn.set(min(turn.value + 1, turns))
@@ -56,7 +56,7 @@ def Room(choice: Choice) -> None:
         words = "Pause" if playing.value and not over else "Play"
         solara.Button(words, lambda: playing.set(not playing.value), disabled=over)
         solara.Button("Reset", reset, disabled=not turn.value)
-        if view.show is None or not view.show.is_whole:
+        if view.playback is None or not view.playback.is_whole:
             solara.v.ProgressCircular(indeterminate=True, size=22, width=3, color="primary")
             solara.Text(f"{doing}…", classes=["busy"])
     solara.HTML("div", unsafe_innerHTML=view.html, attributes={"id": "classroom"})
@@ -67,9 +67,9 @@ def _use_thread(work: Callable[[threading.Event], None], *dependencies: object) 
     solara.use_thread(work, dependencies=list(dependencies), intrusive_cancel=False)
 
 
-def _use_show(choice: Choice) -> tuple[Show | None, str]:
+def _use_playback(choice: Choice) -> tuple[Playback | None, str]:
     """As much of the show as there is so far, and what is being done for the rest."""
-    show, set_show = solara.use_state(None)
+    playback, set_playback = solara.use_state(None)
     doing, set_doing = solara.use_state("Setting up the market")
 
     def prepare(left: threading.Event) -> None:
@@ -84,41 +84,41 @@ def _use_show(choice: Choice) -> tuple[Show | None, str]:
                 told_at = monotonic()
 
         with suppress(Abandoned):
-            for ready in shows_of(choice, watcher):
+            for ready in playbacks_of(choice, watcher):
                 if not left.is_set():
-                    set_show(ready)
+                    set_playback(ready)
 
     _use_thread(prepare)
-    return show, doing
+    return playback, doing
 
 
-def _use_view(show: Show | None, turn: int) -> _View:
+def _use_view(playback: Playback | None, turn: int) -> _View:
     """The last view stays until the next is drawn."""
     view, set_view = solara.use_state(_View(_verdict_html(_WAITING)))
 
     def draw(outdated: threading.Event) -> None:
-        if show is None:
+        if playback is None:
             return
         try:
-            html = _html(show, turn)
+            html = _html(playback, turn)
         except Exception as error:
             html = _verdict_html(failure(error))
         if not outdated.is_set():
-            set_view(_View(html, show, turn))
+            set_view(_View(html, playback, turn))
 
-    _use_thread(draw, show, turn)
+    _use_thread(draw, playback, turn)
     return view
 
 
-def _html(show: Show, turn: int) -> str:
-    parts = [_verdict_html(show.verdict(turn))]
-    if data := base64.b64encode(show.picture(turn)).decode("ascii"):
+def _html(playback: Playback, turn: int) -> str:
+    parts = [_verdict_html(playback.verdict(turn))]
+    if data := base64.b64encode(playback.picture(turn)).decode("ascii"):
         parts.append(f'<img alt="Prices and loads so far" src="data:image/png;base64,{data}">')
-    if turn and show.table:
-        header, *rows = show.table(turn)
+    if turn and playback.table:
+        header, *rows = playback.table(turn)
         parts.append(markup.table(header, rows))
-    if turn == show.turns:
-        parts.extend(map(markup.paragraph, show.checks))
+    if turn == playback.turns:
+        parts.extend(map(markup.paragraph, playback.checks))
     return "".join(parts)
 
 

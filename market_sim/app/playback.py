@@ -25,8 +25,8 @@ from market_sim.studies.learning.study import learn
 from market_sim.viz import style
 from market_sim.viz.animation import animation_of
 from market_sim.viz.day_rounds import rounds_of
-from market_sim.viz.learning import learning_stage
-from market_sim.viz.reference import liveliest
+from market_sim.viz.learning import learning_frames
+from market_sim.viz.reference import most_active_buses
 
 _MOST_ROUNDS, _DAYS, _MOST_COLUMNS, _DPI = 200, 60, 12, 100
 _FIRST_ROUNDS = 15  # of a day, which can be shown while the rest are played
@@ -39,7 +39,7 @@ class Banner(NamedTuple):
     words: str
 
 
-class Show(NamedTuple):
+class Playback(NamedTuple):
     """Turns are counted from 1. With none to play, `ending` says why."""
 
     ending: Banner
@@ -66,27 +66,27 @@ class Show(NamedTuple):
         return buffer.getvalue()
 
 
-_recent: deque[tuple[Choice, Show]] = deque(maxlen=16)
+_recent: deque[tuple[Choice, Playback]] = deque(maxlen=16)
 
 
-def shows_of(choice: Choice, watcher: Watcher) -> Iterator[Show]:
+def playbacks_of(choice: Choice, watcher: Watcher) -> Iterator[Playback]:
     """The whole show; and before it, where that may take long, one of its first rounds."""
     if known := dict(_recent.copy()).get(choice):
         yield known
         return
     try:
         market = choice.market()
-        for show in _played(market, choice, watcher):
+        for playback in _played(market, choice, watcher):
             watcher("Drawing")
-            show.picture(1)  # draws the scales now, so that the first step is as quick as any
-            show = show._replace(opening=market.description)
-            if show.is_whole:
-                _recent.append((choice, show))
-            yield show
+            playback.picture(1)  # draws the scales now, so that the first step is as quick as any
+            playback = playback._replace(opening=market.description)
+            if playback.is_whole:
+                _recent.append((choice, playback))
+            yield playback
     except Abandoned:
         raise
     except Exception as error:  # or the page would look busy for ever
-        yield Show(failure(error))
+        yield Playback(failure(error))
 
 
 def failure(error: Exception) -> Banner:
@@ -96,7 +96,7 @@ def failure(error: Exception) -> Banner:
     return Banner("bad", "This cannot be shown.", f"{type(error).__name__}: {error}")
 
 
-def _played(market: Market, choice: Choice, watcher: Watcher) -> Iterator[Show]:
+def _played(market: Market, choice: Choice, watcher: Watcher) -> Iterator[Playback]:
     if len(market.hours) > LONG:
         raise InputError(f"The page shows up to {LONG} periods, and this has more.")
     if choice.update == LEARNERS:
@@ -106,22 +106,22 @@ def _played(market: Market, choice: Choice, watcher: Watcher) -> Iterator[Show]:
     if market.day and market.ties_periods and len(market.day.windows) == 1:
         preview = clear_watched(choice, _FIRST_ROUNDS, watcher, market)
         if preview.worst.stop.reason != "out_of_rounds":
-            yield _show_of_run(preview, watcher)
+            yield _playback_of_run(preview, watcher)
             return
         # The preview's last frame says that it ran out of rounds, which the whole run may not.
-        yield _show_of_run(preview, watcher)._replace(turns=_FIRST_ROUNDS - 1, is_whole=False)
-    yield _show_of_run(clear_watched(choice, _MOST_ROUNDS, watcher, market), watcher)
+        yield _playback_of_run(preview, watcher)._replace(turns=_FIRST_ROUNDS - 1, is_whole=False)
+    yield _playback_of_run(clear_watched(choice, _MOST_ROUNDS, watcher, market), watcher)
 
 
-def _show_of_run(run: Result | Day, watcher: Watcher) -> Show:
+def _playback_of_run(run: Result | Day, watcher: Watcher) -> Playback:
     headline = run.worst.headline if len(run.windows) == 1 else run.headline
     ending = Banner("good" if run.verified else "bad", f"{headline}.", run.message)
     if run.status == "infeasible":
-        return Show(ending)
+        return Playback(ending)
     watcher("Tracing supply and demand")
     animation = animation_of(run, _DPI)
     if animation is None:
-        return Show(ending)
+        return Playback(ending)
 
     def progress(turn: int) -> str:
         # A window that has ended keeps the cost of its last round.
@@ -132,7 +132,7 @@ def _show_of_run(run: Result | Day, watcher: Watcher) -> Show:
         )
         return f"Residual {animation.residual[turn - 1]:.1e}. Generation cost {dollars(cost)}."
 
-    return Show(
+    return Playback(
         ending,
         len(animation.residual),
         progress=progress,
@@ -146,7 +146,7 @@ def _table_columns(run: Result | Day) -> tuple[list[str], Floats, Floats]:
     """Headings, and prices and loads by round. Columns are periods, or the buses of a lone one."""
     if run.period_count == 1:
         result = run.results[0]
-        buses = sorted(liveliest(result, _MOST_COLUMNS))
+        buses = sorted(most_active_buses(result, _MOST_COLUMNS))
         names = [run.market.buses[bus] for bus in buses]
         return names, result.record["lmp"][:, buses], result.record.by_bus("load")[:, buses]
     rounds = rounds_of(run)
@@ -156,17 +156,17 @@ def _table_columns(run: Result | Day) -> tuple[list[str], Floats, Floats]:
     return times, rounds.price[:, shown], rounds.load[:, shown]
 
 
-def _learners(market: Market, choice: Choice, watcher: Watcher) -> Show:
+def _learners(market: Market, choice: Choice, watcher: Watcher) -> Playback:
     watcher(f"Playing ahead: {_DAYS} days")
     found = learn(market, days=_DAYS, dispersion=choice.dispersion, memory=choice.memory)
-    stage, distance = learning_stage(found, _DPI), found.daily_distance
+    stage, distance = learning_frames(found, _DPI), found.daily_distance
 
     def progress(day: int) -> str:
         shed = found.days.shed_mwh[day - 1]
         away = f"Prices are up to {distance[day - 1]:.1%} from the equilibrium's. "
         return away * found.has_equilibrium + f"{shed:,.0f} MWh were shed or spilled." * bool(shed)
 
-    return Show(
+    return Playback(
         Banner("", f"Day {_DAYS}, the last.", " ".join(found.summary)),
         _DAYS,
         "Day",

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from market_sim.arguments import plain
-from market_sim.arguments.plain import Kind, Refused
+from market_sim.arguments.plain import ArgumentKind, Refused
 from market_sim.results.day import Day
 from market_sim.results.result import Result
 from market_sim.results.run import Run
@@ -50,7 +50,7 @@ def _require_equilibrium_of_its_market(run: Result | Day) -> None:
         raise Refused(run, "it is part of a day; pass the day, or its .market for this part alone")
 
 
-def outcome(takes: str, *types: type) -> Kind:
+def instance_of(takes: str, *types: type) -> ArgumentKind:
     """Something that was computed. Nothing is computed in its place, which could take hours."""
 
     def convert(value: Any) -> Any:
@@ -58,7 +58,7 @@ def outcome(takes: str, *types: type) -> Kind:
             raise Refused(value, _advice(value, types))
         return value
 
-    return Kind(takes, convert)
+    return ArgumentKind(takes, convert)
 
 
 def _advice(value: object, wanted: tuple[type, ...]) -> str:
@@ -73,7 +73,7 @@ def _advice(value: object, wanted: tuple[type, ...]) -> str:
     return ""
 
 
-RESULT = outcome("the result of one period, from clear", Result)
+RESULT = instance_of("the result of one period, from clear", Result)
 
 
 def _results(value: Any) -> Any:
@@ -106,7 +106,7 @@ def _several_axes(value: Any) -> list[Any]:
 
     if isinstance(value, np.ndarray):
         value = value.ravel()
-    return plain.one_or_more(outcome("", Axes), "").convert(value)
+    return plain.one_or_more(instance_of("", Axes), "").convert(value)
 
 
 def _one_axes(value: Any) -> Any:
@@ -123,10 +123,12 @@ def _scheduler(value: Any) -> Any:
     return value
 
 
-SCENARIO = Kind(_SCENARIO_PATH.takes, _scenario)
-MARKET = Kind("a market, a scenario's name, path or keys, or a result for its market", _market)
-RESULTS = Kind("results from clear, in a list or in a dict by name", _results)
-BY_BUS = Kind("a finite number, or one for each bus in a list, a dict or a series", _by_bus)
-ONE_AXES = Kind("one matplotlib Axes", _one_axes)
-SEVERAL_AXES = Kind("a list or an array of matplotlib Axes", _several_axes)
-SCHEDULER = Kind("the address of a Dask scheduler", _scheduler)
+SCENARIO = ArgumentKind(_SCENARIO_PATH.takes, _scenario)
+MARKET = ArgumentKind(
+    "a market, a scenario's name, path or keys, or a result for its market", _market
+)
+RESULTS = ArgumentKind("results from clear, in a list or in a dict by name", _results)
+BY_BUS = ArgumentKind("a finite number, or one for each bus in a list, a dict or a series", _by_bus)
+ONE_AXES = ArgumentKind("one matplotlib Axes", _one_axes)
+SEVERAL_AXES = ArgumentKind("a list or an array of matplotlib Axes", _several_axes)
+SCHEDULER = ArgumentKind("the address of a Dask scheduler", _scheduler)

@@ -11,7 +11,7 @@ import numpy as np
 from market_sim.formats.tables.table import as_id
 
 
-class Kind(NamedTuple):
+class ArgumentKind(NamedTuple):
     """`convert` returns what the function is to get, or raises `Refused`."""
 
     takes: str
@@ -32,33 +32,33 @@ def python_value(value: Any) -> Any:
     return value.item() if is_scalar else value
 
 
-def optional(kind: Kind) -> Kind:
-    return Kind(kind.takes, lambda value: None if value is None else kind.convert(value))
+def optional(kind: ArgumentKind) -> ArgumentKind:
+    return ArgumentKind(kind.takes, lambda value: None if value is None else kind.convert(value))
 
 
 def is_collection(value: object) -> bool:
     return isinstance(value, Iterable) and not isinstance(python_value(value), str | bytes | Real)
 
 
-def one_or_more(kind: Kind, takes: str) -> Kind:
+def one_or_more(kind: ArgumentKind, takes: str) -> ArgumentKind:
     """A list, for which a single item may stand."""
 
     def convert(value: Any) -> list[Any]:
         return [kind.convert(item) for item in (value if is_collection(value) else [value])]
 
-    return Kind(takes, convert)
+    return ArgumentKind(takes, convert)
 
 
-def text(takes: str) -> Kind:
+def text(takes: str) -> ArgumentKind:
     def convert(value: Any) -> str:
         if not isinstance(value, str):
             raise Refused(value)
         return python_value(value)
 
-    return Kind(takes, convert)
+    return ArgumentKind(takes, convert)
 
 
-def identifier(takes: str) -> Kind:
+def identifier(takes: str) -> ArgumentKind:
     """Ids are text, and 7, 7.0 and NumPy's 7 all stand for "7"."""
 
     def convert(value: Any) -> str:
@@ -71,37 +71,37 @@ def identifier(takes: str) -> Kind:
             raise Refused(value)
         return whole
 
-    return Kind(takes, convert)
+    return ArgumentKind(takes, convert)
 
 
-def number(takes: str, is_allowed: Callable[[float], bool]) -> Kind:
+def number(takes: str, is_allowed: Callable[[float], bool]) -> ArgumentKind:
     def convert(value: Any) -> float:
         value = python_value(value)
         if isinstance(value, bool) or not isinstance(value, Real) or not is_allowed(float(value)):
             raise Refused(value)
         return float(value)
 
-    return Kind(takes, convert)
+    return ArgumentKind(takes, convert)
 
 
-def whole_number(least: int) -> Kind:
+def whole_number(least: int) -> ArgumentKind:
     real = number(
         f"a whole number from {least} up", lambda value: value.is_integer() and value >= least
     )
-    return Kind(real.takes, lambda value: int(real.convert(value)))
+    return ArgumentKind(real.takes, lambda value: int(real.convert(value)))
 
 
-def path(takes: str) -> Kind:
+def path(takes: str) -> ArgumentKind:
     def convert(value: Any) -> Any:
         name = os.fspath(value) if isinstance(value, os.PathLike) else value
         if not isinstance(name, str) or "\0" in name:
             raise Refused(value)
         return python_value(value)
 
-    return Kind(takes, convert)
+    return ArgumentKind(takes, convert)
 
 
-def by_name(takes: str, is_allowed: Callable[[Any], bool] = lambda item: True) -> Kind:
+def by_name(takes: str, is_allowed: Callable[[Any], bool] = lambda item: True) -> ArgumentKind:
     """A dict whose keys are text. A pandas series will do, and so will an empty list."""
 
     def convert(value: Any) -> Mapping[str, Any]:
@@ -116,7 +116,7 @@ def by_name(takes: str, is_allowed: Callable[[Any], bool] = lambda item: True) -
                 raise Refused(item)
         return dict(value.items())
 
-    return Kind(takes, convert)
+    return ArgumentKind(takes, convert)
 
 
 def _flag(value: Any) -> bool:
@@ -126,4 +126,4 @@ def _flag(value: Any) -> bool:
     return bool(value)
 
 
-FLAG = Kind("True or False", _flag)
+FLAG = ArgumentKind("True or False", _flag)

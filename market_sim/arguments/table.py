@@ -4,8 +4,8 @@
 import math
 
 from market_sim.arguments import kinds, plain
-from market_sim.arguments.kinds import outcome
-from market_sim.arguments.plain import FLAG, Kind, one_or_more, optional
+from market_sim.arguments.kinds import instance_of
+from market_sim.arguments.plain import FLAG, ArgumentKind, one_or_more, optional
 from market_sim.clearing.rules import RULES
 from market_sim.results.day import Day
 from market_sim.results.result import Result
@@ -16,9 +16,9 @@ from market_sim.studies.welfare.result import Welfare
 _FILE, _FOLDER = plain.path("the path of a file"), plain.path("the path of a folder")
 _SYSTEM = plain.identifier("the name of a load system")
 _AMOUNT = plain.number("a number from 0 up", lambda value: 0 <= value < math.inf)
-_RESULT_OR_DAY = outcome("a result from clear, or a day from clear_day", Result, Day)
+_RESULT_OR_DAY = instance_of("a result from clear, or a day from clear_day", Result, Day)
 
-BY_NAME: dict[str, Kind] = {
+BY_NAME: dict[str, ArgumentKind] = {
     # Markets
     "market": kinds.MARKET,
     "scenario": kinds.SCENARIO,
@@ -28,11 +28,11 @@ BY_NAME: dict[str, Kind] = {
     "result": kinds.RESULT,
     "results": kinds.RESULTS,
     "start": optional(kinds.RESULT),
-    "day": outcome("the result of many periods, from clear_day", Day),
-    "welfare": outcome("what welfare returns", Welfare),
-    "found": outcome("what learn returns", Learning),
-    "answer": outcome("what impact, headroom or emissions returns", Answer),
-    "run": outcome(
+    "day": instance_of("the result of many periods, from clear_day", Day),
+    "welfare": instance_of("what welfare returns", Welfare),
+    "found": instance_of("what learn returns", Learning),
+    "answer": instance_of("what impact, headroom or emissions returns", Answer),
+    "run": instance_of(
         "a result, a day, a welfare result or a study's answer", Result, Day, Welfare, Answer
     ),
     # Ids
@@ -74,7 +74,7 @@ BY_NAME: dict[str, Kind] = {
     "trajectories": FLAG,
 }
 
-IN_ONE_FUNCTION: dict[tuple[str, str], Kind] = {
+IN_ONE_FUNCTION: dict[tuple[str, str], ArgumentKind] = {
     ("settle", "result"): _RESULT_OR_DAY,
     ("write_animation", "result"): _RESULT_OR_DAY,
     ("plot_allocation", "name"): optional(_SYSTEM),
@@ -85,5 +85,5 @@ IN_ONE_FUNCTION: dict[tuple[str, str], Kind] = {
 MAY_SKIP_THE_LOOP = ("headroom",)
 
 
-def kind_of(function: str, argument: str) -> Kind | None:
+def kind_of(function: str, argument: str) -> ArgumentKind | None:
     return IN_ONE_FUNCTION.get((function, argument)) or BY_NAME.get(argument)

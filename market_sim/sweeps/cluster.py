@@ -7,7 +7,7 @@ from itertools import islice
 from market_sim import __version__
 from market_sim.errors import InputError, InputWarning, SolverError
 from market_sim.sweeps.plan import Plan
-from market_sim.sweeps.rows import Finished, failed
+from market_sim.sweeps.rows import FinishedRun, failed
 
 _QUEUED = 3  # runs for each thread of the cluster
 _CONNECT_SECONDS = 10
@@ -15,7 +15,7 @@ _CONNECT_SECONDS = 10
 
 def run_on_cluster(
     plan: Plan, numbers: Iterator[int], address: str
-) -> Generator[Finished, None, None]:
+) -> Generator[FinishedRun, None, None]:
     try:
         from distributed import Client, KilledWorker, as_completed
     except ImportError:
@@ -56,7 +56,7 @@ def run_on_cluster(
             raise SolverError(f"{address}: {cause}; the same command goes on from here") from None
 
 
-def _perform(plan: Plan, number: int) -> Finished:
+def _perform(plan: Plan, number: int) -> FinishedRun:
     from market_sim.sweeps.worker import perform  # with Mesa, which only workers need
 
     return perform(plan, number)

@@ -12,7 +12,7 @@ from market_sim.errors import InputError, unknown
 from market_sim.formats.keys import Section, validate
 from market_sim.formats.output import new_file, unused_stem
 from market_sim.sweeps.plan import Plan, is_setting
-from market_sim.sweeps.rows import FINDINGS, OF_LEARNING
+from market_sim.sweeps.rows import LEARNING_COLUMNS, RESULT_COLUMNS
 from market_sim.sweeps.store import Store
 
 if TYPE_CHECKING:
@@ -32,8 +32,8 @@ def check_figure(given: Any, plan: Plan, label: str, heading: str) -> FigureKeys
     keys = validate(FigureKeys, given, label, heading)
     factors = ["scenario", "outcome", "replication", *plan.varied]
     tables = [source.document.get("loads", {}) for source in plan.scenarios.values() if source]
-    measures = [name for name in FINDINGS if name not in _NOT_NUMBERS]
-    measures += OF_LEARNING * ("learning" in plan.outcomes)
+    measures = [name for name in RESULT_COLUMNS if name not in _NOT_NUMBERS]
+    measures += LEARNING_COLUMNS * ("learning" in plan.outcomes)
     measures += [f"disutility.{name}" for systems in tables for name in systems]
     for name, known in [(keys.x, factors), (keys.y, measures), *((by, factors) for by in keys.by)]:
         if name not in known:

@@ -9,7 +9,7 @@ import loky
 
 from market_sim.errors import SolverError
 from market_sim.sweeps.plan import Plan
-from market_sim.sweeps.rows import Finished, failed
+from market_sim.sweeps.rows import FinishedRun, failed
 from market_sim.windows.processes import process_pool
 
 _QUEUED = 3  # runs for each worker, so that none waits
@@ -18,7 +18,9 @@ _TRIES = 2
 _plan: Plan  # a worker's own copy
 
 
-def run_locally(plan: Plan, numbers: Iterator[int], jobs: int) -> Generator[Finished, None, None]:
+def run_locally(
+    plan: Plan, numbers: Iterator[int], jobs: int
+) -> Generator[FinishedRun, None, None]:
     """A dead worker takes the pool with it. Its runs are then tried alone, to find the cause."""
     while suspects := (yield from _until_broken(plan, numbers, jobs, _QUEUED * jobs)):
         deaths = dict.fromkeys(suspects, 0)
@@ -35,10 +37,10 @@ def run_locally(plan: Plan, numbers: Iterator[int], jobs: int) -> Generator[Fini
 
 def _until_broken(
     plan: Plan, numbers: Iterator[int], jobs: int, queued: int
-) -> Generator[Finished, None, list[int]]:
+) -> Generator[FinishedRun, None, list[int]]:
     """Yield runs as they finish, and return those that were under way if the pool breaks."""
     pool = process_pool(jobs, _prepare, plan)
-    futures: dict[Future[Finished], int] = {}
+    futures: dict[Future[FinishedRun], int] = {}
     under_way: set[int] = set()
     try:
         _require_started(pool)
@@ -70,7 +72,7 @@ def _prepare(plan: Plan) -> None:
     _plan = plan
 
 
-def _perform(number: int) -> Finished:
+def _perform(number: int) -> FinishedRun:
     from market_sim.sweeps.worker import perform  # with Mesa, which only workers need
 
     return perform(_plan, number)

@@ -18,7 +18,7 @@ SETTINGS = {**Settings.model_fields, **LearningSettings.model_fields}
 
 
 @dataclass(frozen=True)
-class Run:
+class PlannedRun:
     number: int
     scenario: str
     replication: int
@@ -45,7 +45,7 @@ class Plan:
     def size(self) -> int:
         return math.prod(self._shape())
 
-    def run(self, number: int) -> Run:
+    def run(self, number: int) -> PlannedRun:
         """Replication k has the same seed at every point of the grid, so that points compare."""
         scenario, *point, replication, outcome = map(int, np.unravel_index(number, self._shape()))
         varied = {key: values[index] for (key, values), index in zip(self.varied.items(), point)}
@@ -54,7 +54,7 @@ class Plan:
         keys, name = {**self.fixed, **varied}, list(self.scenarios)[scenario]
         settings = {"seed": seed} | {key: keys.pop(key) for key in [*keys] if is_setting(key)}
         heeded = LearningSettings if self.outcomes[outcome] == "learning" else Settings
-        return Run(
+        return PlannedRun(
             number=number,
             scenario=f"{RANDOM}-{seed}" if self.scenarios[name] is None else name,
             replication=replication,

@@ -3,28 +3,32 @@
 import json
 from typing import Any, NamedTuple
 
-from market_sim.sweeps.plan import Run
+from market_sim.sweeps.plan import PlannedRun
 
-FINDINGS = (
+RESULT_COLUMNS = (
     *("status", "reason", "checked", "rounds", "period", "seconds", "residual"),
     *("price_distance", "cost_distance", "min_lmp", "max_lmp", "congested_lines"),
     *("generation_cost", "social_cost", "objective", "bill"),
 )
-OF_LEARNING = ("load_distance", "price_spread", "load_spread_mw", "excess_cost")
+LEARNING_COLUMNS = ("load_distance", "price_spread", "load_spread_mw", "excess_cost")
 
 
-class Finished(NamedTuple):
+class FinishedRun(NamedTuple):
     number: int
     row: dict[str, Any]
     trajectory: dict[str, list[float]] | None = None
 
 
-def failed(run: Run, reason: str, message: str) -> Finished:
-    findings = dict.fromkeys(FINDINGS) | {"status": "error", "reason": reason, "checked": False}
-    return Finished(run.number, identity(run) | findings | {"message": message})
+def failed(run: PlannedRun, reason: str, message: str) -> FinishedRun:
+    results = dict.fromkeys(RESULT_COLUMNS) | {
+        "status": "error",
+        "reason": reason,
+        "checked": False,
+    }
+    return FinishedRun(run.number, identifying_columns(run) | results | {"message": message})
 
 
-def identity(run: Run) -> dict[str, Any]:
+def identifying_columns(run: PlannedRun) -> dict[str, Any]:
     varied = {
         key: json.dumps(value, ensure_ascii=False) if isinstance(value, list | dict) else value
         for key, value in run.varied.items()

@@ -15,7 +15,7 @@ from market_sim.formats.keys import check_format
 from market_sim.formats.output import SCRATCH, new_file, write_csv
 from market_sim.results.manifest import versions
 from market_sim.sweeps.plan import Plan
-from market_sim.sweeps.rows import Finished
+from market_sim.sweeps.rows import FinishedRun
 
 FORMAT = 1
 DATABASE = "sweep.sqlite"
@@ -27,7 +27,7 @@ class Store:
         self.about = json.loads(database.execute("SELECT json FROM about").fetchone()[0])
         check_format(self.about["format"], FORMAT, str(folder))
 
-    def add(self, run: Finished) -> None:
+    def add(self, run: FinishedRun) -> None:
         values = (run.number, json.dumps(run.row), run.trajectory and json.dumps(run.trajectory))
         with self._database:
             self._database.execute("INSERT OR IGNORE INTO runs VALUES (?, ?, ?)", values)

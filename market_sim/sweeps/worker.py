@@ -21,15 +21,15 @@ from market_sim.scenarios.loading import rebuild
 from market_sim.scenarios.market import Market
 from market_sim.scenarios.plugins import plugin_kinds
 from market_sim.studies.learning.study import learn
-from market_sim.sweeps.plan import Plan, Run
-from market_sim.sweeps.rows import FINDINGS, Finished, failed, identity
+from market_sim.sweeps.plan import Plan, PlannedRun
+from market_sim.sweeps.rows import RESULT_COLUMNS, FinishedRun, failed, identifying_columns
 from market_sim.windows.day import clear_market
 from market_sim.windows.horizon import solve_market
 
 _BY_ROUND = ("residual", "imbalance_mw", "generation_cost", "social_cost")
 
 
-class _Case:
+class _SolvedMarket:
     """A market, and its central solution for the runs on it to be measured against."""
 
     def __init__(self, plan: Plan, scenario: str, overrides: str) -> None:
@@ -49,10 +49,10 @@ class _Case:
         return self.central or central_outcome(self.market, "equilibrium")
 
 
-_recent_case = lru_cache(maxsize=4)(_Case)
+_recent_market = lru_cache(maxsize=4)(_SolvedMarket)
 
 
-def perform(plan: Plan, number: int) -> Finished:
+def perform(plan: Plan, number: int) -> FinishedRun:
     warnings.filterwarnings("ignore", category=InputWarning)  # shown once, when the plan was read
     run = plan.run(number)
     try:
@@ -64,31 +64,33 @@ def perform(plan: Plan, number: int) -> Finished:
         return failed(run, kind, message)
 
 
-def _finish(plan: Plan, run: Run) -> Finished:
+def _finish(plan: Plan, run: PlannedRun) -> FinishedRun:
     # Users' agents may remember, and then a shared market would tie runs to their order.
-    case = (_Case if plan.plugins else _recent_case)(plan, run.scenario, json.dumps(run.overrides))
+    case = (_SolvedMarket if plan.plugins else _recent_market)(
+        plan, run.scenario, json.dumps(run.overrides)
+    )
     if run.outcome == "learning":
-        return Finished(run.number, identity(run) | _of_learning(run, case.scenario))
+        return FinishedRun(run.number, identifying_columns(run) | _of_learning(run, case.scenario))
     market = case.market
     if run.outcome == "optimum":
         found = solve_market(market, lambda window, _: solve_central(window, "welfare"), jobs=1)
     else:
         settings = {**run.settings, **_start(plan, run, market)}
         found = clear_market(market, case.central_for_check, jobs=1, **settings)
-    row = identity(run) | _totals(found)
+    row = identifying_columns(run) | _totals(found)
     if market.day:  # of several windows, which have no one central solution to compare with
-        return Finished(run.number, row)
+        return FinishedRun(run.number, row)
     (window,) = found.windows
     central = case.central if window.outcome else None
     row |= _window_figures(window, central)
     wants_trajectory = plan.trajectories and window.rounds
-    return Finished(run.number, row, _trajectory(window, central) if wants_trajectory else None)
+    return FinishedRun(run.number, row, _trajectory(window, central) if wants_trajectory else None)
 
 
 def _totals(found: Result | Day) -> dict[str, Any]:
     """The columns that any run of the loop or of a central program fills."""
     prices = found.lmp.to_numpy().ravel()
-    return dict.fromkeys(FINDINGS) | {
+    return dict.fromkeys(RESULT_COLUMNS) | {
         "status": found.status,
         "reason": found.worst.stop.reason,
         "checked": found.passed,
@@ -103,11 +105,11 @@ def _totals(found: Result | Day) -> dict[str, Any]:
     }
 
 
-def _of_learning(run: Run, market: Market) -> dict[str, Any]:
+def _of_learning(run: PlannedRun, market: Market) -> dict[str, Any]:
     began = perf_counter()
     found = learn(market, **run.settings)
     cost = found.equilibrium.generation_cost if found.has_equilibrium else 0.0
-    return dict.fromkeys(FINDINGS) | {
+    return dict.fromkeys(RESULT_COLUMNS) | {
         **dict.fromkeys(("status", "reason"), found.status),
         "checked": False,
         "rounds": found.settings.days,
@@ -121,7 +123,7 @@ def _of_learning(run: Run, market: Market) -> dict[str, Any]:
     }
 
 
-def _start(plan: Plan, run: Run, market: Market) -> dict[str, Any]:
+def _start(plan: Plan, run: PlannedRun, market: Market) -> dict[str, Any]:
     if plan.random_start is None:
         return {}
     low, high = plan.random_start

@@ -34,7 +34,7 @@ class Animation(NamedTuple):
     frame: Callable[[int], Image.Image]  # draws the state after this many rounds
 
 
-class Stage:
+class RoundFrames:
     """Draws any round of a run, on axes that a whole run has fixed so that they hold still."""
 
     def __init__(self, whole: Result, dpi: int) -> None:
@@ -42,7 +42,7 @@ class Stage:
         self._figure = style.new_figure(12, 4.4, layout=None)
         self._figure.set_dpi(dpi)
         self._plane, self._grid, self._residual = (
-            style.dress(self._figure.add_axes(box)) for box in (_LEFT, _MIDDLE, _RIGHT)
+            style.style_axes(self._figure.add_axes(box)) for box in (_LEFT, _MIDDLE, _RIGHT)
         )
         self._curves, self._rounds = plane(whole), whole.rounds
         prices = whole.record["lmp"]
@@ -126,7 +126,7 @@ def animation_of(run: Result | Day, dpi: int) -> Animation | None:
         result = run.results[0]
         if not result.rounds:
             return None
-        return Animation(result.record["residual"], partial(Stage(result, dpi).frame, result))
+        return Animation(result.record["residual"], partial(RoundFrames(result, dpi).frame, result))
     rounds = rounds_of(run)
     return Animation(rounds.residual, day_frames(run, rounds, dpi)) if rounds else None
 

@@ -16,7 +16,7 @@ from market_sim.errors import InputError, SolverError, unknown
 from market_sim.loads.programs import Convex
 from market_sim.results.result import Result
 from market_sim.studies.stability.feedback import Feedback
-from market_sim.viz.reference import equilibrium, liveliest
+from market_sim.viz.reference import equilibrium, most_active_buses
 
 _SAMPLES, _HALVINGS = 15, 7
 _TOLERANCE = 1e-7  # of responses: finer than a picture shows
@@ -43,10 +43,10 @@ def path(result: Result, bus: int) -> Floats:
 
 
 def plane(result: Result, name: str | None = None) -> Plane:
-    """The curves at a bus, by default the liveliest, over the range that the run visits."""
+    """The curves at a bus, by default the most_active_buses, over the range that the run visits."""
     market, none = result.market, np.empty((0, 2))
     if name is None:
-        ranked = liveliest(result, len(market.buses))
+        ranked = most_active_buses(result, len(market.buses))
         bus = int(next((bus for bus in ranked if bus in market.layout.bus), ranked[0]))
     elif (bus := market.grid.position.get(str(name), -1)) < 0:
         raise InputError(unknown("bus", name, market.buses))

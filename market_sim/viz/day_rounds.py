@@ -54,7 +54,7 @@ def bounds(values: Floats) -> tuple[float, float]:
     return float(low - margin), float(high + margin)
 
 
-class DayStage:
+class DayFrames:
     """Draws any round, on axes that the whole run has fixed."""
 
     def __init__(
@@ -64,7 +64,7 @@ class DayStage:
         self._figure = figure = style.new_figure(12, 4.4, layout=None)
         figure.set_dpi(dpi)
         price, load, residual = (
-            style.dress(figure.add_axes((left, 0.14, width, 0.68)))
+            style.style_axes(figure.add_axes((left, 0.14, width, 0.68)))
             for left, width in ((0.06, 0.31), (0.45, 0.31), (0.83, 0.16))
         )
         self._steps = []
@@ -118,7 +118,7 @@ class DayStage:
 
 def day_frames(day: Run, rounds: Rounds, dpi: int) -> Callable[[int], Image.Image]:
     """The last frame has the verdict."""
-    stage, name = DayStage(day.market, rounds, dpi), style.text(day.market.name, 50)
+    stage, name = DayFrames(day.market, rounds, dpi), style.text(day.market.name, 50)
     verdict = day.worst.headline if len(day.summaries) == 1 else day.headline
 
     def frame(number: int) -> Image.Image:

@@ -11,7 +11,7 @@ from market_sim._reductions import totals
 from market_sim._types import Floats
 from market_sim.studies.learning.result import Learning
 from market_sim.viz import style
-from market_sim.viz.day_rounds import DayStage, Rounds
+from market_sim.viz.day_rounds import DayFrames, Rounds
 
 _MOST_LINES = 4
 
@@ -26,13 +26,15 @@ def plot_learning(found: Learning, axes: Sequence[Axes] | None = None) -> Figure
     return style.figure_of(left)
 
 
-class LearningStage:
+class LearningFrames:
     """Draws the days up to any one, on axes that all days have fixed."""
 
     def __init__(self, found: Learning, dpi: int) -> None:
         self._figure = figure = style.new_figure(12, 4.4, layout=None)
         figure.set_dpi(dpi)
-        left, right = (style.dress(figure.add_axes((at, 0.2, 0.41, 0.62))) for at in (0.07, 0.57))
+        left, right = (
+            style.style_axes(figure.add_axes((at, 0.2, 0.41, 0.62))) for at in (0.07, 0.57)
+        )
         _draw(found, left, right)
         entries = left.get_legend_handles_labels()
         figure.legend(*entries, loc="lower center", ncols=8, frameon=False, fontsize=9)
@@ -53,14 +55,14 @@ class LearningStage:
         return style.image(self._figure).convert("RGB")
 
 
-def learning_stage(found: Learning, dpi: int) -> LearningStage | DayStage:
+def learning_frames(found: Learning, dpi: int) -> LearningFrames | DayFrames:
     if len(found.market.hours) < 2:
-        return LearningStage(found, dpi)
+        return LearningFrames(found, dpi)
     shape = len(found.days.lmp), len(found.market.hours), -1
     price = found.days.lmp.reshape(shape)[:, :, found.market.priced].mean(axis=2)
     load = _by_node(found, found.days.load).reshape(shape).sum(axis=2)
     rounds = Rounds(price, load, np.nan_to_num(found.daily_distance))
-    return DayStage(found.market, rounds, dpi, "day", "Distance from equilibrium")
+    return DayFrames(found.market, rounds, dpi, "day", "Distance from equilibrium")
 
 
 def _by_node(found: Learning, stacked: Floats) -> Floats:

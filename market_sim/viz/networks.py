@@ -123,7 +123,7 @@ def draw_grid(
     named = np.argsort(-price, kind="stable")[: np.isfinite(price).sum()]
     named = named if buses <= LABELLED else np.r_[named[:2], named[-1:]]
     labels = [f"{style.text(grid.buses[bus], 14)}\n{form.format(price[bus])}" for bus in named]
-    place_labels(ax, points[named], labels, areas.max() ** 0.5 / 2 + 1, ink(points, ends))
+    place_labels(ax, points[named], labels, areas.max() ** 0.5 / 2 + 1, drawn_points(points, ends))
 
 
 def marker_areas(amounts: Floats, count: int) -> Floats:
@@ -148,7 +148,7 @@ def frame_map(ax: Axes, points: Floats) -> None:
     )
 
 
-def ink(points: Floats, ends: np.ndarray) -> Floats:
+def drawn_points(points: Floats, ends: np.ndarray) -> Floats:
     """Points along everything drawn, for labels to keep off."""
     share = np.linspace(0, 1, 12 if len(ends) < 500 else 2)[:, None, None]
     along = points[ends[:, 0]] * share + points[ends[:, 1]] * (1 - share)

@@ -28,8 +28,8 @@ def equilibrium(result: Result) -> Outcome | None:
     return _found[market]
 
 
-def liveliest(result: Result, most: int) -> Ints:
-    """The buses that move most, liveliest first: by flexible load and by price, in turn."""
+def most_active_buses(result: Result, most: int) -> Ints:
+    """The buses that move most, most_active_buses first: by flexible load and by price, in turn."""
     market, record = result.market, result.record
     by_load, by_price = np.zeros((2, len(market.buses)))
     if result.rounds:

@@ -16,6 +16,6 @@ def save_run(run: Saved | Answer, folder: str | PathLike[str], *, overwrite: boo
     """Write a folder that `load_run` opens. An earlier run is replaced only with `overwrite`."""
     with replacing(Path(folder), partial(replaceable, Path(folder), overwrite)) as scratch:
         page = page_of(run)
-        for name, data in {**page.kept, "report.html": page.html().encode()}.items():
+        for name, data in {**page.saved_pictures, "report.html": page.html().encode()}.items():
             (scratch / name).write_bytes(data)
         write_run(run, scratch)

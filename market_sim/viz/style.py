@@ -61,7 +61,7 @@ def panels(
     if len(axes) != count:
         raise InputError(f"axes: this figure needs {count} axes, not {len(axes)}")
     for ax in axes:
-        dress(ax)
+        style_axes(ax)
     return axes
 
 
@@ -85,7 +85,7 @@ def figure_of(ax: Axes) -> Figure:
     return ax.figure.figure
 
 
-def dress(ax: Axes) -> Axes:
+def style_axes(ax: Axes) -> Axes:
     ax.spines[["top", "right"]].set_visible(False)
     ax.spines[["left", "bottom"]].set_color(GREY)
     ax.tick_params(color=GREY, labelsize=9)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from market_sim._types import Floats
 from market_sim.results.result import Result
 from market_sim.viz import style
-from market_sim.viz.reference import equilibrium, liveliest
+from market_sim.viz.reference import equilibrium, most_active_buses
 
 _BACKGROUND = 30  # further buses, drawn in grey
 _NO_ROUNDS = "No round was played."
@@ -108,7 +108,7 @@ def _draw(result: Result, ax: Axes, values: Floats, marked: Floats | None, label
         style.notice(ax, f"{_NO_ROUNDS} {result.message}")
         return False
     rounds, colors = _rounds(result), style.PALETTE
-    buses = liveliest(result, len(colors) + _BACKGROUND)
+    buses = most_active_buses(result, len(colors) + _BACKGROUND)
     for index, (bus, color) in enumerate(zip(buses, colors)):
         name = style.text(result.market.buses[bus], 18)
         ax.plot(

@@ -11,7 +11,7 @@ from matplotlib.text import Text
 from PIL import Image
 
 import market_sim as ms
-from market_sim.viz.animation import Stage
+from market_sim.viz.animation import RoundFrames
 from market_sim.viz.style import png
 
 OF_A_RESULT = [
@@ -97,6 +97,6 @@ def test_the_papers_figures_also_run_offline():
 
 def test_a_frame_keeps_nothing_of_the_frames_before_it():
     result = ms.clear(ms.load("price-step"), update="averaged", max_rounds=45)
-    stage = Stage(result, 50)
+    stage = RoundFrames(result, 50)
     for rounds in (1, 2, 3, result.rounds, 0, 2):
-        assert stage.frame(result, rounds) == Stage(result, 50).frame(result, rounds)
+        assert stage.frame(result, rounds) == RoundFrames(result, 50).frame(result, rounds)

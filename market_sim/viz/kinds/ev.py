@@ -12,7 +12,7 @@ from market_sim.loads.ev.system import EVSystem
 from market_sim.results.result import Result
 from market_sim.viz import style
 from market_sim.viz.kinds import system_of_kind
-from market_sim.viz.networks import LABELLED, frame_map, ink, marker_areas, plot_grid
+from market_sim.viz.networks import LABELLED, drawn_points, frame_map, marker_areas, plot_grid
 from market_sim.viz.placement import place_labels, positions
 
 
@@ -64,7 +64,7 @@ def plot_roads(result: Result, name: str | None = None, ax: Axes | None = None) 
     if nodes <= 10:
         named += [node for node in range(nodes) if node not in stops]
         labels += [style.text(roads.nodes[node], 14) for node in named[len(labels) :]]
-    place_labels(ax, points[named], labels, areas.max() ** 0.5 / 2 + 1, ink(points, ends))
+    place_labels(ax, points[named], labels, areas.max() ** 0.5 / 2 + 1, drawn_points(points, ends))
     return style.figure_of(ax)
 
 

@@ -23,10 +23,10 @@ class Page:
     market: Market
     verdict: str
     explanation: str
-    sound: bool
+    verified: bool
     player: dict[str, Any] | None = None
     sections: list[str] = field(default_factory=list)
-    kept: dict[str, bytes] = field(default_factory=dict)
+    saved_pictures: dict[str, bytes] = field(default_factory=dict)
 
     def add(self, heading: str, *fragments: str) -> None:
         self.sections.append(markup.section(heading, *fragments))
@@ -34,7 +34,7 @@ class Page:
     def picture(self, figure: Figure, description: str, keep_as: str = "") -> str:
         data, width = png(figure), round(90 * figure.get_figwidth())
         if keep_as:
-            self.kept[keep_as] = data
+            self.saved_pictures[keep_as] = data
         source = f"data:image/png;base64,{base64.b64encode(data).decode('ascii')}"
         return f'<img width="{width}" alt="{markup.escape(description)}" src="{source}">'
 
@@ -48,7 +48,7 @@ class Page:
         }
         return Template(own.joinpath("page.html").read_text("utf-8")).substitute(
             {key: markup.escape(text) for key, text in words.items()},
-            tone="good" if self.sound else "bad",
+            tone="good" if self.verified else "bad",
             sections="\n".join(self.sections),
             data=json.dumps(plain(self.player), allow_nan=False).replace("<", "\\u003c"),
             style=own.joinpath("page.css").read_text("utf-8"),

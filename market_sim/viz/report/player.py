@@ -10,7 +10,7 @@ from market_sim.results.result import Result
 from market_sim.results.wording import period_headlines
 from market_sim.viz.curves import path, plane
 from market_sim.viz.day_rounds import Rounds, bounds, rounds_of
-from market_sim.viz.reference import equilibrium, liveliest
+from market_sim.viz.reference import equilibrium, most_active_buses
 
 Frames = dict[str, Any] | None
 
@@ -26,7 +26,7 @@ def _round_frames(result: Result) -> Frames:
     if not result.rounds or result.settings is None:
         return None
     market, record, curves = result.market, result.record, plane(result)
-    buses, marked = np.sort(liveliest(result, _MOST_BUSES)), equilibrium(result)
+    buses, marked = np.sort(most_active_buses(result, _MOST_BUSES)), equilibrium(result)
     return {
         "title": "Round by round",
         "labels": [f"Round {number} of {result.rounds}" for number in range(1, result.rounds + 1)],

@@ -77,7 +77,7 @@ def _add_details(page: Page, result: Result) -> None:
     market = result.market
     if result.rounds:
         description = "Prices, loads and the residual by round"
-        file_name = "" if page.kept else "trajectory.png"  # a saved run holds one picture
+        file_name = "" if page.saved_pictures else "trajectory.png"  # a saved run holds one picture
         page.add("Trajectories", page.picture(plot_trajectories(result), description, file_name))
     if result.outcome is None:
         return
