@@ -100,7 +100,7 @@ __all__ = [
 
 
 def _with_checks(public: Any) -> Any:
-    """Of the classes, only `Simulation` is called as a function is; the others hold data."""
+    """Check the arguments of every function, and of `Simulation`. Other classes hold data."""
     if isinstance(public, type) and public.__name__ != "Simulation":
         return public
     from market_sim.arguments.checking import with_checks

@@ -31,7 +31,11 @@ def with_checks(public: Any, package: str) -> Any:
 
 def _checked(function: Callable[..., Any], name: str) -> Callable[..., Any]:
     parameters = inspect.signature(function).parameters.values()
-    positional = [own.name for own in parameters if own.kind is own.POSITIONAL_OR_KEYWORD]
+    positional = [
+        parameter.name
+        for parameter in parameters
+        if parameter.kind is parameter.POSITIONAL_OR_KEYWORD
+    ]
 
     @wraps(function)
     def call(*by_position: Any, **by_keyword: Any) -> Any:

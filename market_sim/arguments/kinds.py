@@ -43,7 +43,10 @@ def _market(value: Any) -> Market:
 
 
 def _require_equilibrium_of_its_market(run: Result | Day) -> None:
-    """A study clears the market anew, and would then answer for another outcome than this one."""
+    """Refuse a run that is not the equilibrium of its whole market.
+
+    A study clears that market anew, so its answer would be about something else than this run.
+    """
     if run.windows[0].method == "central welfare":
         raise Refused(run, "a welfare optimum is not its market's equilibrium; pass its .market")
     if run.market.span is not None:
@@ -51,7 +54,7 @@ def _require_equilibrium_of_its_market(run: Result | Day) -> None:
 
 
 def instance_of(takes: str, *types: type) -> ArgumentKind:
-    """Something that was computed. Nothing is computed in its place, which could take hours."""
+    """An object of one of the types. A market is not cleared in its place, which could be slow."""
 
     def convert(value: Any) -> Any:
         if not isinstance(value, types):
@@ -62,6 +65,7 @@ def instance_of(takes: str, *types: type) -> ArgumentKind:
 
 
 def _advice(value: object, wanted: tuple[type, ...]) -> str:
+    """What to pass in place of a value that comes near to the result that is wanted."""
     if not any(issubclass(kind, Run) for kind in wanted):
         return ""
     if isinstance(value, Run):
@@ -88,7 +92,9 @@ def _by_bus(value: Any) -> Any:
         if not np.isfinite(numbers).all():
             raise Refused(value)
         return numbers
-    return {BUS.convert(bus): float(_numbers(own, most_dimensions=0)) for bus, own in value.items()}
+    return {
+        BUS.convert(bus): float(_numbers(item, most_dimensions=0)) for bus, item in value.items()
+    }
 
 
 def _numbers(value: Any, most_dimensions: int) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Kinds of argument that know no market: numbers, flags, ids, paths and collections of them."""
+"""Kinds of argument that need no market: numbers, flags, ids, paths and collections of them."""
 
 import math
 import os
@@ -12,7 +12,11 @@ from market_sim.formats.tables.table import as_id
 
 
 class ArgumentKind(NamedTuple):
-    """`convert` returns what the function is to get, or raises `Refused`."""
+    """What an argument may be.
+
+    `takes` says so in words, for an error message. `convert` turns a value into what the function
+    is to get, or raises `Refused`.
+    """
 
     takes: str
     convert: Callable[[Any], Any]
@@ -67,7 +71,8 @@ def identifier(takes: str) -> ArgumentKind:
             return value
         if isinstance(value, float) and math.isfinite(value):
             return as_id(value) or str(value)
-        if (whole := as_id(value)) is None:
+        whole = as_id(value)
+        if whole is None:
             raise Refused(value)
         return whole
 

@@ -1,5 +1,7 @@
-"""What each argument of a public function takes. A name means the same in every function, unless
-`IN_ONE_FUNCTION` says otherwise."""
+"""What each argument of a public function takes.
+
+A name means the same in every function, unless `IN_ONE_FUNCTION` says otherwise.
+"""
 
 import math
 
@@ -48,7 +50,9 @@ BY_NAME: dict[str, ArgumentKind] = {
     # Numbers
     "prices": kinds.BY_BUS,
     "load_mw": kinds.BY_BUS,
-    "curtail": plain.number("a share from 0 to below 1, such as 0.005", lambda own: 0 <= own < 1),
+    "curtail": plain.number(
+        "a share from 0 to below 1, such as 0.005", lambda share: 0 <= share < 1
+    ),
     "most_mw": optional(plain.number("a positive number", lambda value: 0 < value < math.inf)),
     "gap": _AMOUNT,
     "toll_weight": optional(_AMOUNT),
@@ -81,7 +85,8 @@ IN_ONE_FUNCTION: dict[tuple[str, str], ArgumentKind] = {
     ("plot_roads", "name"): optional(_SYSTEM),
 }
 
-# The loop checks its own settings. Without flexible loads these run none, and would miss a slip.
+# The loop checks its own settings. These functions run no loop for a market without flexible
+# loads, so their settings are checked beforehand.
 MAY_SKIP_THE_LOOP = ("headroom",)
 
 

@@ -25,6 +25,8 @@ OK, BAD_INPUT, FAILED, INFEASIBLE, INTERRUPTED = 0, 2, 3, 4, 130
 
 
 class Reply(NamedTuple):
+    """The exit status, the text for people, and the data that `--json` prints in its place."""
+
     status: int
     text: str
     data: Any = None
@@ -38,7 +40,7 @@ def run(arguments: Namespace) -> Reply:
     from market_sim.windows import checkpoint
     from market_sim.windows.day import clear_market
 
-    _check_out(arguments)
+    _require_free_folder(arguments)
     market = _market(arguments)
     settings = _loop_settings(arguments)
     if arguments.corrective_charges:
@@ -52,7 +54,7 @@ def run(arguments: Namespace) -> Reply:
         settlement = settle(found)
         text += "\n\n" + settlement_text({"$": settlement})
         more_json["settlement"] = settlement.to_dict()
-    reply = _saved(found, arguments, _reply(found, text, arguments, more_json))
+    reply = _save_if_asked(found, arguments, _reply(found, text, arguments, more_json))
     if arguments.out and found.is_long:
         (arguments.out / checkpoint.NAME).unlink(missing_ok=True)
     return reply
@@ -62,9 +64,9 @@ def welfare(arguments: Namespace) -> Reply:
     from market_sim.studies.welfare.study import welfare
     from market_sim.studies.welfare.summary import welfare_text
 
-    _check_out(arguments)
+    _require_free_folder(arguments)
     found = welfare(_market(arguments), progress=True, **_loop_settings(arguments))
-    return _saved(found, arguments, _reply(found, welfare_text(found), arguments))
+    return _save_if_asked(found, arguments, _reply(found, welfare_text(found), arguments))
 
 
 def stability(arguments: Namespace) -> Reply:
@@ -116,7 +118,7 @@ def learn(arguments: Namespace) -> Reply:
     return _study(
         learn,
         arguments,
-        **_given(arguments, ("days", "dispersion", "memory", "seed", "value_of_lost_load")),
+        **_given_flags(arguments, ("days", "dispersion", "memory", "seed", "value_of_lost_load")),
     )
 
 
@@ -124,7 +126,7 @@ def assign(arguments: Namespace) -> Reply:
     from market_sim.roads.from_tntp import assign
 
     options = ("gap", "method", "max_iterations", "toll_weight", "distance_weight")
-    found = assign(arguments.network, arguments.trips, **_given(arguments, options))
+    found = assign(arguments.network, arguments.trips, **_given_flags(arguments, options))
     if arguments.out:
         with new_file(arguments.out, arguments.overwrite) as scratch:
             write_csv(scratch, list(found.links), found.links.itertuples(index=False))
@@ -172,7 +174,7 @@ def report(arguments: Namespace) -> Reply:
         )
     # The run's own report is made from the run alone, so writing it again loses nothing.
     viz.write_report(saved, path, overwrite=arguments.overwrite or not arguments.out)
-    return Reply(OK, f"Wrote {' and '.join(map(str, filter(None, (path, arguments.gif))))}")
+    return Reply(OK, f"Wrote {path} and {arguments.gif}" if arguments.gif else f"Wrote {path}")
 
 
 def app(arguments: Namespace) -> Reply:
@@ -195,11 +197,12 @@ def new(arguments: Namespace) -> Reply:
     return Reply(OK, f"Wrote {arguments.file}. Edit it, then: {command}")
 
 
-def _study(study: Callable[..., Any], arguments: Namespace, **own: Any) -> Reply:
-    _check_out(arguments)
+def _study(study: Callable[..., Any], arguments: Namespace, **options: Any) -> Reply:
+    """Run a study that returns an `Answer`, and print and save that."""
+    _require_free_folder(arguments)
     settings = _loop_settings(arguments) if hasattr(arguments, "update") else {}
-    found = study(_market(arguments), progress=True, **own, **settings)
-    return _saved(found, arguments, _reply(found, found.terminal_text(), arguments))
+    found = study(_market(arguments), progress=True, **options, **settings)
+    return _save_if_asked(found, arguments, _reply(found, found.terminal_text(), arguments))
 
 
 def _kinds(arguments: Namespace) -> Any:
@@ -216,17 +219,19 @@ def _market(arguments: Namespace) -> "Market":
     return load(arguments.scenario, overrides, kinds=_kinds(arguments))
 
 
-def _reply(found: Any, text: str, arguments: Namespace, more: Any = ()) -> Reply:
-    data = found.to_dict() | dict(more) if arguments.json else None
-    return Reply(_exit(found.status, found.passed), text, data)
+def _reply(found: Any, text: str, arguments: Namespace, more_json: Any = ()) -> Reply:
+    data = found.to_dict() | dict(more_json) if arguments.json else None
+    return Reply(_exit_status(found.status, found.passed), text, data)
 
 
-def _given(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
-    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
+def _given_flags(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
+    """The flags among `names` that the user gave. The others keep the function's defaults."""
+    values = {name: getattr(arguments, name) for name in names}
+    return {name: value for name, value in values.items() if value is not None}
 
 
 def _loop_settings(arguments: Namespace) -> dict[str, Any]:
-    settings = _given(arguments, LOOP_FLAGS)
+    settings = _given_flags(arguments, LOOP_FLAGS)
     if "step" in settings and settings.get("update") not in ("damped", "anderson"):
         warnings.warn(
             "--step has no effect without --update damped or anderson", InputWarning, stacklevel=1
@@ -234,7 +239,7 @@ def _loop_settings(arguments: Namespace) -> dict[str, Any]:
     return settings
 
 
-def _exit(status: str, passed: bool) -> int:
+def _exit_status(status: str, passed: bool) -> int:
     if status == "infeasible":
         return INFEASIBLE
     return OK if status in ("converged", "simulated") and passed else FAILED
@@ -251,27 +256,28 @@ def _advice(run: "Result | Day") -> tuple[str, dict[str, Any]]:
     if result.status != "not_converged" or settings is None:
         return "", {}
     if settings.update == "proximal":
-        return "Try a larger --max-rounds." * (result.reason == "out_of_rounds"), {}
+        return ("Try a larger --max-rounds." if result.reason == "out_of_rounds" else ""), {}
     if result.reason == "shedding":
         return "The market is feasible: raise --value-of-lost-load, or use --update proximal.", {}
     try:
         found = stability(result.market)
     except (SolverError, InputError):
         return "Try --update proximal.", {}
-    advice = found.explain({"undamped": 1.0, "damped": settings.step}.get(settings.update))
+    fixed_step = {"undamped": 1.0, "damped": settings.step}.get(settings.update)
+    advice = found.explain(fixed_step)
     if settings.delay or settings.noise or settings.participation < 1:
         advice += " That holds for agents who all respond at once to exact prices."
     return advice, {"stability": found.to_dict(), "advice": advice}
 
 
-def _check_out(arguments: Namespace) -> None:
+def _require_free_folder(arguments: Namespace) -> None:
     if arguments.out:
         from market_sim.results.manifest import check_free
 
         check_free(arguments.out, arguments.overwrite)
 
 
-def _saved(finished: Any, arguments: Namespace, reply: Reply) -> Reply:
+def _save_if_asked(finished: Any, arguments: Namespace, reply: Reply) -> Reply:
     if not arguments.out:
         return reply
     from market_sim.viz.saving import save_run

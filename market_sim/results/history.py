@@ -29,7 +29,7 @@ _SCALARS = (
 
 @dataclass(frozen=True, eq=False)
 class Round:
-    """What one round produced. Loads and schedules are stacked by system."""
+    """What one round of the loop produced. Loads and schedules list one system after another."""
 
     dispatch: Dispatch
     price: Floats  # as posted, at every bus
@@ -63,6 +63,8 @@ def record(
 
 @dataclass(frozen=True, eq=False)
 class History:
+    """A row for each round: first the scalars, and then prices, loads, schedules and flows."""
+
     market: Market
     rows: Floats | None = None
 
@@ -71,6 +73,7 @@ class History:
 
     @cached_property
     def _groups(self) -> dict[str, list[str]]:
+        """The names of the columns in order, grouped by what they hold."""
         grid, loads = self.market.grid, self.market.loads
         stacked = [f"{name}.{bus}" for name in loads for bus in self.market.nodes_of(name)]
         labels = {
@@ -81,7 +84,7 @@ class History:
             "schedule": stacked,
             "flow": grid.lines.names,
         }
-        groups = {group: [f"{group}.{label}" for label in own] for group, own in labels.items()}
+        groups = {group: [f"{group}.{label}" for label in ids] for group, ids in labels.items()}
         return {name: [name] for name in _SCALARS} | groups
 
     @property
@@ -108,8 +111,8 @@ class History:
         stacked = [part.stop - part.start for part in layout.parts.values()]
         widths = [len(grid.buses), *stacked, *stacked, len(grid.lines.names)]
         blocks = np.split(self.rows[:, self.scalars :], np.cumsum(widths)[:-1], axis=1)
-        own = [np.split(block, grid.periods, axis=1)[period] for block in blocks]
-        return History(market, np.hstack([self.rows[:, : self.scalars], *own]))
+        of_period = [np.split(block, grid.periods, axis=1)[period] for block in blocks]
+        return History(market, np.hstack([self.rows[:, : self.scalars], *of_period]))
 
     def __getitem__(self, name: str) -> Floats:
         """A scalar by round, or a group of columns such as `lmp` by round and member."""

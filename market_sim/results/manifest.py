@@ -1,4 +1,4 @@
-"""A saved run's manifest: which files the run wrote, and so a new one may replace."""
+"""A saved run's manifest. It lists the files that the run wrote, and only those get replaced."""
 
 import json
 import platform
@@ -18,17 +18,17 @@ from market_sim.formats.strict_json import plain
 FORMAT = 3
 MARKER = "run.json"
 _LIBRARIES = ("numpy", "scipy", "pandas", "mesa", "numba", "piqp", "clarabel", "highspy")
-ANY_SIZE = 2**40  # what market-sim wrote, it reads
-_ALWAYS = (MARKER, "result.json", "scenario.toml", "report.html")
+ANY_SIZE = 2**40  # bytes: no limit on size applies to a file that market-sim itself wrote
+_FILES_OF_EVERY_RUN = (MARKER, "result.json", "scenario.toml", "report.html")
 
 
 def versions() -> dict[str, str]:
-    own = {"market-sim": __version__, "python": platform.python_version()}
-    return own | {library: version(library) for library in _LIBRARIES}
+    core = {"market-sim": __version__, "python": platform.python_version()}
+    return core | {library: version(library) for library in _LIBRARIES}
 
 
 def write_manifest(folder: Path, about: dict[str, Any]) -> None:
-    """Last of all, since it lists the folder's files."""
+    """Call this after all other files are written, because it lists them."""
     files = [MARKER, *files_in(folder)]
     write_json(
         folder / MARKER, plain({"format": FORMAT, "versions": versions(), "files": files, **about})
@@ -36,20 +36,23 @@ def write_manifest(folder: Path, about: dict[str, Any]) -> None:
 
 
 def check_free(folder: Path, overwrite: bool) -> None:
-    """Refuse now what saving would refuse after a long run."""
+    """Raise now, and not after a long run, if saving to this folder would be refused."""
     recover(folder)
     with reported(folder):
         if folder.exists() and not folder.is_dir():
             raise InputError(f"{folder}: is not a folder")
-        refuse_clashes(folder, _ALWAYS, replaceable(folder, overwrite))
+        refuse_clashes(folder, _FILES_OF_EVERY_RUN, replaceable(folder, overwrite))
 
 
 def replaceable(folder: Path, overwrite: bool) -> set[str]:
+    """The files of an earlier run in the folder. Raises if there is one, unless `overwrite`."""
     if not (folder / MARKER).is_file():
         return set()
     try:
         manifest = json.loads(read_bytes(folder / MARKER, ANY_SIZE))
-        names = set(_format_1(folder, manifest) if manifest["format"] == 1 else manifest["files"])
+        names = set(
+            _files_of_format_1(folder, manifest) if manifest["format"] == 1 else manifest["files"]
+        )
         if not all(isinstance(name, str) for name in (*names, manifest["versions"]["market-sim"])):
             raise TypeError
     except (ValueError, LookupError, TypeError, RecursionError):
@@ -60,9 +63,9 @@ def replaceable(folder: Path, overwrite: bool) -> set[str]:
     return names
 
 
-def _format_1(folder: Path, manifest: dict[str, Any]) -> Iterator[str]:
-    """It lists no files, but always wrote the same ones."""
-    yield from _ALWAYS
+def _files_of_format_1(folder: Path, manifest: dict[str, Any]) -> Iterator[str]:
+    """The files of a run of format 1, whose manifest lists none but which always had these."""
+    yield from _FILES_OF_EVERY_RUN
     if manifest["kind"] == "day":
         yield from ("prices.csv", "prices.png")
         yield from (f"hours/history-{hour:02}.csv" for hour in range(len(manifest["results"])))

@@ -12,4 +12,5 @@ WINDOW_ARCHIVES = ("windows.zip", "optimum-windows.zip")
 
 
 def history_path(folder: Path, hour: int | None) -> Path:
+    """The file with the rounds of one period. `hour` is None for a market without hours."""
     return folder / ("history.csv" if hour is None else f"hours/history-{hour:02}.csv")

@@ -31,6 +31,17 @@ from market_sim.scenarios.loading import build
 from market_sim.scenarios.market import Market
 from market_sim.studies.welfare.result import Welfare
 
+# What reading raises when a file is not as it was written.
+_SIGNS_OF_DAMAGE = (
+    ValueError,
+    LookupError,
+    TypeError,
+    AttributeError,
+    RecursionError,
+    csv.Error,
+    zlib.error,
+)
+
 
 def load_run(folder: str | PathLike[str]) -> Saved:
     """Open a folder that `save_run` or `--out` wrote. It runs no code and solves nothing."""
@@ -46,47 +57,43 @@ def load_run(folder: str | PathLike[str]) -> Saved:
             raise InputError(
                 f"{folder}: holds the answer of {manifest['kind']!s:.20}, no run; see result.json"
             )
-        market = _read_market(folder, manifest["systems"], manifest["format"])
-        if manifest["kind"] == "day" and manifest["format"] == 1:
-            hours = zip(range(len(market.hours)), manifest["results"], strict=True)
-            return Day(
-                market,
-                [_read_hour(data, market.at_hour(h), history_path(folder, h)) for h, data in hours],
-            )
-        first, *others = (
-            _read_side(folder, manifest, market, index) for index in range(len(manifest["results"]))
-        )
-        if not others:
-            return first
-        figures = numbers(manifest["welfare"])
-        figures["charges"] = {name: arrays(own) for name, own in figures["charges"].items()}
-        return Welfare(first, others[0], **figures)
+        return _read_run(folder, manifest)
     except InputError:
         raise
-    except (
-        ValueError,
-        LookupError,
-        TypeError,
-        AttributeError,
-        RecursionError,
-        csv.Error,
-        zlib.error,
-    ) as error:
+    except _SIGNS_OF_DAMAGE as error:
         raise InputError(f"{folder}: the saved run is damaged: {error!r:.200}") from None
 
 
+def _read_run(folder: Path, manifest: dict[str, Any]) -> Saved:
+    market = _read_market(folder, manifest["systems"], manifest["format"])
+    if manifest["kind"] == "day" and manifest["format"] == 1:  # which has an entry for each hour
+        entries = zip(range(len(market.hours)), manifest["results"], strict=True)
+        windows = [
+            _read_hour(data, market.at_hour(hour), history_path(folder, hour))
+            for hour, data in entries
+        ]
+        return Day(market, windows)
+    sides = [
+        _read_side(folder, manifest, market, index) for index in range(len(manifest["results"]))
+    ]
+    if len(sides) == 1:
+        return sides[0]
+    figures = numbers(manifest["welfare"])
+    figures["charges"] = {name: arrays(charges) for name, charges in figures["charges"].items()}
+    return Welfare(sides[0], sides[1], **figures)
+
+
 def _read_side(folder: Path, manifest: dict[str, Any], market: Market, index: int) -> Result | Day:
+    """Side 0 is the run itself. A welfare result has its optimum as side 1."""
     data = manifest["results"][index]
-    for name, tables in data.get("tables", {}).items():
-        frames = [{key: Frame(**frame) for key, frame in own.items()} for own in tables]
+    for name, by_period in data.get("tables", {}).items():
+        frames = [{key: Frame(**frame) for key, frame in tables.items()} for tables in by_period]
         recorded = RecordedSystem(name, market.loads[name].buses, frames, name in manifest["tying"])
         market = replace(market, loads={**market.loads, name: recorded})
     if "chunks" not in data:
-        return _read_hour(data, market, None if index else history_path(folder, None))
-    path, chunks = (
-        folder / WINDOW_ARCHIVES[index],
-        [[range(*ends) for ends in pairwise(own)] for own in data["chunks"]],
-    )
+        return _read_hour(data, market, history_path(folder, None) if index == 0 else None)
+    path = folder / WINDOW_ARCHIVES[index]
+    chunks = [[range(*ends) for ends in pairwise(edges)] for edges in data["chunks"]]
     packed = archives.unpack(read_bytes(path, ANY_SIZE), str(path))
     day = Day(
         market, Packed(market, chunks, [packed[str(number)] for number in range(len(chunks))])
@@ -103,12 +110,13 @@ def _read_hour(data: dict[str, Any], market: Market, history: Path | None) -> Re
 
 
 def _read_market(folder: Path, systems: Mapping[str, list[str]], run_format: int) -> Market:
+    """A user's own load system is not built, since that would run code. A record stands in."""
     path = folder / "scenario.toml"
     document, _ = read_toml(path, ANY_SIZE)
     tables = document.get("loads", {})
-    known = {name: table for name, table in tables.items() if table["kind"] in BUILT_IN}
+    built_in = {name: table for name, table in tables.items() if table["kind"] in BUILT_IN}
     files = Files(folder, literal=run_format == 1, as_format_2=run_format == 2)
-    market = build({**document, "loads": known}, files, str(path))
+    market = build({**document, "loads": built_in}, files, str(path))
     loads = {
         name: market.loads.get(name) or RecordedSystem(name, tuple(buses), [])
         for name, buses in systems.items()

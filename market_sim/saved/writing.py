@@ -25,7 +25,7 @@ _WELFARE_FIGURES = ("first_order_gain", "charges", "stakes", "market_power_loss"
 
 
 def write_run(run: Saved | Answer, folder: Path) -> None:
-    """Add the data of a run to a new folder, and list all that is there in its manifest."""
+    """Add the data of a run to a new folder, and then list every file there in its manifest."""
     if isinstance(run, Answer):
         _write_scenario(run.market.source, folder)
         write_json(folder / "result.json", run.to_dict())
@@ -108,36 +108,32 @@ def _write_windows(run: Result | Day, path: Path) -> dict[str, Any]:
 
 
 def _write_scenario(source: Source, folder: Path) -> None:
-    """A scenario that runs by itself: its files are copied, and their names changed to match."""
+    """Write a scenario that needs nothing else: its input files are copied beside it."""
+    named_in_scenario = _texts(source.document)
     copies = {}
     for number, (name, data) in enumerate(source.files.items(), 1):
-        copies[name] = (
-            f"inputs/{number}-{re.sub(r'[^A-Za-z0-9._-]', '_', PurePath(name).name)[-200:]}"
-        )
-        if name not in _texts(source.document) and re.fullmatch(r"inputs/[\w.-]+", name):
-            copies[name] = name  # a data set, which is looked for there
+        if name not in named_in_scenario and re.fullmatch(r"inputs/[\w.-]+", name):
+            copies[name] = name  # a file of a public data set, which is looked for under this name
+        else:
+            safe_name = re.sub(r"[^A-Za-z0-9._-]", "_", PurePath(name).name)[-200:]
+            copies[name] = f"inputs/{number}-{safe_name}"
         (folder / "inputs").mkdir(exist_ok=True)
         (folder / copies[name]).write_bytes(data)
 
-    def renamed(value: Any) -> Any:
+    def with_new_paths(value: Any) -> Any:
         if isinstance(value, dict):
-            return {key: renamed(item) for key, item in value.items()}
+            return {key: with_new_paths(item) for key, item in value.items()}
         return copies.get(value, value) if isinstance(value, str) else value
 
-    text = tomli_w.dumps(
-        {
-            **renamed(dict(source.document)),
-            **{
-                key: source.document[key]
-                for key in ("name", "description")
-                if key in source.document
-            },
-        }
-    )
-    (folder / "scenario.toml").write_text(text, "utf-8")
+    document = {
+        key: value if key in ("name", "description") else with_new_paths(value)
+        for key, value in source.document.items()
+    }
+    (folder / "scenario.toml").write_text(tomli_w.dumps(document), "utf-8")
 
 
 def _texts(value: Any) -> set[str]:
+    """Every string among the values of nested tables."""
     if isinstance(value, dict):
         return set().union(*map(_texts, value.values()))
     return {value} if isinstance(value, str) else set()

@@ -18,6 +18,8 @@ NAME = "unfinished.sqlite"
 
 
 class Checkpoint:
+    """A database with the packed results of each finished chunk of windows, by its number."""
+
     def __init__(self, database: sqlite3.Connection) -> None:
         self._database = database
 
@@ -31,16 +33,17 @@ class Checkpoint:
 
 @contextmanager
 def open_checkpoint(folder: Path, market: Market, settings: Any) -> Iterator[Checkpoint]:
-    """Refuses one of another market, or of other settings."""
-    source, path = market.source, folder / NAME
-    own = json.dumps(
+    """Open or start the checkpoint. One of another market, or of other settings, is refused."""
+    path = folder / NAME
+    source = market.source
+    identity = json.dumps(
         [FORMAT, __version__, source.document, list(market.loads), settings], default=str
     )
-    checksum = hashlib.sha256(b"\0".join([own.encode(), *source.files.values()])).hexdigest()
+    checksum = hashlib.sha256(b"\0".join([identity.encode(), *source.files.values()])).hexdigest()
     try:
         with locked(folder, "run"), closing(sqlite3.connect(path)) as database:
-            known = {name for (name,) in database.execute("SELECT name FROM sqlite_master")}
-            if not known:
+            tables = {name for (name,) in database.execute("SELECT name FROM sqlite_master")}
+            if not tables:
                 database.executescript(
                     "BEGIN; CREATE TABLE chunks (number INTEGER PRIMARY KEY, data BLOB);"
                     f"CREATE TABLE about AS SELECT '{checksum}' AS checksum; COMMIT"

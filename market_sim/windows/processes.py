@@ -16,6 +16,7 @@ _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in _LIBRARIES} | {"VECLIB_MAX
 
 
 def process_pool(jobs: int, prepare: Callable[[Any], None], given: Any) -> loky.ProcessPoolExecutor:
+    """Each of the `jobs` workers calls `prepare(given)` once, before its first task."""
     return loky.ProcessPoolExecutor(
         jobs, initializer=_start, initargs=(os.getpid(), prepare, given), env=_ONE_THREAD
     )
