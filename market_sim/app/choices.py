@@ -1,4 +1,4 @@
-"""The scenarios on offer, and what the class has set."""
+"""The scenarios on offer, and what the user has chosen on the page."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -11,22 +11,24 @@ from market_sim.scenarios.market import Market, Source
 
 LEARNERS = "learners"  # offered beside the update rules
 
-_USUAL = LearningSettings()
+_DEFAULTS = LearningSettings()
 
 
 @dataclass(frozen=True, eq=False)
 class Catalogue:
-    """The page opens with the first."""
+    """The scenarios by name. The page opens with the first."""
 
     sources: Mapping[str, Source]
     kinds: Kinds
     _knobs: dict[str, list[tuple[str, Knob]]] = field(default_factory=dict)
 
     def knobs(self, scenario: str) -> list[tuple[str, Knob]]:
-        """With the name of each one's system."""
+        """The keys that load systems offer a slider for, each with its system's name."""
         if scenario not in self._knobs:
             systems = rebuild(self.sources[scenario], {}, self.kinds).loads.items()
-            self._knobs[scenario] = [(name, knob) for name, own in systems for knob in own.knobs()]
+            self._knobs[scenario] = [
+                (name, knob) for name, system in systems for knob in system.knobs()
+            ]
         return self._knobs[scenario]
 
 
@@ -36,10 +38,10 @@ class Choice:
     scenario: str
     update: str = "damped"
     step: float = 0.5
-    dispersion: float = _USUAL.dispersion
-    memory: float = _USUAL.memory
+    dispersion: float = _DEFAULTS.dispersion
+    memory: float = _DEFAULTS.memory
     line_percent: float = 100
-    moved_knobs: tuple[tuple[int, float], ...] = ()  # the knobs that have moved, by number
+    moved_knobs: tuple[tuple[int, float], ...] = ()  # each one's number and value
 
     def market(self) -> Market:
         source, knobs = self.catalogue.sources[self.scenario], self.catalogue.knobs(self.scenario)

@@ -1,5 +1,8 @@
-"""The buttons and the picture of one choice. Whatever takes time runs on a thread of its own, so
-that the page goes on answering. Names from users' files reach it as text, never as markup."""
+"""The buttons and the picture of one choice.
+
+Whatever takes time runs on a thread of its own, so that the page goes on answering. Names from
+users' files reach the page as text, never as markup.
+"""
 
 import base64
 import math
@@ -31,7 +34,8 @@ class _View(NamedTuple):
 @solara.component
 def Classroom(choice: Choice) -> None:
     playback, doing = _use_playback(choice)
-    turn, playing = solara.use_reactive(0), solara.use_reactive(False)
+    turn = solara.use_reactive(0)
+    playing = solara.use_reactive(False)
     view = _use_view(playback, turn.value)
     turns = view.playback.turns if view.playback else 0
     can_step = turn.value < turns
@@ -63,21 +67,21 @@ def Classroom(choice: Choice) -> None:
 
 
 def _use_thread(work: Callable[[threading.Event], None], *dependencies: object) -> None:
-    """The event is set when a dependency changes, or the room is left."""
+    """The event is set when a dependency changes, or the user makes another choice."""
     solara.use_thread(work, dependencies=list(dependencies), intrusive_cancel=False)
 
 
 def _use_playback(choice: Choice) -> tuple[Playback | None, str]:
-    """As much of the show as there is so far, and what is being done for the rest."""
+    """As much of the playback as there is so far, and what is being done for the rest."""
     playback, set_playback = solara.use_state(None)
     doing, set_doing = solara.use_state("Setting up the market")
 
-    def prepare(left: threading.Event) -> None:
+    def prepare(abandoned: threading.Event) -> None:
         told_at = -math.inf
 
         def watcher(words: str) -> None:
             nonlocal told_at
-            if left.is_set():
+            if abandoned.is_set():
                 raise Abandoned
             if monotonic() - told_at > _NEWS_SECONDS:
                 set_doing(words)
@@ -85,7 +89,7 @@ def _use_playback(choice: Choice) -> tuple[Playback | None, str]:
 
         with suppress(Abandoned):
             for ready in playbacks_of(choice, watcher):
-                if not left.is_set():
+                if not abandoned.is_set():
                     set_playback(ready)
 
     _use_thread(prepare)
@@ -94,7 +98,7 @@ def _use_playback(choice: Choice) -> tuple[Playback | None, str]:
 
 def _use_view(playback: Playback | None, turn: int) -> _View:
     """The last view stays until the next is drawn."""
-    view, set_view = solara.use_state(_View(_verdict_html(_WAITING)))
+    view, set_view = solara.use_state(_View(_banner_html(_WAITING)))
 
     def draw(outdated: threading.Event) -> None:
         if playback is None:
@@ -102,7 +106,7 @@ def _use_view(playback: Playback | None, turn: int) -> _View:
         try:
             html = _html(playback, turn)
         except Exception as error:
-            html = _verdict_html(failure(error))
+            html = _banner_html(failure(error))
         if not outdated.is_set():
             set_view(_View(html, playback, turn))
 
@@ -111,8 +115,9 @@ def _use_view(playback: Playback | None, turn: int) -> _View:
 
 
 def _html(playback: Playback, turn: int) -> str:
-    parts = [_verdict_html(playback.verdict(turn))]
-    if data := base64.b64encode(playback.picture(turn)).decode("ascii"):
+    parts = [_banner_html(playback.banner(turn))]
+    data = base64.b64encode(playback.picture(turn)).decode("ascii")
+    if data:
         parts.append(f'<img alt="Prices and loads so far" src="data:image/png;base64,{data}">')
     if turn and playback.table:
         header, *rows = playback.table(turn)
@@ -122,6 +127,6 @@ def _html(playback: Playback, turn: int) -> str:
     return "".join(parts)
 
 
-def _verdict_html(verdict: Banner) -> str:
-    tone, headline, words = verdict
+def _banner_html(banner: Banner) -> str:
+    tone, headline, words = banner
     return f'<div id="verdict" class="{tone}"><b>{escape(headline)}</b> {escape(words)}</div>'

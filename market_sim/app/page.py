@@ -19,7 +19,10 @@ catalogue = Catalogue({}, {})  # the server fills it in before the first visit
 
 
 class _SliderSpec(NamedTuple):
-    """A slider counts whole notches: the browser would round anything else, and call it a move."""
+    """A slider whose value is a whole number of `notch`es, from `least` to `most`.
+
+    The browser would round any other position, and report that as a move by the user.
+    """
 
     name: str
     words: str
@@ -48,7 +51,7 @@ def Page() -> None:
     solara.Style(_STYLE)
     with solara.Sidebar():
         _Controls(choice, choose)
-    Classroom(choice).key(str(hash(choice)))  # a new key leaves the old room, and its work
+    Classroom(choice).key(str(hash(choice)))  # a new key ends the work on the old choice
 
 
 @solara.component
@@ -57,12 +60,12 @@ def _Controls(choice: Choice, choose: Callable[[Any], None]) -> None:
         return lambda value: choose(lambda latest: replace(latest, **{field: value}))
 
     def knob_setter(number: int) -> Callable[[float], None]:
-        def moved_knobs(latest: Choice, value: float) -> Choice:
+        def with_knob_moved(latest: Choice, value: float) -> Choice:
             return replace(
                 latest, moved_knobs=tuple((dict(latest.moved_knobs) | {number: value}).items())
             )
 
-        return lambda value: choose(lambda latest: moved_knobs(latest, value))
+        return lambda value: choose(lambda latest: with_knob_moved(latest, value))
 
     def open_scenario(name: str) -> None:
         choose(replace(choice, scenario=name, line_percent=100, moved_knobs=()))
@@ -83,7 +86,7 @@ def _Controls(choice: Choice, choose: Callable[[Any], None]) -> None:
 
 @solara.component
 def _Slider(spec: _SliderSpec, value: float, settle: Callable[[float], None]) -> None:
-    """Follows the hand at once, and restarts the market only when the hand rests."""
+    """Its label follows the mouse at once. The market restarts only when the mouse rests."""
     settled = round(value / spec.notch)
     notches = solara.use_reactive(settled)
     shown = float(f"{notches.value * spec.notch:.12g}")

@@ -1,4 +1,4 @@
-"""What the page shows of a choice. Each is played in advance, so that its axes hold still."""
+"""What the page shows of a choice. The run is played in advance, so that the axes hold still."""
 
 import io
 import logging
@@ -34,13 +34,23 @@ _drawing = threading.Lock()  # matplotlib's text layout is not safe across threa
 
 
 class Banner(NamedTuple):
+    """The message above the picture."""
+
     tone: str  # good, bad, or neither
     headline: str
     words: str
 
 
 class Playback(NamedTuple):
-    """Turns are counted from 1. With none to play, `ending` says why."""
+    """A finished run that can be stepped through. A turn is a round or a day, counted from 1.
+
+    Attributes:
+        ending: The banner of the last turn. If there are no turns, it says why.
+        turn: What a turn is called.
+        opening: The words before the first turn.
+        progress, draw, table: The words, the picture and the table of any turn.
+        is_whole: False while more turns are being computed. `ending` does not count then.
+    """
 
     ending: Banner
     turns: int = 0
@@ -50,9 +60,9 @@ class Playback(NamedTuple):
     draw: Callable[[int], Image.Image] | None = None
     table: Callable[[int], list[list[str]]] | None = None
     checks: tuple[str, ...] = ()
-    is_whole: bool = True  # or else more turns are to come, and `ending` does not count
+    is_whole: bool = True
 
-    def verdict(self, turn: int) -> Banner:
+    def banner(self, turn: int) -> Banner:
         if turn >= self.turns and self.is_whole:
             return self.ending
         words = self.progress(turn) if turn else f"{self.opening} Press Step, or Play."
@@ -70,8 +80,9 @@ _recent: deque[tuple[Choice, Playback]] = deque(maxlen=16)
 
 
 def playbacks_of(choice: Choice, watcher: Watcher) -> Iterator[Playback]:
-    """The whole show; and before it, where that may take long, one of its first rounds."""
-    if known := dict(_recent.copy()).get(choice):
+    """The playback of the whole run. If that may take long, a preview of it comes first."""
+    known = dict(_recent.copy()).get(choice)
+    if known:
         yield known
         return
     try:
@@ -159,25 +170,30 @@ def _table_columns(run: Result | Day) -> tuple[list[str], Floats, Floats]:
 def _learners(market: Market, choice: Choice, watcher: Watcher) -> Playback:
     watcher(f"Playing ahead: {_DAYS} days")
     found = learn(market, days=_DAYS, dispersion=choice.dispersion, memory=choice.memory)
-    stage, distance = learning_frames(found, _DPI), found.daily_distance
+    frames = learning_frames(found, _DPI)
+    distance = found.daily_distance
 
     def progress(day: int) -> str:
-        shed = found.days.shed_mwh[day - 1]
-        away = f"Prices are up to {distance[day - 1]:.1%} from the equilibrium's. "
-        return away * found.has_equilibrium + f"{shed:,.0f} MWh were shed or spilled." * bool(shed)
+        words = ""
+        if found.has_equilibrium:
+            words += f"Prices are up to {distance[day - 1]:.1%} from the equilibrium's. "
+        shed_mwh = found.days.shed_mwh[day - 1]
+        if shed_mwh:
+            words += f"{shed_mwh:,.0f} MWh were shed or spilled."
+        return words
 
     return Playback(
         Banner("", f"Day {_DAYS}, the last.", " ".join(found.summary)),
         _DAYS,
         "Day",
         progress=progress,
-        draw=lambda day: stage.frame(day, f"{style.text(market.name, 50)}, learners. Day {day}."),
+        draw=lambda day: frames.frame(day, f"{style.text(market.name, 50)}, learners. Day {day}."),
     )
 
 
 def _table(names: list[str], price: Floats, load: Floats, turn: int) -> list[list[str]]:
     return [
         ["", *names],
-        ["LMP, $/MWh", *(number(own, 2) for own in price[turn - 1])],
-        ["Flexible MW", *(number(own, 1) for own in load[turn - 1])],
+        ["LMP, $/MWh", *(number(lmp, 2) for lmp in price[turn - 1])],
+        ["Flexible MW", *(number(mw, 1) for mw in load[turn - 1])],
     ]

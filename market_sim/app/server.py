@@ -17,7 +17,8 @@ from market_sim.scenarios.kinds import Kinds
 from market_sim.scenarios.market import Market
 
 _HOST = "127.0.0.1"
-_TURN_SECONDS = 0.001  # a click waits this long, many times over, for a thread that computes
+# How often Python switches threads. A click needs many switches while another thread computes.
+_SWITCH_SECONDS = 0.001
 _EXAMPLES = (
     "eleven-zones",
     "cobweb",
@@ -67,6 +68,6 @@ def serve(market: Market, kinds: Kinds, port: int, open_browser: bool) -> None:
     guarded = TrustedHostMiddleware(app, allowed_hosts=[_HOST, "localhost"])
     config = uvicorn.Config(guarded, log_level="warning", timeout_graceful_shutdown=2)
     gc.freeze()  # or the collector would stall a redraw to look through all that was imported
-    sys.setswitchinterval(_TURN_SECONDS)
+    sys.setswitchinterval(_SWITCH_SECONDS)
     with suppress(KeyboardInterrupt):
         uvicorn.Server(config).run(sockets=[listener])

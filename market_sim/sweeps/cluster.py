@@ -29,13 +29,14 @@ def run_on_cluster(
         if not client.nthreads():
             message = f"{address} has no workers yet; waiting for one"
             warnings.warn(message, InputWarning, stacklevel=2)
-        pending, under_way = as_completed(loop=client.loop), dict[str, int]()
+        pending = as_completed(loop=client.loop)
+        under_way: dict[str, int] = {}  # the number of the run behind each future's key
         try:
             # A task rather than scattered data, so that the scheduler can restore it if it is lost.
             shared = client.submit(_received, plan, __version__, pure=False)
             while True:
-                room = _QUEUED * max(sum(client.nthreads().values()), 1) - len(under_way)
-                for number in islice(numbers, max(room, 0)):
+                free_places = _QUEUED * max(sum(client.nthreads().values()), 1) - len(under_way)
+                for number in islice(numbers, max(free_places, 0)):
                     future = client.submit(_perform, shared, number, pure=False)
                     under_way[future.key] = number
                     pending.add(future)

@@ -45,7 +45,7 @@ class _Experiment(Section):
     figures: list[Any] = Field(default_factory=list)
 
 
-class _Range(Section):
+class _RangeKeys(Section):
     first: _Number
     last: _Number
     count: Annotated[int, Field(ge=1, le=limits.SWEEP_RUNS)]
@@ -53,7 +53,11 @@ class _Range(Section):
 
 
 def read_experiment(path: Path, plugins: Mapping[str, bytes]) -> tuple[Plan, list[FigureKeys]]:
-    """A key that no value makes valid is an error here; a single bad value is a row later."""
+    """The plan, and the figures that are asked for.
+
+    A key is refused here only if none of its values is valid. A single bad value becomes a row
+    with an error when the sweep runs.
+    """
     document, text = read_toml(path)
     with errors_with_lines(str(path), text):
         return _plan(plain_copy(document, str(path)), path, plugins)
@@ -73,8 +77,9 @@ def _plan(
     for key, given in _flatten(keys.vary, label, "vary").items():
         varied[key] = _values(given, label, f"vary.{key}")
         _check_size(len(names) * keys.replications, varied, label)
-    for key in fixed.keys() & varied.keys():
-        raise InputError(f"{label}: {key} is both set and varied")
+    for key in varied:
+        if key in fixed:
+            raise InputError(f"{label}: {key} is both set and varied")
     if keys.random_start and "start_prices" in {*fixed, *varied}:
         raise InputError(f"{label}: give either random_start or start_prices")
     _check_settings({key: [value] for key, value in fixed.items()} | varied, label)
@@ -112,12 +117,15 @@ def _check_size(repeats: int, varied: Mapping[str, list[Any]], label: str) -> No
 
 
 def _flatten(table: Mapping[str, Any], label: str, heading: str, stem: str = "") -> dict[str, Any]:
-    """TOML reads an unquoted dotted key as nested tables; a range or a file is a value."""
+    """Turn nested tables back into dotted keys, which TOML reads as tables if they are unquoted.
+
+    A table that describes a range or names a file is a value, and stays whole.
+    """
     flat: dict[str, Any] = {}
     for name, value in table.items():
         key = f'{stem}."{name}"' if stem and "." in name else f"{stem}.{name}".lstrip(".")
         is_value = is_setting(key) or not isinstance(value, dict) or not value
-        if not (is_value or value.keys() & {"file", *_Range.model_fields}):
+        if not (is_value or value.keys() & {"file", *_RangeKeys.model_fields}):
             flat |= _flatten(value, label, heading, key)
         elif is_setting(key) or key.startswith(("grid.", "loads.")):
             flat[key] = value
@@ -134,7 +142,7 @@ def _values(given: Any, label: str, heading: str) -> list[Any]:
     if not isinstance(given, dict):
         wanted = "a list of values, or { first = ..., last = ..., count = ... }"
         raise InputError(f"{label}: {heading}: should be {wanted}")
-    span = validate(_Range, given, label, heading)
+    span = validate(_RangeKeys, given, label, heading)
     if span.log and min(span.first, span.last) <= 0:
         raise InputError(f"{label}: {heading}: a logarithmic range needs positive ends")
     spaced = (np.geomspace if span.log else np.linspace)(span.first, span.last, span.count)
@@ -146,21 +154,22 @@ def _check_settings(choices: Mapping[str, list[Any]], label: str) -> None:
     updates = choices.get("update", ["proximal"])
     for key in filter(is_setting, choices):
         trials = ({"update": update, key: value} for update in updates for value in choices[key])
-        _require_one((partial(_settings, trial) for trial in trials), label)
+        _require_one_valid((partial(_settings, trial) for trial in trials), label)
 
 
 def _settings(given: dict[str, Any]) -> None:
     if given.keys() <= Settings.model_fields.keys():
         known_rule(Settings.of(**given).update)
     else:
-        LearningSettings.of(**{key: own for key, own in given.items() if key != "update"})
+        LearningSettings.of(**{key: value for key, value in given.items() if key != "update"})
 
 
 def _source(
     name: str, path: Path, fixed: Mapping[str, Any], varied: Mapping[str, list[Any]], kinds: Kinds
 ) -> Source | None:
     """The scenario as it is written, with the files that any of its variants names."""
-    label, changes = str(path), {key: fixed[key] for key in fixed if not is_setting(key)}
+    label = str(path)
+    changes = {key: fixed[key] for key in fixed if not is_setting(key)}
     # Not every random market has every kind of load, so several stand in for them.
     names = [f"{RANDOM}-{seed}" for seed in range(10)] if name == RANDOM else [name]
     places = [locate(each, path.parent) for each in names]
@@ -172,17 +181,19 @@ def _source(
 
     for key in [key for key in varied if not is_setting(key)] or [""]:
         values = varied.get(key, [None])
-        _require_one(trials(key, values), label)
+        _require_one_valid(trials(key, values), label)
         for trial in trials(key, (value for value in values if isinstance(value, str | dict))):
             _error_of(trial)  # it may name a file, which building reads
     document, files, _ = places[0]
     return None if name == RANDOM else Source(document, dict(files.used))
 
 
-def _require_one(trials: Iterable[Callable[[], object]], label: str) -> None:
+def _require_one_valid(trials: Iterable[Callable[[], object]], label: str) -> None:
+    """Raise the first trial's error, unless some trial succeeds."""
     first = None
     for trial in trials:
-        if (error := _error_of(trial)) is None:
+        error = _error_of(trial)
+        if error is None:
             return
         first = first or error
     raise InputError(f"{label}: {first}")

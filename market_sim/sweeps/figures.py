@@ -33,7 +33,8 @@ def check_figure(given: Any, plan: Plan, label: str, heading: str) -> FigureKeys
     factors = ["scenario", "outcome", "replication", *plan.varied]
     tables = [source.document.get("loads", {}) for source in plan.scenarios.values() if source]
     measures = [name for name in RESULT_COLUMNS if name not in _NOT_NUMBERS]
-    measures += LEARNING_COLUMNS * ("learning" in plan.outcomes)
+    if "learning" in plan.outcomes:
+        measures += LEARNING_COLUMNS
     measures += [f"disutility.{name}" for systems in tables for name in systems]
     for name, known in [(keys.x, factors), (keys.y, measures), *((by, factors) for by in keys.by)]:
         if name not in known:
@@ -42,7 +43,8 @@ def check_figure(given: Any, plan: Plan, label: str, heading: str) -> FigureKeys
 
 
 def write_figures(store: Store, plan: Plan, asked: Sequence[FigureKeys]) -> list[Path]:
-    paths, used = [], set[str]()
+    paths = []
+    used: set[str] = set()
     for name, figure in _figures(store, plan, asked):
         stem = unused_stem(re.sub(r"[^A-Za-z0-9_-]+", "-", name)[:150], used)
         paths.append(store.folder / f"{stem}.png")
@@ -59,6 +61,7 @@ def _figures(
     from market_sim.viz import sweeps
 
     choices = {**plan.varied, "scenario": list(plan.scenarios), "outcome": list(plan.outcomes)}
+    # A factor is whatever differs between the runs.
     factors = [key for key, values in choices.items() if len(values) > 1]
     numeric = [key for key in factors if all(type(value) in (int, float) for value in choices[key])]
     if not asked and factors:
@@ -77,7 +80,7 @@ def _figures(
     for keys in asked:
         name = "-".join([keys.y, "by", keys.x, *keys.by])
         yield name, sweeps.plot_sweep(table, keys.x, keys.y, keys.by)
-    spread = islice(store.trajectories(), 0, None, 1 + plan.size // _MOST_TRAJECTORIES)
-    rounds = [pd.DataFrame(run, columns=["run", "round", "residual"]) for run in spread]
+    sample = islice(store.trajectories(), 0, None, 1 + plan.size // _MOST_TRAJECTORIES)
+    rounds = [pd.DataFrame(run, columns=["run", "round", "residual"]) for run in sample]
     if rounds:
         yield "trajectories", sweeps.plot_runs(table, pd.concat(rounds), "residual", grouped)

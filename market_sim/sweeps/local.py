@@ -21,18 +21,32 @@ _plan: Plan  # a worker's own copy
 def run_locally(
     plan: Plan, numbers: Iterator[int], jobs: int
 ) -> Generator[FinishedRun, None, None]:
-    """A dead worker takes the pool with it. Its runs are then tried alone, to find the cause."""
-    while suspects := (yield from _until_broken(plan, numbers, jobs, _QUEUED * jobs)):
-        deaths = dict.fromkeys(suspects, 0)
-        waiting = iter(suspects)
-        while culprits := (yield from _until_broken(plan, waiting, 1, 1)):
-            (number,) = culprits
-            deaths[number] += 1
-            if deaths[number] < _TRIES:
-                waiting = iter([number, *waiting])
-            else:
-                cause = "The process died each time it did this run; is memory short?"
-                yield failed(plan.run(number), "worker_died", cause)
+    """Yield each run as it finishes.
+
+    A worker that dies takes the whole pool with it. The runs that were under way are then tried
+    one at a time, to find the one that was the cause.
+    """
+    while True:
+        interrupted = yield from _until_broken(plan, numbers, jobs, _QUEUED * jobs)
+        if not interrupted:
+            return
+        yield from _one_at_a_time(plan, interrupted)
+
+
+def _one_at_a_time(plan: Plan, numbers: list[int]) -> Generator[FinishedRun, None, None]:
+    deaths = dict.fromkeys(numbers, 0)
+    waiting = iter(numbers)
+    while True:
+        interrupted = yield from _until_broken(plan, waiting, jobs=1, queued=1)
+        if not interrupted:
+            return
+        (number,) = interrupted
+        deaths[number] += 1
+        if deaths[number] < _TRIES:
+            waiting = iter([number, *waiting])
+        else:
+            cause = "The process died each time it did this run; is memory short?"
+            yield failed(plan.run(number), "worker_died", cause)
 
 
 def _until_broken(

@@ -1,4 +1,4 @@
-"""What a sweep will run, complete in itself, so that any process can do any run by its number."""
+"""The plan of a sweep. It holds every input, so that any process can do any run by number."""
 
 import hashlib
 import json
@@ -19,6 +19,15 @@ SETTINGS = {**Settings.model_fields, **LearningSettings.model_fields}
 
 @dataclass(frozen=True)
 class PlannedRun:
+    """One run of a sweep.
+
+    Attributes:
+        outcome: What to compute: `equilibrium`, `optimum` or `learning`.
+        varied: The values that it takes of the keys which the sweep varies.
+        overrides: Its changes to the scenario.
+        settings: Its settings of the loop, or of learning.
+    """
+
     number: int
     scenario: str
     replication: int
@@ -46,14 +55,16 @@ class Plan:
         return math.prod(self._shape())
 
     def run(self, number: int) -> PlannedRun:
-        """Replication k has the same seed at every point of the grid, so that points compare."""
-        scenario, *point, replication, outcome = map(int, np.unravel_index(number, self._shape()))
-        varied = {key: values[index] for (key, values), index in zip(self.varied.items(), point)}
+        """Replication k has the same seed for all varied values, so that they can be compared."""
+        scenario, *choices, replication, outcome = map(int, np.unravel_index(number, self._shape()))
+        name = list(self.scenarios)[scenario]
+        varied = {key: values[index] for (key, values), index in zip(self.varied.items(), choices)}
         seed = int(np.random.SeedSequence([self.seed, replication]).generate_state(1, np.uint64)[0])
         seed %= 10**12  # short enough for a spreadsheet to keep whole
-        keys, name = {**self.fixed, **varied}, list(self.scenarios)[scenario]
-        settings = {"seed": seed} | {key: keys.pop(key) for key in [*keys] if is_setting(key)}
-        heeded = LearningSettings if self.outcomes[outcome] == "learning" else Settings
+        keys = {**self.fixed, **varied}
+        overrides = {key: value for key, value in keys.items() if not is_setting(key)}
+        settings = {"seed": seed} | {key: value for key, value in keys.items() if is_setting(key)}
+        used = (LearningSettings if self.outcomes[outcome] == "learning" else Settings).model_fields
         return PlannedRun(
             number=number,
             scenario=f"{RANDOM}-{seed}" if self.scenarios[name] is None else name,
@@ -61,8 +72,8 @@ class Plan:
             seed=settings["seed"],
             outcome=self.outcomes[outcome],
             varied=varied,
-            overrides=keys,
-            settings={key: own for key, own in settings.items() if key in heeded.model_fields},
+            overrides=overrides,
+            settings={key: value for key, value in settings.items() if key in used},
         )
 
     def source(self, scenario: str) -> Source:
@@ -70,8 +81,10 @@ class Plan:
 
     def fingerprints(self) -> dict[str, str]:
         """A checksum of each thing that the results depend on, under the name to report it by."""
-        own = {key: part for key, part in vars(self).items() if key not in ("scenarios", "plugins")}
-        parts = {"the experiment": _canonical([list(self.scenarios), own])}
+        keys = {
+            key: part for key, part in vars(self).items() if key not in ("scenarios", "plugins")
+        }
+        parts = {"the experiment": _canonical([list(self.scenarios), keys])}
         for name, source in self.scenarios.items():
             if source is not None:
                 parts[f"the scenario {name}"] = _canonical(source.document)
@@ -80,8 +93,8 @@ class Plan:
         return {name: hashlib.sha256(data).hexdigest() for name, data in parts.items()}
 
     def _shape(self) -> tuple[int, ...]:
-        grid = map(len, self.varied.values())
-        return len(self.scenarios), *grid, self.replications, len(self.outcomes)
+        counts = map(len, self.varied.values())
+        return len(self.scenarios), *counts, self.replications, len(self.outcomes)
 
 
 def is_setting(key: str) -> bool:

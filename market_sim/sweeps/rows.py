@@ -14,6 +14,8 @@ LEARNING_COLUMNS = ("load_distance", "price_spread", "load_spread_mw", "excess_c
 
 
 class FinishedRun(NamedTuple):
+    """`trajectory` has a list for each column, with an entry for each round."""
+
     number: int
     row: dict[str, Any]
     trajectory: dict[str, list[float]] | None = None

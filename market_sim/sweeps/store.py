@@ -23,7 +23,8 @@ DATABASE = "sweep.sqlite"
 
 class Store:
     def __init__(self, folder: Path, database: sqlite3.Connection) -> None:
-        self.folder, self._database = folder, database
+        self.folder = folder
+        self._database = database
         self.about = json.loads(database.execute("SELECT json FROM about").fetchone()[0])
         check_format(self.about["format"], FORMAT, str(folder))
 
@@ -57,7 +58,8 @@ class Store:
     def export(self) -> None:
         """Write the tables a row at a time, so that their size does not matter."""
         self._write("results.csv", columns_of(self.rows()), self.rows())
-        if columns := columns_of(self.trajectories()):
+        columns = columns_of(self.trajectories())
+        if columns:
             rounds = (
                 dict(zip(run, row)) for run in self.trajectories() for row in zip(*run.values())
             )
@@ -76,7 +78,7 @@ def columns_of(rows: Iterable[Mapping[str, Any]]) -> list[str]:
 
 @contextmanager
 def open_store(folder: Path, plan: Plan | None = None) -> Iterator[Store]:
-    """With a plan, start the folder if it is new, and refuse one that holds another sweep."""
+    """Open a sweep. With a plan, a new folder is started, and one of another sweep is refused."""
     path = folder / DATABASE
     try:
         for leftover in folder.glob(f"{SCRATCH}*") if plan else ():
@@ -118,7 +120,8 @@ def _create(folder: Path, plan: Plan) -> None:
 
 def _require_same(store: Store, plan: Plan) -> None:
     then, now = store.about["fingerprints"], plan.fingerprints()
-    if changed := [name for name in now | then if now.get(name) != then.get(name)]:
+    changed = [name for name in now | then if now.get(name) != then.get(name)]
+    if changed:
         raise InputError(
             f"{store.folder}: holds runs from before a change to {listing(changed, 3)}; "
             "choose another folder, or delete this one"

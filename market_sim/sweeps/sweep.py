@@ -27,6 +27,8 @@ File = str | PathLike[str]
 
 @dataclass(frozen=True)
 class Tally:
+    """How many runs a sweep has, how many are new, and how many ended with each status."""
+
     total: int
     new: int
     statuses: dict[str, int]

@@ -1,4 +1,4 @@
-"""One run of a sweep, as a row. Whatever a run raises becomes that row's reason."""
+"""Does one run of a sweep and makes its row. An exception becomes the reason in that row."""
 
 import json
 import math
@@ -34,9 +34,12 @@ class _SolvedMarket:
 
     def __init__(self, plan: Plan, scenario: str, overrides: str) -> None:
         kinds = plugin_kinds(plan.plugins)
-        self.market = self.scenario = rebuild(plan.source(scenario), json.loads(overrides), kinds)
-        if self.market.ties_periods and self.market.day and len(self.market.day.windows) == 1:
-            self.market = self.market.window(self.market.day.windows[0])
+        self.scenario = rebuild(plan.source(scenario), json.loads(overrides), kinds)
+        self.market = self.scenario
+        periods = self.scenario.day
+        if periods and self.scenario.ties_periods and len(periods.windows) == 1:
+            # A day that is one window has one central solution and one trajectory, as an hour does.
+            self.market = self.scenario.window(periods.windows[0])
 
     @cached_property
     def central(self) -> Outcome | None:
@@ -45,7 +48,7 @@ class _SolvedMarket:
         return solve_central(self.market).outcome
 
     def central_for_check(self) -> Outcome:
-        """A check that was insisted on solves despite an obstacle, and must hear of a failure."""
+        """`check = "both"` solves even where `central` declines to, and must hear of a failure."""
         return self.central or central_outcome(self.market, "equilibrium")
 
 
@@ -65,17 +68,18 @@ def perform(plan: Plan, number: int) -> FinishedRun:
 
 
 def _finish(plan: Plan, run: PlannedRun) -> FinishedRun:
-    # Users' agents may remember, and then a shared market would tie runs to their order.
-    case = (_SolvedMarket if plan.plugins else _recent_market)(
-        plan, run.scenario, json.dumps(run.overrides)
-    )
+    # A user's agent may remember earlier runs, so a market with plugins is built anew each time.
+    build = _SolvedMarket if plan.plugins else _recent_market
+    case = build(plan, run.scenario, json.dumps(run.overrides))
     if run.outcome == "learning":
-        return FinishedRun(run.number, identifying_columns(run) | _of_learning(run, case.scenario))
+        return FinishedRun(
+            run.number, identifying_columns(run) | _learning_figures(run, case.scenario)
+        )
     market = case.market
     if run.outcome == "optimum":
         found = solve_market(market, lambda window, _: solve_central(window, "welfare"), jobs=1)
     else:
-        settings = {**run.settings, **_start(plan, run, market)}
+        settings = {**run.settings, **_random_start(plan, run, market)}
         found = clear_market(market, case.central_for_check, jobs=1, **settings)
     row = identifying_columns(run) | _totals(found)
     if market.day:  # of several windows, which have no one central solution to compare with
@@ -105,7 +109,7 @@ def _totals(found: Result | Day) -> dict[str, Any]:
     }
 
 
-def _of_learning(run: PlannedRun, market: Market) -> dict[str, Any]:
+def _learning_figures(run: PlannedRun, market: Market) -> dict[str, Any]:
     began = perf_counter()
     found = learn(market, **run.settings)
     cost = found.equilibrium.generation_cost if found.has_equilibrium else 0.0
@@ -114,7 +118,7 @@ def _of_learning(run: PlannedRun, market: Market) -> dict[str, Any]:
         "checked": False,
         "rounds": found.settings.days,
         "seconds": perf_counter() - began,
-        **{f"{key}_distance": own for key, own in found.distance.items()},
+        **{f"{key}_distance": gap for key, gap in found.distance.items()},
         "cost_distance": abs(found.generation_cost / cost - 1) if cost else math.nan,
         **{key: getattr(found, key) for key in ("generation_cost", "social_cost", "excess_cost")},
         "load_spread_mw": found.load_spread_mw,
@@ -123,11 +127,11 @@ def _of_learning(run: PlannedRun, market: Market) -> dict[str, Any]:
     }
 
 
-def _start(plan: Plan, run: PlannedRun, market: Market) -> dict[str, Any]:
+def _random_start(plan: Plan, run: PlannedRun, market: Market) -> dict[str, Any]:
     if plan.random_start is None:
         return {}
     low, high = plan.random_start
-    # A stream of its own, so that the start and the noise are independent.
+    # A random stream of its own, so that the start and the noise are independent.
     buses = market.grid.places or market.buses
     prices = np.random.default_rng([run.seed, 1]).uniform(low, high, len(buses))
     return {"start_prices": dict(zip(buses, prices.tolist()))}
