@@ -44,7 +44,8 @@ class RoundFrames:
         self._plane, self._grid, self._residual = (
             style.style_axes(self._figure.add_axes(box)) for box in (_LEFT, _MIDDLE, _RIGHT)
         )
-        self._curves, self._rounds = plane(whole), whole.rounds
+        self._curves = plane(whole)
+        self._rounds = whole.rounds
         prices = whole.record["lmp"]
         self._price_range = (prices.min(), prices.max()) if whole.rounds else None
         self._ceiling = 3 * max(whole.record["residual"].max(initial=0.0), 1.0)
@@ -66,11 +67,9 @@ class RoundFrames:
         style.title(middle, "Grid")
         style.title(right, "Residual")
         if rounds:
-            now = (
-                values[rounds - 1]
-                for values in (record["lmp"], record.by_bus("load"), record["flow"])
-            )
-            price, load, flow = now
+            price = record["lmp"][rounds - 1]
+            load = record.by_bus("load")[rounds - 1]
+            flow = record["flow"][rounds - 1]
             draw_grid(middle, market.grid, price, load, flow, self._price_range)
             draw_residual(result, right, rounds)
             floor = result.settings.tolerance / 300 if result.settings else 1e-10
@@ -89,7 +88,11 @@ class RoundFrames:
         return self._paint(rounds > 0)
 
     def _paint(self, started: bool) -> Image.Image:
-        """Scales and legends are most of the text, so their pixels are kept while they hold."""
+        """Render the figure.
+
+        Scales and legends are most of the text, which is slow to draw. Their pixels are therefore
+        kept as a backdrop, and used again for as long as the scales and legends stay the same.
+        """
         figure, charts = self._figure, (self._plane, self._residual)
         canvas = cast(FigureCanvasAgg, figure.canvas)
         legends = [legend for ax in figure.axes if (legend := ax.get_legend())]

@@ -1,5 +1,6 @@
 """The time axis of a day's pictures."""
 
+import math
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -19,13 +20,14 @@ _MOST_TICKS = 8
 def time_axis(ax: Axes, market: Market) -> Floats:
     """Label the horizontal axis, and return where each period begins on it, in hours."""
     day, length = market.day, market.period_hours
-    steady = length * np.arange(len(market.hours), dtype=np.float64)
+    evenly_spaced = length * np.arange(len(market.hours), dtype=np.float64)
+    # Without time stamps, or with ones that jump back by over an hour, periods go by their labels.
     if day is None or day.begins is None or (np.diff(day.begins) < -3600).any():
-        ticks = range(0, len(steady), -(-len(steady) // _MOST_TICKS))
-        ax.set_xticks(steady[ticks], [style.text(market.hours[tick], 10) for tick in ticks])
+        ticks = range(0, len(evenly_spaced), math.ceil(len(evenly_spaced) / _MOST_TICKS))
+        ax.set_xticks(evenly_spaced[ticks], [style.text(market.hours[tick], 10) for tick in ticks])
         ax.set_xlabel("Hour" if length == 1 else f"Period of {length:g} h")
-        return steady
-    # The hour that the clocks repeat is drawn at one place, so that the axis keeps to them.
+        return evenly_spaced
+    # When the clocks go back, both copies of the repeated hour are drawn at the same place.
     hours = np.maximum.accumulate(day.begins) / 3600
     span = hours[-1] - hours[0] + length
     if day.dated and span > 26:
@@ -36,7 +38,8 @@ def time_axis(ax: Axes, market: Market) -> Floats:
         ax.set_xticks(24 * (np.array(days) - date2num(_EPOCH)), words)
         ax.set_xlabel(f"Time, from {_at(hours[0]):%Y-%m-%d}")
         return hours
-    if step := next((step for step in _CLOCK_STEPS if span / step <= _MOST_TICKS), 0):
+    step = next((step for step in _CLOCK_STEPS if span / step <= _MOST_TICKS), None)
+    if step:
         ax.set_xticks(step * np.arange(np.ceil(hours[0] / step), (hours[0] + span) / step + 1e-9))
         ax.xaxis.set_major_formatter(FuncFormatter(lambda at, _: f"{_at(at):%H:%M}"))
     else:

@@ -16,17 +16,20 @@ _MOST_BUSES = 12
 def plot_welfare(welfare: Welfare, axes: Sequence[Axes] | None = None) -> Figure:
     """Prices at the equilibrium and at the optimum, and who bears the loss, on two axes."""
     prices, losses = style.panels(axes, 2, 11, 4.4)
-    selfish, best = welfare.equilibrium, welfare.optimum
+    equilibrium, optimum = welfare.equilibrium, welfare.optimum
     if welfare.status != "converged":
         failed = welfare.failed_run
         style.notice(losses, failed.message)
         return style.notice(prices, failed.headline)
-    ours, theirs = selfish.period_arrays.mean_lmp(), best.period_arrays.mean_lmp()
-    buses = np.sort(np.argsort(-np.abs(ours - theirs), kind="stable")[:_MOST_BUSES])
+    at_equilibrium, at_optimum = (
+        equilibrium.period_arrays.mean_lmp(),
+        optimum.period_arrays.mean_lmp(),
+    )
+    buses = np.sort(np.argsort(-np.abs(at_equilibrium - at_optimum), kind="stable")[:_MOST_BUSES])
     rows = np.arange(len(buses))
-    prices.barh(rows - 0.19, ours[buses], 0.36, color=style.BLUE, label="equilibrium")
-    prices.barh(rows + 0.19, theirs[buses], 0.36, color=style.ORANGE, label="optimum")
-    prices.set_yticks(rows, [style.text(selfish.market.buses[bus]) for bus in buses])
+    prices.barh(rows - 0.19, at_equilibrium[buses], 0.36, color=style.BLUE, label="equilibrium")
+    prices.barh(rows + 0.19, at_optimum[buses], 0.36, color=style.ORANGE, label="optimum")
+    prices.set_yticks(rows, [style.text(equilibrium.market.buses[bus]) for bus in buses])
     prices.set(xlabel=style.PRICE, ylabel="Bus")
     style.title(prices, welfare.price_heading)
     style.legend_below(prices, 2)
@@ -41,8 +44,8 @@ def plot_welfare(welfare: Welfare, axes: Sequence[Axes] | None = None) -> Figure
     losses.bar_label(bars, [f"{loss:+z,.0f}" for loss in amounts], padding=4, fontsize=9)
     losses.set_yticks(range(len(amounts)), [*map(style.text, parts), "all together"])
     losses.axvline(0, color=style.GREY, linewidth=1)
-    reach = 0.22 * max(np.ptp([0.0, *amounts]), 1.0)
-    losses.set_xlim(min(0.0, *amounts) - reach, max(0.0, *amounts) + reach)
+    margin = 0.22 * max(np.ptp([0.0, *amounts]), 1.0)
+    losses.set_xlim(min(0.0, *amounts) - margin, max(0.0, *amounts) + margin)
     losses.xaxis.set_major_locator(MaxNLocator(5))
     losses.set_xlabel(r"Cost at the equilibrium less cost at the optimum (\$)")
     style.title(

@@ -1,8 +1,9 @@
 """Supply and demand curves at one bus.
 
 A market has a dimension for each bus, so these are slices through its equilibrium. Supply follows
-the direction in which loads really move when this bus gets dearer; demand answers the prices that
-supply meets on the way. With two buses and a fixed total, or one flexible bus, nothing is left out.
+the direction in which loads really move when this bus's price rises. Demand answers the prices
+that supply meets on the way. With two buses and a fixed total, or one flexible bus, the slices
+leave nothing out.
 """
 
 from contextlib import suppress
@@ -18,19 +19,20 @@ from market_sim.results.result import Result
 from market_sim.studies.stability.feedback import Feedback
 from market_sim.viz.reference import equilibrium, most_active_buses
 
-_SAMPLES, _HALVINGS = 15, 7
+_SAMPLES = 15  # along each curve
+_HALVINGS = 7  # of an interval in which the supply curve bends
 _TOLERANCE = 1e-7  # of responses: finer than a picture shows
 
 
 @dataclass(frozen=True, eq=False)
 class Plane:
-    """Points are (MW, $/MWh)."""
+    """The price-demand plane at one bus. Each point is (MW, $/MWh)."""
 
     bus: int
     supply: Floats
     demand: Floats
     equilibrium: Floats | None
-    window: Floats  # the lower left and the upper right corner
+    limits: Floats  # of the axes: the lower left and the upper right corner
 
 
 def path(result: Result, bus: int) -> Floats:
@@ -38,35 +40,41 @@ def path(result: Result, bus: int) -> Floats:
     record = result.record
     loads = np.column_stack([record.by_bus(name)[:, bus] for name in ("schedule", "load")])
     if result.method == "proximal":
-        loads[:1, 0] = loads[:1, 1]  # its first schedule comes of a guessed slope, and is dropped
+        loads[:1, 0] = loads[:1, 1]  # its first schedule rests on a guess, so it is not drawn
     return np.column_stack([loads.ravel(), np.repeat(record["lmp"][:, bus], 2)])
 
 
 def plane(result: Result, name: str | None = None) -> Plane:
-    """The curves at a bus, by default the most_active_buses, over the range that the run visits."""
-    market, none = result.market, np.empty((0, 2))
+    """The curves at a bus, by default the most active one, over the range that the run visits."""
+    market = result.market
+    none = np.empty((0, 2))
     if name is None:
         ranked = most_active_buses(result, len(market.buses))
         bus = int(next((bus for bus in ranked if bus in market.layout.bus), ranked[0]))
-    elif (bus := market.grid.position.get(str(name), -1)) < 0:
+    elif str(name) in market.grid.position:
+        bus = market.grid.position[str(name)]
+    else:
         raise InputError(unknown("bus", name, market.buses))
-    visited, outcome = path(result, bus), equilibrium(result)
+    visited = path(result, bus)
+    outcome = equilibrium(result)
     if outcome is None:
-        return Plane(bus, none, none, None, _window(visited))
+        return Plane(bus, none, none, None, _axis_limits(visited))
     loop = Feedback(replace(result, outcome=outcome), _TOLERANCE)
     point = np.array([loop.load[bus], loop.price[bus]])
-    window = _window(np.vstack([visited, point]))
+    limits = _axis_limits(np.vstack([visited, point]))
     supply = demand = none
-    with suppress(InputError, SolverError):  # a saved run cannot replay its user's own agent
-        loads, prices = _supply(loop, bus, window[:, 0])
+    with suppress(
+        InputError, SolverError
+    ):  # a saved run cannot replay its user's price_at_bus agent
+        loads, prices = _supply(loop, bus, limits[:, 0])
         supply = np.column_stack([loads, prices[:, bus]])
         # A large network takes seconds for each answer.
         slow = any(system.central_obstacle() for system in market.having(Convex).values())
-        demand = _demand(loop, bus, prices, window[:, 1], 3 if slow else _SAMPLES)
-    return Plane(bus, supply, demand, point, window)
+        demand = _demand(loop, bus, prices, limits[:, 1], 3 if slow else _SAMPLES)
+    return Plane(bus, supply, demand, point, limits)
 
 
-def _window(points: Floats) -> Floats:
+def _axis_limits(points: Floats) -> Floats:
     if not len(points):
         return np.array([[0.0, 0.0], [1.0, 1.0]])
     low, high = points.min(axis=0), points.max(axis=0)
@@ -89,7 +97,8 @@ def _supply(loop: Feedback, bus: int, span: Floats) -> tuple[Floats, Floats]:
             points[load] = loop.supply(loop.load + (load - loop.load[bus]) * direction)
 
     def refine(low: float, high: float, depth: int) -> None:
-        visit(middle := (low + high) / 2)
+        middle = (low + high) / 2
+        visit(middle)
         if middle in points and depth:
             bend = abs(points[low][bus] + points[high][bus] - 2 * points[middle][bus])
             if bend > 2e-3 * loop.price_scale:
@@ -104,12 +113,15 @@ def _supply(loop: Feedback, bus: int, span: Floats) -> tuple[Floats, Floats]:
 
 
 def _demand(loop: Feedback, bus: int, prices: Floats, span: Floats, samples: int) -> Floats:
-    """Beyond the prices that supply meets, the price at this bus alone moves on."""
-    own = np.maximum.accumulate(prices[:, bus])
+    """Demand at this bus, as all `prices` move along the supply curve.
+
+    Beyond the ends of that curve, only this bus's price goes on moving.
+    """
+    price_at_bus = np.maximum.accumulate(prices[:, bus])
     below, above = (np.linspace(end, loop.price[bus], samples) for end in span)
     points = []
     for level in np.concatenate([below, above[-2::-1]]):
-        price = np.array([np.interp(level, own, column) for column in prices.T])
+        price = np.array([np.interp(level, price_at_bus, column) for column in prices.T])
         price[bus] = level
         points.append((loop.demand(price)[bus], level))
     return np.array([point for point in points if np.isfinite(point[0])]).reshape(-1, 2)

@@ -16,11 +16,11 @@ from market_sim.viz.clock import time_axis
 
 
 class Rounds(NamedTuple):
-    """By round and period. A window that has ended stays as it was."""
+    """Prices and loads by round and period. A window that has ended keeps its last values."""
 
     price: Floats  # the mean over the buses
     load: Floats
-    residual: Floats  # by round, the largest
+    residual: Floats  # by round, the largest of any window
 
 
 def rounds_of(day: Result | Day) -> Rounds | None:
@@ -31,22 +31,23 @@ def rounds_of(day: Result | Day) -> Rounds | None:
     price, load = np.full((2, count, day.period_count), np.nan)
     rounds = Rounds(price, load, np.zeros(count))
     for window, summary in zip(day.windows, day.summaries):
-        if window.rounds:
-            rows, own = (
-                np.minimum(np.arange(count), window.rounds - 1),
-                slice(summary.span.start, summary.span.stop),
-            )
-            shape, record = (count, len(summary.span), -1), window.record
-            rounds.price[:, own] = (
-                record["lmp"][rows].reshape(shape)[:, :, day.market.priced].mean(axis=2)
-            )
-            rounds.load[:, own] = record.by_bus("load")[rows].reshape(shape).sum(axis=2)
-            np.maximum(rounds.residual, record["residual"][rows], out=rounds.residual)
+        if not window.rounds:
+            continue
+        shown = np.minimum(np.arange(count), window.rounds - 1)
+        shape = (count, len(summary.span), -1)  # by round, period and bus
+        lmp = window.record["lmp"][shown].reshape(shape)
+        flexible_load = window.record.by_bus("load")[shown].reshape(shape)
+        rounds.price[:, summary.rows] = lmp[:, :, day.market.priced].mean(axis=2)
+        rounds.load[:, summary.rows] = flexible_load.sum(axis=2)
+        np.maximum(rounds.residual, window.record["residual"][shown], out=rounds.residual)
     return rounds
 
 
 def bounds(values: Floats) -> tuple[float, float]:
-    """Of nearly all values, so that one wild round does not flatten the others."""
+    """Axis limits that hold the last round and nearly all other values.
+
+    One wild round would otherwise flatten all the rest.
+    """
     last = values[-1][np.isfinite(values[-1])]
     low, high = np.nanquantile(values, [0.02, 0.98]) if len(last) else (0.0, 1.0)
     low, high = last.min(initial=low), last.max(initial=high)
@@ -117,13 +118,14 @@ class DayFrames:
 
 
 def day_frames(day: Run, rounds: Rounds, dpi: int) -> Callable[[int], Image.Image]:
-    """The last frame has the verdict."""
-    stage, name = DayFrames(day.market, rounds, dpi), style.text(day.market.name, 50)
+    """A function that draws any round. The last frame has the verdict in its heading."""
+    frames = DayFrames(day.market, rounds, dpi)
+    name = style.text(day.market.name, 50)
     verdict = day.worst.headline if len(day.summaries) == 1 else day.headline
 
     def frame(number: int) -> Image.Image:
         if number < len(rounds.residual):
-            return stage.frame(number, f"{name}. Round {number}.")
-        return stage.frame(number, f"{name}. {verdict}.", style.INK if day.verified else style.RED)
+            return frames.frame(number, f"{name}. Round {number}.")
+        return frames.frame(number, f"{name}. {verdict}.", style.INK if day.verified else style.RED)
 
     return frame

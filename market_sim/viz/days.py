@@ -1,5 +1,6 @@
 """Pictures of many periods: prices, the dispatch, where load moved, and what is stored."""
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
@@ -34,10 +35,10 @@ _MOST_STEPS = 400  # beyond this, periods are drawn as daily means
 
 
 def plot_day(day: Run, ax: Axes | None = None) -> Figure:
-    """Each period's prices, at buses from the cheapest to the dearest. Failed ones are shaded."""
+    """Each period's prices, at a few buses from low prices to high. Failed periods are shaded."""
     (ax,) = style.panels(ax, 1, 9, 4.4)
-    edges, (prices,) = _steps(ax, day, day.period_arrays.converged_lmp())
-    ranked = _ranked(prices)
+    edges, (prices,) = _on_time_axis(ax, day, day.period_arrays.converged_lmp())
+    ranked = _highest_price_first(prices)
     picks = np.unique(np.linspace(0, len(ranked) - 1, len(style.PALETTE)).round().astype(int))
     if len(ranked) > len(picks):
         low, high = np.fmin.reduce(prices, axis=1), np.fmax.reduce(prices, axis=1)
@@ -59,21 +60,23 @@ def plot_day(day: Run, ax: Axes | None = None) -> Figure:
 def plot_dispatch(day: Run, axes: Sequence[Axes] | None = None) -> Figure:
     """Generation stacked from the cheapest up, against the load; below it the price. Two axes."""
     stack, price = style.rows(axes, (2.4, 1), 9, 6)
-    market, arrays, units = day.market, day.period_arrays, day.market.grid.generators
+    market = day.market
+    arrays = day.period_arrays
+    units = market.grid.generators
     assert market.day is not None
     names, layers = _layers(
         units.carriers, units.names, units.by_unit(units.offers.linear), arrays.output
     )
     demand = market.day.load + arrays.flexible_load()
     total = demand.sum(axis=1)
-    paid = np.nansum(np.abs(demand) * arrays.lmp, axis=1) / np.maximum(
+    load_weighted_price = np.nansum(np.abs(demand) * arrays.lmp, axis=1) / np.maximum(
         np.abs(demand).sum(axis=1), 1e-300
     )
-    known = np.column_stack(
-        [market.day.load.sum(axis=1), total, arrays.storage_output.sum(axis=1), paid]
+    series = np.column_stack(
+        [market.day.load.sum(axis=1), total, arrays.storage_output.sum(axis=1), load_weighted_price]
     )
-    edges, (layers, known, lmp) = _steps(stack, day, layers, known, arrays.lmp)
-    stationary, total, storage, paid = known.T
+    edges, (layers, series, lmp) = _on_time_axis(stack, day, layers, series, arrays.lmp)
+    stationary, total, storage, load_weighted_price = series.T
     base, colors = np.zeros(len(total)), iter(_LAYERS)
     for name, layer in zip(names, layers.T):
         color = _SUN if name.lower() in ("solar", "sun", "pv") else next(colors)
@@ -103,7 +106,7 @@ def plot_dispatch(day: Run, axes: Sequence[Axes] | None = None) -> Figure:
         label="stationary load",
     )
     stack.set(ylabel="MW", xlabel="")
-    _steps(price, day)
+    _on_time_axis(price, day)
     price.stairs(
         np.fmax.reduce(lmp, axis=1),
         edges,
@@ -112,7 +115,14 @@ def plot_dispatch(day: Run, axes: Sequence[Axes] | None = None) -> Figure:
         color=style.PALE,
         label="all buses",
     )
-    price.stairs(paid, edges, baseline=None, color=style.INK, linewidth=1.8, label="load-weighted")
+    price.stairs(
+        load_weighted_price,
+        edges,
+        baseline=None,
+        color=style.INK,
+        linewidth=1.8,
+        label="load-weighted",
+    )
     price.set_ylabel(style.PRICE)
     price.use_sticky_edges = False
     style.legend_beside(price)
@@ -120,21 +130,22 @@ def plot_dispatch(day: Run, axes: Sequence[Axes] | None = None) -> Figure:
 
 
 def plot_price_map(day: Run, ax: Axes | None = None) -> Figure:
-    """Prices by bus and period, with the dearest bus at the top."""
+    """Prices by bus and period, with the highest-priced bus at the top."""
     (ax,) = style.panels(ax, 1, 9, 4.4)
-    edges, (prices,) = _steps(ax, day, day.period_arrays.converged_lmp())
-    _heat(ax, day, edges, prices, _ranked(prices), style.PRICE, cmap="viridis")
+    edges, (prices,) = _on_time_axis(ax, day, day.period_arrays.converged_lmp())
+    _heat_map(ax, day, edges, prices, _highest_price_first(prices), style.PRICE, cmap="viridis")
     return _finish(ax, day, "Prices by bus")
 
 
 def plot_shifts(day: Run, axes: Sequence[Axes] | None = None) -> Figure:
     """Where and when flexible load moved, from where one flat price would leave it. Two axes."""
     when, where = style.rows(axes, (1, 1.5), 9, 6)
-    market, load = day.market, day.period_arrays.flexible_load()
+    market = day.market
+    load = day.period_arrays.flexible_load()
     blind = None
     with suppress(InputError, SolverError):  # a saved run cannot replay its user's own agent
-        blind = _blind(day)
-    edges, (load, before) = _steps(when, day, load, 0 * load if blind is None else blind)
+        blind = _price_blind_load(day)
+    edges, (load, before) = _on_time_axis(when, day, load, 0 * load if blind is None else blind)
     if blind is not None:
         when.stairs(
             before.sum(axis=1), edges, fill=True, color=style.PALE, label="at one flat price"
@@ -148,12 +159,13 @@ def plot_shifts(day: Run, axes: Sequence[Axes] | None = None) -> Figure:
         label="at these prices",
     )
     when.set(ylabel=style.LOAD, xlabel="")
-    _steps(where, day)
-    moved, buses = load - before, np.unique(market.layout.bus)
+    _on_time_axis(where, day)
+    moved = load - before
+    buses = np.unique(market.layout.bus)
     reach = largest(np.nan_to_num(moved), 1e-6)
     if len(buses):
         words = "MW more than at one flat price" if blind is not None else style.LOAD
-        _heat(where, day, edges, moved, buses, words, cmap="RdBu_r", vmin=-reach, vmax=reach)
+        _heat_map(where, day, edges, moved, buses, words, cmap="RdBu_r", vmin=-reach, vmax=reach)
     else:
         style.notice(where, "There is no flexible load.")
     return _finish(when, day, "Where and when flexible load moved")
@@ -165,7 +177,8 @@ def plot_storage(day: Run, ax: Axes | None = None) -> Figure:
     storage = day.market.grid.storage
     if not storage.names:
         return style.notice(ax, "There is no storage.")
-    edges, (stored,) = _steps(ax, day, day.period_arrays.stored)
+    edges, (stored,) = _on_time_axis(ax, day, day.period_arrays.stored)
+    # Storage without an initial level is cyclic: it starts where its first window ends.
     first = np.where(
         np.isnan(storage.initial),
         stored[day.summaries[0].span[-1] % len(stored)],
@@ -181,18 +194,17 @@ def plot_storage(day: Run, ax: Axes | None = None) -> Figure:
             label=style.text(storage.names[unit], 22),
         )
     ax.set_ylabel("Stored (MWh)")
-    return _finish(
-        ax,
-        day,
-        "State of charge"
-        + f", of the {_MOST_UNITS} largest units" * (len(storage.names) > _MOST_UNITS),
-    )
+    title = "State of charge"
+    if len(storage.names) > _MOST_UNITS:
+        title += f", of the {_MOST_UNITS} largest units"
+    return _finish(ax, day, title)
 
 
-def _blind(day: Run) -> Floats | None:
+def _price_blind_load(day: Run) -> Floats | None:
     if not day.converged or day.is_long:
         return None
-    market, total = day.market, np.zeros(day.period_arrays.lmp.shape)
+    market = day.market
+    total = np.zeros(day.period_arrays.lmp.shape)
     for name in market.loads:
         total[:, market.layout.buses_of(name)] += blind_load(
             market, name, float(np.nanmean(day.period_arrays.lmp))
@@ -200,45 +212,52 @@ def _blind(day: Run) -> Floats | None:
     return total
 
 
-def _steps(ax: Axes, day: Run, *tables: Floats) -> tuple[Floats, list[Floats]]:
-    """The edges of the steps on a time axis, and each table with a row for each step."""
-    begins, hours = time_axis(ax, day.market), day.market.period_hours
-    edges, firsts = np.r_[begins, begins[-1] + hours], np.arange(len(begins))
+def _on_time_axis(ax: Axes, day: Run, *tables: Floats) -> tuple[Floats, list[Floats]]:
+    """Label the time axis. Returns the edges of its steps, and each table with a row per step.
+
+    A step is a period, or a day's mean if there are too many periods to draw.
+    """
+    begins = time_axis(ax, day.market)
+    hours = day.market.period_hours
+    end = begins[-1] + hours
+    firsts = np.arange(len(begins))  # the first period of each step
     if len(begins) > _MOST_STEPS and hours * len(begins) > 24 * 14:
         firsts = firsts[:: max(1, round(24 / hours))]
         ax.set_xlabel(f"{ax.get_xlabel()} (daily means)")
     counts = np.diff(firsts, append=len(begins))[:, None]
-    ax.set_xlim(edges[0], edges[-1])
-    return np.r_[edges[firsts], edges[-1]], [
-        np.add.reduceat(own, firsts) / counts for own in tables
-    ]
+    ax.set_xlim(begins[0], end)
+    means = [np.add.reduceat(table, firsts) / counts for table in tables]
+    return np.append(begins[firsts], end), means
 
 
-def _ranked(prices: Floats) -> Ints:
+def _highest_price_first(prices: Floats) -> Ints:
     return np.argsort(-np.nansum(prices, axis=0), kind="stable")
 
 
 def _layers(
     carriers: Sequence[str], units: Sequence[str], offer: Floats, output: Floats
 ) -> tuple[list[str], Floats]:
-    """By carrier, or by unit where there is none: the largest, in the order of their offers."""
+    """The names and the outputs of the stack's layers, from the lowest offer up.
+
+    Units are grouped by carrier if they have one. All but the largest groups become "others".
+    """
     names, group = np.unique(
         [carrier or unit for carrier, unit in zip(carriers, units)], return_inverse=True
     )
     layers = np.zeros((len(output), len(names)))
     np.add.at(layers.T, group, np.maximum(output, 0).T)
     energy = np.nansum(layers, axis=0)
-    kept = np.argsort(-energy, kind="stable")[
-        : min(_MOST_LAYERS - 1, (energy > 1e-9 * energy.max()).sum())
-    ]
-    kept = kept[np.argsort((np.bincount(group, offer) / np.bincount(group))[kept], kind="stable")]
+    count = min(_MOST_LAYERS - 1, (energy > 1e-9 * energy.max()).sum())
+    kept = np.argsort(-energy, kind="stable")[:count]
+    mean_offer = np.bincount(group, offer) / np.bincount(group)
+    kept = kept[np.argsort(mean_offer[kept], kind="stable")]
     rest = np.delete(layers, kept, axis=1).sum(axis=1, keepdims=True)
     if np.nansum(rest) <= 1e-6 * energy.sum():
         return names[kept].tolist(), layers[:, kept]
     return [*names[kept].tolist(), "others"], np.hstack([layers[:, kept], rest])
 
 
-def _heat(
+def _heat_map(
     ax: Axes,
     day: Run,
     edges: Floats,
@@ -252,7 +271,7 @@ def _heat(
     mesh = ax.pcolormesh(
         edges, np.arange(len(buses) + 1) - 0.5, values[:, buses].T, cmap=colors, **range_
     )
-    ticks = range(0, len(buses), -(-len(buses) // _MOST_ROWS))
+    ticks = range(0, len(buses), math.ceil(len(buses) / _MOST_ROWS))
     ax.set_yticks(ticks, [style.text(day.market.buses[buses[tick]], 14) for tick in ticks])
     ax.set(ylabel="Bus", ylim=(len(buses) - 0.5, -0.5))
     ax.grid(False)
@@ -263,10 +282,14 @@ def _finish(
     ax: Axes, day: Run, words: str, legend: str | None = None, reverse: bool = False
 ) -> Figure:
     """Periods without a checked equilibrium are shaded, and counted in the title."""
-    label, hours, told = ax.get_xlabel(), day.market.period_hours, set()
+    hours = day.market.period_hours
+    in_legend = set()
+    label = ax.get_xlabel()
     begins = time_axis(ax, day.market)
     ax.set_xlabel(label)
-    for window in (window for window in day.summaries if not window.verified):
+    for window in day.summaries:
+        if window.verified:
+            continue
         kind = "check failed" if window.status == "converged" else window.status.replace("_", " ")
         look: dict[str, Any] = {
             "hatch": "//" if kind == "infeasible" else "..",
@@ -277,11 +300,12 @@ def _finish(
         ax.axvspan(
             begins[window.span[0]],
             begins[window.span[-1]] + hours,
-            label=None if kind in told else kind,
+            label=None if kind in in_legend else kind,
             **look,
         )
-        told.add(kind)
-    if failed := (~day.period_arrays.verified).sum():
+        in_legend.add(kind)
+    failed = (~day.period_arrays.verified).sum()
+    if failed:
         noun = "hours" if hours == 1 else "periods"
         words += f": {failed} of {len(begins)} {noun} have no equilibrium"
     style.title(ax, words)

@@ -17,8 +17,10 @@ _MOST_LINES = 4
 
 
 def plot_learning(found: Learning, axes: Sequence[Axes] | None = None) -> Figure:
-    """Prices and flexible loads by day, at the buses where load varies most. Of a market with many
-    periods, it shows the period in which it does."""
+    """Prices and flexible loads by day, at the buses where load varies most.
+
+    For a market of many periods, it shows the period in which load varies most.
+    """
     left, right = style.panels(axes, 2, 11, 4.2)
     _draw(found, left, right)
     if axes is None:
@@ -49,7 +51,7 @@ class LearningFrames:
                 data=data[:, :number],
                 marker="o",
                 markersize=4,
-                markevery=[number - 1] * bool(number),
+                markevery=[number - 1] if number else [],
             )
         style.heading(self._figure, words)
         return style.image(self._figure).convert("RGB")
@@ -67,26 +69,28 @@ def learning_frames(found: Learning, dpi: int) -> LearningFrames | DayFrames:
 
 def _by_node(found: Learning, stacked: Floats) -> Floats:
     window = found.equilibrium.market
-    return np.array([totals(window.layout.bus, own, len(window.buses)) for own in stacked])
+    return np.array([totals(window.layout.bus, day, len(window.buses)) for day in stacked])
 
 
 def _draw(found: Learning, left: Axes, right: Axes) -> None:
-    market, days, (lmp, stacked) = found.market, found.days, found.equilibrium_values
-    load, settled = _by_node(found, days.load), _by_node(found, stacked[None])[0]
-    liveliness = (load.std(axis=0) + 1e-9 * np.abs(load).mean(axis=0)).reshape(
-        -1, len(market.buses)
-    )
-    period = int(liveliness.sum(axis=1).argmax())
-    buses = np.argsort(-liveliness[period], kind="stable")[
-        : np.clip((liveliness[period] > 0).sum(), 1, _MOST_LINES)
-    ]
+    market = found.market
+    days = found.days
+    lmp, stacked = found.equilibrium_values
+    load = _by_node(found, days.load)
+    settled = _by_node(found, stacked[None])[0]
+    # Among loads that do not vary, the larger ones come first.
+    swing = (load.std(axis=0) + 1e-9 * np.abs(load).mean(axis=0)).reshape(-1, len(market.buses))
+    period = int(swing.sum(axis=1).argmax())
+    count = np.clip((swing[period] > 0).sum(), 1, _MOST_LINES)
+    buses = np.argsort(-swing[period], kind="stable")[:count]
     when = f" at {style.text(market.hours[period])}" if market.hours else ""
     for ax, values, target, words, label in (
         (left, days.lmp, lmp, "Prices", style.PRICE),
         (right, load, settled, "Flexible load", style.LOAD),
     ):
         for bus, color in zip(sorted(buses), style.PALETTE):
-            node, name = period * len(market.buses) + bus, f"bus {style.text(market.buses[bus])}"
+            node = period * len(market.buses) + bus
+            name = f"bus {style.text(market.buses[bus])}"
             ax.plot(
                 np.arange(1, len(values) + 1),
                 values[:, node],

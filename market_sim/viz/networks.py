@@ -17,6 +17,7 @@ from market_sim.viz import style
 from market_sim.viz.placement import place_labels, positions
 
 LABELLED = 25  # with more nodes than this, only the notable ones are named
+_MANY = 200  # with more nodes than this, lines and outlines are drawn finer
 _BIGGEST = 420  # marker area
 
 
@@ -35,23 +36,20 @@ def plot_grid(result: Result, ax: Axes | None = None) -> Figure:
 
 def plot_map(answer: Answer, ax: Axes | None = None) -> Figure:
     """The grid, coloured by the impact on prices, the headroom or the marginal emissions."""
-    ax, shown, grid = style.map_panel(ax, 7.6, 5.6, room=0.14), answer.by_bus(), answer.market.grid
+    ax = style.map_panel(ax, 7.6, 5.6, room=0.14)
+    shown = answer.by_bus()
+    grid = answer.market.grid
     if shown is None or not np.isfinite(shown.values).any():
         return style.notice(ax, " ".join(answer.summary))
     style.title(ax, style.text(shown.title, 70))
-    values, flow = (
-        np.where(np.isfinite(shown.values), shown.values, np.nan),
-        np.full(len(grid.lines.names), np.nan),
-    )
     draw_grid(
         ax,
         grid,
-        values,
-        np.ones(len(values)),
-        flow,
-        None,
-        style.text(shown.unit),
-        f"{{:z,.{shown.decimals}f}}",
+        price=np.where(np.isfinite(shown.values), shown.values, np.nan),
+        load=np.ones(len(shown.values)),
+        flow=np.full(len(grid.lines.names), np.nan),
+        unit=style.text(shown.unit),
+        form=f"{{:z,.{shown.decimals}f}}",
     )
     return style.figure_of(ax)
 
@@ -66,7 +64,10 @@ def draw_grid(
     unit: str = style.PRICE,
     form: str = "\\${:z,.1f}",
 ) -> None:
-    """`price` colours the buses; with another `unit` and `form` it may be any figure."""
+    """Draw the buses, coloured by `price` and sized by `load`, and mark the full lines.
+
+    With another `unit`, and a `form` to format its labels, `price` may be any figure by bus.
+    """
     lines, buses = grid.lines, len(grid.buses)
     points = positions(grid.coordinates, buses, lines.start, lines.end)
     ends = np.column_stack([lines.start, lines.end])
@@ -75,7 +76,7 @@ def draw_grid(
     )
     ax.add_collection(
         LineCollection(
-            points[ends[~full]], colors=style.GREY, linewidths=1.1 if buses <= 200 else 0.3
+            points[ends[~full]], colors=style.GREY, linewidths=1.1 if buses <= _MANY else 0.3
         )
     )
     ax.add_collection(
@@ -84,15 +85,15 @@ def draw_grid(
             colors=style.RED,
             linewidths=4,
             capstyle="round",
-            zorder=2 if buses <= 200 else 4,
+            zorder=2 if buses <= _MANY else 4,
         )
     )
     low, high = price_range or (np.nanmin(price), np.nanmax(price))
-    pad = max(
-        0.0,
-        0.01 * (grid.price_scale(np.nan_to_num(price)) if unit == style.PRICE else abs(high) or 1)
-        - (high - low),
-    )
+    priced = unit == style.PRICE
+    # The colour scale spans at least 1% of the values' size, so that rounding shows no colours.
+    size = grid.price_scale(np.nan_to_num(price)) if priced else (abs(high) or 1)
+    pad = max(0.0, 0.01 * size - (high - low))
+    # The most unusual buses are drawn last, and so on top.
     order = np.argsort(np.abs(price - np.nanmedian(price)), kind="stable")
     areas = marker_areas(np.abs(load), buses)
     dots = ax.scatter(
@@ -105,23 +106,21 @@ def draw_grid(
         vmin=low - pad,
         vmax=high + pad,
         edgecolors=style.INK,
-        linewidths=0.6 * (buses <= 200),
+        linewidths=0.6 if buses <= _MANY else 0.0,
         zorder=3,
     )
     bar = style.figure_of(ax).colorbar(dots, cax=ax.inset_axes((1.01, 0.1, 0.03, 0.8)), label=unit)
     bar.ax.tick_params(labelsize=9)
-    priced = unit == style.PRICE
     if priced:
         ax.plot([], [], color=style.RED, linewidth=4, label="line at its limit")
-    words = (
-        "bus, sized by flexible load"
-        if priced
-        else "bus" + "; white where it has no value" * bool(np.isnan(price).any())
-    )
+        words = "bus, sized by flexible load"
+    else:
+        words = "bus; white where it has no value" if np.isnan(price).any() else "bus"
     ax.plot([], [], "o", color="white", markeredgecolor=style.INK, label=words)
     frame_map(ax, points)
     named = np.argsort(-price, kind="stable")[: np.isfinite(price).sum()]
-    named = named if buses <= LABELLED else np.r_[named[:2], named[-1:]]
+    if buses > LABELLED:  # name only the two highest and the lowest
+        named = np.r_[named[:2], named[-1:]]
     labels = [f"{style.text(grid.buses[bus], 14)}\n{form.format(price[bus])}" for bus in named]
     place_labels(ax, points[named], labels, areas.max() ** 0.5 / 2 + 1, drawn_points(points, ends))
 
@@ -133,7 +132,7 @@ def marker_areas(amounts: Floats, count: int) -> Floats:
 
 def frame_map(ax: Axes, points: Floats) -> None:
     low, high = points.min(axis=0), points.max(axis=0)
-    margin = (0.14 if len(points) <= 200 else 0.04) * (float((high - low).max()) or 1.0)
+    margin = (0.14 if len(points) <= _MANY else 0.04) * (float((high - low).max()) or 1.0)
     ax.update_datalim([low - 0.6 * margin, high + 0.6 * margin])
     ax.autoscale_view()
     ax.set_aspect("equal", adjustable="datalim")

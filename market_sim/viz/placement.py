@@ -13,7 +13,7 @@ from market_sim.viz import style
 
 _PIVOTS = 40
 _RELAXED = 150  # up to this many nodes, the layout is also evened out
-_CROWDED = 1500  # points to keep off
+_CROWDED = 1500  # a picture with more points for labels to avoid is crowded
 _SIDES = ((0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1))
 
 
@@ -25,7 +25,11 @@ def positions(given: Floats | None, nodes: int, start: Ints, end: Ints) -> Float
 
 @lru_cache(maxsize=8)
 def _layout(nodes: int, start: tuple[int, ...], end: tuple[int, ...]) -> Floats:
-    """Scaling of hop counts to a few pivots, which needs no node-by-node matrix on large graphs."""
+    """Place nodes so that distances follow the number of edges between them.
+
+    This is multidimensional scaling. A large graph measures distances only to a few random
+    "pivot" nodes, and so needs no node-by-node matrix.
+    """
     if nodes <= 2 or not start:
         return np.column_stack([np.arange(nodes), np.zeros(nodes)])
     graph = sparse((nodes, nodes), (np.array(start), np.array(end), 1.0))
@@ -55,25 +59,25 @@ def place_labels(
     In a crowded picture labels stand well off, with a line to what they name.
     """
     crowded = len(avoid) > _CROWDED
-    gap += 26 * crowded
+    if crowded:
+        gap += 26
+    clearance = 14 if crowded else 2
     pointer = {"arrowstyle": "-", "linewidth": 0.6, "color": style.INK} if crowded else None
     to_points = 72 / style.figure_of(ax).dpi
     ax.apply_aspect()
     obstacles = ax.transData.transform(avoid) * to_points
     left, bottom, right, top = np.array(ax.bbox.extents) * to_points
-    taken = np.empty((0, 4))
+    taken = np.empty((0, 4))  # the centre, half width and half height of each label so far
     for point, label in zip(points, labels):
         lines = label.split("\n")
         half = np.array([2.6 * max(map(len, lines)) + 1, 5.0 * len(lines)])
         offsets = np.array(_SIDES) * (half + gap * np.array([[1.0]] * 4 + [[0.7]] * 4))
         offsets = np.vstack([offsets, 1.8 * offsets]) if crowded else offsets
         centres = ax.transData.transform(point) * to_points + offsets
-        covered = (
-            (np.abs(obstacles - centres[:, None]) < half + 2 + 12 * crowded).all(axis=2).sum(axis=1)
-        )
-        clashes = (
-            (np.abs(taken[:, :2] - centres[:, None]) < half + taken[:, 2:]).all(axis=2).any(axis=1)
-        )
+        near_label = np.abs(obstacles - centres[:, None]) < half + clearance
+        covered = near_label.all(axis=2).sum(axis=1)
+        overlaps = np.abs(taken[:, :2] - centres[:, None]) < half + taken[:, 2:]
+        clashes = overlaps.all(axis=2).any(axis=1)
         outside = ((centres - half < (left, bottom)) | (centres + half > (right, top))).any(axis=1)
         best = int(np.argmin(covered + 1e3 * outside + 1e9 * clashes))
         if not clashes[best]:

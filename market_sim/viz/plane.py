@@ -33,7 +33,7 @@ def draw_plane(result: Result, curves: Plane, ax: Axes, rounds: int | None = Non
     if curves.equilibrium is not None:
         ax.plot(*curves.equilibrium, color=style.GREEN, label="equilibrium", **style.EQUILIBRIUM)
     ax.set(
-        xlim=curves.window[:, 0], ylim=curves.window[:, 1], xlabel=style.LOAD, ylabel=style.PRICE
+        xlim=curves.limits[:, 0], ylim=curves.limits[:, 1], xlabel=style.LOAD, ylabel=style.PRICE
     )
     style.plain_numbers(ax)
     style.legend_below(ax, 3)

@@ -1,4 +1,4 @@
-"""What the pictures mark and choose: the equilibrium, and the buses worth showing."""
+"""The equilibrium that pictures mark, and the buses that they choose to show."""
 
 from weakref import WeakKeyDictionary
 
@@ -15,7 +15,7 @@ _found: WeakKeyDictionary[Market, Outcome | None] = WeakKeyDictionary()
 
 
 def equilibrium(result: Result) -> Outcome | None:
-    """The result's own, or for a run that missed it, the one that the default rule finds."""
+    """The result's outcome. If the run did not converge, the one that the default rule finds."""
     if result.converged or result.status == "infeasible":
         return result.outcome
     market = result.market
@@ -29,18 +29,21 @@ def equilibrium(result: Result) -> Outcome | None:
 
 
 def most_active_buses(result: Result, most: int) -> Ints:
-    """The buses that move most, most_active_buses first: by flexible load and by price, in turn."""
+    """Takes buses in turn from two rankings: by swing of flexible load, and by swing of price."""
     market, record = result.market, result.record
     by_load, by_price = np.zeros((2, len(market.buses)))
     if result.rounds:
         by_price += _share(np.ptp(record["lmp"], axis=0))
         by_load += _share(np.ptp(record.by_bus("load"), axis=0))
-    if result.outcome is not None:
+    if result.outcome is not None:  # a tie goes to the bus with the higher price
         by_price += 1e-3 * _share(np.abs(result.outcome.dispatch.lmp))
-    by_load[np.unique(market.layout.bus)] += 1e-3 + by_price[np.unique(market.layout.bus)] / 2
+    flexible = np.unique(market.layout.bus)
+    by_load[flexible] += 1e-3 + by_price[flexible] / 2
     rankings = [np.argsort(-score.round(9), kind="stable")[:most] for score in (by_load, by_price)]
-    return np.array(list(dict.fromkeys(np.column_stack(rankings).ravel()))[:most])
+    in_turn = np.column_stack(rankings).ravel()
+    return np.array(list(dict.fromkeys(in_turn))[:most])
 
 
 def _share(values: Floats) -> Floats:
+    """Each value as a share of the largest."""
     return values / largest(values, 1e-9)

@@ -75,7 +75,7 @@ def rows(
 
 
 def map_panel(given: Axes | None, width: float, height: float, room: float = 0.0) -> Axes:
-    """A map has no ticks to make room for, so it is spared the slow layout engine."""
+    """Axes for a map, with `room` for a colour bar. With no ticks, it needs no layout engine."""
     if given is None:
         given = new_figure(width, height, None).add_axes((0.02, 0.09, 0.96 - room, 0.8))
     return given
@@ -102,7 +102,7 @@ def text(name: object, longest: int = 28) -> str:
 
 
 def title(ax: Axes, words: str, result: Result | None = None) -> None:
-    """With a result that is no equilibrium, the title says so."""
+    """Set the title. If `result` is not a checked equilibrium, the title says so in red."""
     if result is None or result.verified:
         ax.set_title(words, loc="left", y=1, fontsize=11, color=INK)
     else:
@@ -186,6 +186,7 @@ def image(figure: Figure) -> Image.Image:
 
 
 def png(figure: Figure) -> bytes:
-    """`savefig` would draw the figure twice, and spend as long again on compressing it."""
-    image(figure).save(buffer := io.BytesIO(), "PNG", compress_level=2)
+    """Quicker than `savefig`, which draws the figure twice and compresses it slowly."""
+    buffer = io.BytesIO()
+    image(figure).save(buffer, "PNG", compress_level=2)
     return buffer.getvalue()

@@ -1,5 +1,6 @@
 """Pictures of a sweep's table. Runs without a checked answer are marked, never averaged in."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -56,7 +57,7 @@ def plot_verdicts(table: pd.DataFrame, by: str | None, ax: Axes | None = None) -
     """The share of runs that ended in each way, for each value of one column."""
     groups = table[by].astype(str) if by else pd.Series("all runs", index=table.index)
     order = list(groups.unique())
-    order = order[:: -(-len(order) // _MOST_BARS)]
+    order = order[:: math.ceil(len(order) / _MOST_BARS)]
     counts = pd.crosstab(groups, verdicts(table)).loc[order]
     shares = 100 * counts.div(counts.sum(axis=1), axis=0)
     (ax,) = style.panels(ax, 1, 8.5, max(2.6, 1.3 + 0.4 * len(order)))
@@ -65,7 +66,10 @@ def plot_verdicts(table: pd.DataFrame, by: str | None, ax: Axes | None = None) -
         share, color = shares[verdict].to_numpy(), VERDICTS[verdict]
         bars = ax.barh(range(len(order)), share, 0.7, left=left, color=color, label=verdict)
         ink = "white" if color in (style.BLUE, style.INK, style.RED) else style.INK
-        words = [f"{count:,}" * (part >= 4) for count, part in zip(counts[verdict], share.tolist())]
+        words = [
+            f"{count:,}" if part >= 4 else ""
+            for count, part in zip(counts[verdict], share.tolist())
+        ]
         ax.bar_label(bars, words, label_type="center", color=ink, fontsize=9)
         left = left + share
     ax.set_yticks(range(len(order)), map(style.text, order))
@@ -84,12 +88,14 @@ def plot_sweep(
     (ax,) = style.panels(ax, 1, 8.5, 4.4)
     numeric = pd.api.types.is_numeric_dtype(table[x]) and np.isfinite(table[x]).all()
     position, names = (table[x], None) if numeric else pd.factorize(table[x].astype(str))
-    sound = verdicts(table).isin(["converged", "simulated"])
-    values = pd.to_numeric(table[y]).astype(float).where(sound)
-    points = table.assign(_x=position, _y=values, _sound=sound)
-    series, failures = list(_series(points, by)), 0
+    usable = verdicts(table).isin(["converged", "simulated"])
+    values = pd.to_numeric(table[y]).astype(float).where(usable)
+    points = table.assign(_x=position, _y=values, _usable=usable)
+    series = list(_series(points, by))
+    failures = 0  # the series that have failed runs, each marked by a row of crosses at the top
     for index, (name, runs) in enumerate(series[:_MOST_SERIES]):
-        look, spread = _look(index), runs.groupby("_x")["_y"].agg(["min", "median", "max"])
+        look = _look(index)
+        spread = runs.groupby("_x")["_y"].agg(["min", "median", "max"])
         if numeric:
             ax.fill_between(
                 spread.index, spread["min"], spread["max"], color=look["color"], alpha=0.15, lw=0
@@ -98,7 +104,8 @@ def plot_sweep(
             look["linestyle"] = ""
             ax.vlines(spread.index, spread["min"], spread["max"], color=look["color"])
         ax.plot(spread.index, spread["median"], label=name or None, **look)
-        if len(missed := runs.loc[~runs["_sound"], "_x"].unique()):
+        missed = runs.loc[~runs["_usable"], "_x"].unique()
+        if len(missed):
             height, place = np.full(len(missed), 0.97 - 0.04 * failures), ax.get_xaxis_transform()
             ax.plot(missed, height, "x", color=look["color"], markersize=5, transform=place)
             failures += 1
@@ -107,15 +114,17 @@ def plot_sweep(
     else:
         style.plain_numbers(ax)
     if failures:
-        why = table.loc[~sound, "status"].replace("converged", "check failed").unique()
+        why = table.loc[~usable, "status"].replace("converged", "check failed").unique()
         ax.plot([], [], "x", color=style.INK, label=",\n".join(why).replace("_", " "))
-        (low, high), scale = ax.get_ylim(), ax.yaxis.get_transform()
+        # Raise the top of the axis, so that the crosses stand clear of the data.
+        low, high = ax.get_ylim()
+        scale = ax.yaxis.get_transform()
         bottom, top = scale.transform(np.array([low, high]))
         ax.set_ylim(
             low, scale.inverted().transform(np.array([top + (top - bottom) * 0.06 * failures]))[0]
         )
     if names is not None:
-        ticks = range(0, len(names), -(-len(names) // 8))
+        ticks = range(0, len(names), math.ceil(len(names) / 8))
         ax.set_xticks(ticks, [style.text(names[tick], 14) for tick in ticks])
         ax.set_xlim(-0.5, len(names) - 0.5)
     elif pd.api.types.is_integer_dtype(table[x]):
@@ -141,7 +150,8 @@ def plot_runs(
         }
         ax.plot([], [], label=name or "a run", **look)
         for run, verdict in zip(runs["run"], verdicts(runs)):
-            if (path := paths.get(run)) is not None:
+            path = paths.get(run)
+            if path is not None:
                 end: dict[str, Any] = {
                     "marker": "o" if verdict == "converged" else "x",
                     "markevery": [-1],
@@ -158,7 +168,8 @@ def plot_runs(
 
 def label(column: str) -> str:
     unit = r"\$" if column.startswith("disutility.") else _UNITS.get(column.rpartition(".")[2])
-    return _LABELS.get(column) or style.text(column, 44) + f" ({unit})" * bool(unit)
+    name = style.text(column, 44)
+    return _LABELS.get(column) or (f"{name} ({unit})" if unit else name)
 
 
 def _series(table: pd.DataFrame, by: Sequence[str]) -> Iterator[tuple[str, pd.DataFrame]]:

@@ -36,19 +36,18 @@ def plot_loads(result: Result, ax: Axes | None = None) -> Figure:
 def plot_trajectories(result: Result, axes: Sequence[Axes] | None = None) -> Figure:
     """Prices, loads and the residual side by side, on three axes."""
     prices, loads, residual = style.panels(axes, 3, 12, 4.1)
-    figure, own = style.figure_of(prices), axes is None
-    drawn = (
-        _draw_prices(result, prices),
-        _draw_loads(result, loads),
-        draw_residual(result, residual),
-    )
+    figure = style.figure_of(prices)
+    owns_figure = axes is None
+    has_rounds = _draw_prices(result, prices)
+    _draw_loads(result, loads)
+    draw_residual(result, residual)
     for ax, words in zip((prices, loads, residual), ("Prices", "Flexible loads", "Residual")):
-        style.title(ax, words, None if own else result)
-    if own:
+        style.title(ax, words, None if owns_figure else result)
+    if owns_figure:
         style.headline(figure, result)
-    if drawn[0] and own:
+    if has_rounds and owns_figure:
         style.legend_for_all(prices)
-    elif drawn[0]:
+    elif has_rounds:
         prices.legend(fontsize=8)
     return figure
 
@@ -72,7 +71,8 @@ def plot_convergence(
             marker="o" if result.converged else "x",
             markevery=[-1] if result.rounds else None,
         )
-        tolerances |= {result.settings.tolerance} if result.settings else set()
+        if result.settings:
+            tolerances.add(result.settings.tolerance)
     _residual_axes(ax, tolerances)
     style.title(ax, "Convergence")
     style.legend_beside(ax)
@@ -142,7 +142,7 @@ def _dot(result: Result) -> str:
 
 
 def _residual(result: Result) -> Floats:
-    """An exact answer is drawn a little below the tolerance, since zero has no place here."""
+    """An exact answer is drawn a little below the tolerance, since a log scale has no zero."""
     floor = result.settings.tolerance / 100 if result.settings else 0.0
     return np.maximum(result.record["residual"], floor)
 

@@ -14,9 +14,11 @@ System = TypeVar("System")
 
 
 def figures_of(result: Result, name: str) -> Iterator[tuple[str, Figure]]:
-    """Those of one system, each with its description."""
+    """The figures of one load system, each after its description."""
     module = f"{__name__}.{result.market.loads[name].kind}"
-    for description, plot in import_module(module).FIGURES.items() if find_spec(module) else ():
+    if not find_spec(module):
+        return
+    for description, plot in import_module(module).FIGURES.items():
         yield description, plot(result, name)
 
 

@@ -16,9 +16,10 @@ _MOST_ROWS, _MOST_COLUMNS = 24, 12
 
 
 def plot_allocation(result: Result, name: str | None = None, ax: Axes | None = None) -> Figure:
-    """The jobs that each company runs at each site; of very many, the largest."""
+    """The jobs that each company runs at each site. Of very many, the largest are shown."""
     name, system = system_of_kind(result, name, DatacenterSystem)
-    rows, columns = min(len(system.companies), _MOST_ROWS), min(len(system.sites), _MOST_COLUMNS)
+    rows = min(len(system.companies), _MOST_ROWS)
+    columns = min(len(system.sites), _MOST_COLUMNS)
     (ax,) = style.panels(ax, 1, max(5, 2.6 + 0.75 * columns), max(2.8, 1.4 + 0.3 * rows))
     style.title(ax, f"Jobs by company and site ({style.text(name)})", result)
     if result.outcome is None:

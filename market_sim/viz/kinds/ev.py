@@ -26,8 +26,10 @@ def plot_roads(result: Result, name: str | None = None, ax: Axes | None = None) 
     style.title(ax, f"Roads ({style.text(name)})", result)
     if result.outcome is None:
         return style.notice(ax, result.message)
-    fleet, details = system.fleet, result.loads[name].details
-    roads, nodes = fleet.roads, len(fleet.roads.nodes)
+    fleet = system.fleet
+    details = result.loads[name].details
+    roads = fleet.roads
+    nodes = len(roads.nodes)
     points = positions(roads.coordinates, nodes, roads.start, roads.end)
     ends, street = np.unique(
         np.sort([roads.start, roads.end], axis=0).T, axis=0, return_inverse=True
@@ -69,7 +71,7 @@ def plot_roads(result: Result, name: str | None = None, ax: Axes | None = None) 
 
 
 def plot_networks(result: Result, axes: Sequence[Axes] | None = None) -> Figure:
-    """The grid beside the roads of each EV system, on one more axes than there are of those."""
+    """The grid beside the roads. It takes one axes for the grid, and one for each EV system."""
     fleets = [name for name, system in result.market.loads.items() if isinstance(system, EVSystem)]
     first, *others = style.panels(axes, 1 + len(fleets), 6.4 * (1 + len(fleets)), 4.8)
     for name, ax in zip(fleets, others):

@@ -18,7 +18,13 @@ from market_sim.viz.style import png
 
 @dataclass
 class Page:
-    """`kept` are the pictures that a saved run holds as files too, and `player` a slider's data."""
+    """A report in the making.
+
+    Attributes:
+        verdict, explanation: The banner at the top, which is green if `verified`.
+        player: The data behind the slider, if there is one.
+        saved_pictures: By file name, the pictures that a saved run also holds as files.
+    """
 
     market: Market
     verdict: str
@@ -32,26 +38,28 @@ class Page:
         self.sections.append(markup.section(heading, *fragments))
 
     def picture(self, figure: Figure, description: str, keep_as: str = "") -> str:
-        data, width = png(figure), round(90 * figure.get_figwidth())
+        """The figure as an HTML image. With `keep_as`, a saved run holds it as that file too."""
+        data = png(figure)
+        width = round(90 * figure.get_figwidth())
         if keep_as:
             self.saved_pictures[keep_as] = data
         source = f"data:image/png;base64,{base64.b64encode(data).decode('ascii')}"
         return f'<img width="{width}" alt="{markup.escape(description)}" src="{source}">'
 
     def html(self) -> str:
-        own = files("market_sim.viz.report")
+        templates = files("market_sim.viz.report")
         words = {
             "name": self.market.name,
             "description": self.market.description,
             "verdict": self.verdict,
             "explanation": self.explanation,
         }
-        return Template(own.joinpath("page.html").read_text("utf-8")).substitute(
+        return Template(templates.joinpath("page.html").read_text("utf-8")).substitute(
             {key: markup.escape(text) for key, text in words.items()},
             tone="good" if self.verified else "bad",
             sections="\n".join(self.sections),
             data=json.dumps(plain(self.player), allow_nan=False).replace("<", "\\u003c"),
-            style=own.joinpath("page.css").read_text("utf-8"),
-            script=own.joinpath("player.js").read_text("utf-8"),
+            style=templates.joinpath("page.css").read_text("utf-8"),
+            script=templates.joinpath("player.js").read_text("utf-8"),
             version=__version__,
         )

@@ -25,8 +25,11 @@ def frames_of(run: Result | Day) -> Frames:
 def _round_frames(result: Result) -> Frames:
     if not result.rounds or result.settings is None:
         return None
-    market, record, curves = result.market, result.record, plane(result)
-    buses, marked = np.sort(most_active_buses(result, _MOST_BUSES)), equilibrium(result)
+    market = result.market
+    record = result.record
+    curves = plane(result)
+    buses = np.sort(most_active_buses(result, _MOST_BUSES))
+    marked = equilibrium(result)
     return {
         "title": "Round by round",
         "labels": [f"Round {number} of {result.rounds}" for number in range(1, result.rounds + 1)],
@@ -38,8 +41,11 @@ def _round_frames(result: Result) -> Frames:
         "residual": record["residual"],
         "tolerance": result.settings.tolerance,
         "plane": {
-            **vars(curves),
             "bus": market.buses[curves.bus],
+            "supply": curves.supply,
+            "demand": curves.demand,
+            "equilibrium": curves.equilibrium,
+            "window": curves.limits,
             "path": path(result, curves.bus),
         },
     }
@@ -64,6 +70,7 @@ def _period_frames(run: Result | Day) -> Frames:
 
 
 def _day_rounds(run: Result | Day, played: Rounds | None) -> dict[str, Any]:
+    """The data of a second slider, which shows how all the periods settle round by round."""
     if played is None or len(played.residual) < 2:
         return {}
     ranges = {"price": bounds(played.price), "load": bounds(played.load)}
