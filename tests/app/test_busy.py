@@ -88,8 +88,11 @@ def test_first_rounds_are_shown_while_the_rest_are_played(gated_page):
     page.get_by_role("button", name="Play").click()
     expect(verdict).to_contain_text("Round 14.")
     expect(page.locator(".busy")).to_contain_text("of at most 200 rounds")
-    residuals = ms.clear_day("solar-day", "damped", max_rounds=30).windows[0].history["residual"]
-    expect(verdict).to_have_text(f"Round 14. Residual {residuals[14]:.1e}.")
+    history = ms.clear_day("solar-day", "damped", max_rounds=30).windows[0].history
+    residuals, cost = history["residual"], history["generation_cost"][14]
+    expect(verdict).to_have_text(
+        f"Round 14. Residual {residuals[14]:.1e}. Generation cost ${cost:,.0f}."
+    )
 
     write("allowed", "1000")
     expect(page.locator(".busy")).to_be_hidden()
