@@ -27,7 +27,7 @@ class DriverData:
     station_node: Ints
     station_bus: Ints
     station_costs: StatedCosts
-    origin: Ints  # this and the next two have an entry for each origin-destination pair
+    origin: Ints  # this and the next two are by pair, sorted by origin and then destination
     destination: Ints
     vehicles: Floats
     trip_scale: float  # multiplies `vehicles`, and so does `profile_value`

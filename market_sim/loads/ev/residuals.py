@@ -5,6 +5,7 @@ formulas and the cheapest routes come from SciPy, so a fault in the assignment c
 """
 
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 import scipy.sparse as sp
@@ -109,14 +110,17 @@ def _least_costs(
 def _cheapest_listed(
     data: DriverData, routes: Sequence[ListedRoute], per_road: Floats, per_stop: Floats
 ) -> Floats:
-    road_costs, stop_costs = per_road.tolist(), per_stop.tolist()
-    cheapest: dict[tuple[int, int], float] = {}
-    for origin, destination, roads, station in routes:
-        cost = sum(road_costs[road] for road in roads) + stop_costs[station]
-        cheapest[origin, destination] = min(cost, cheapest.get((origin, destination), np.inf))
-    return np.array(
-        [cheapest[pair] for pair in zip(data.origin.tolist(), data.destination.tolist())]
-    )
+    """By pair, the cost of its cheapest listed route."""
+    origin, destination, roads, station = zip(*routes)
+    route_of_road = np.repeat(np.arange(len(routes)), list(map(len, roads)))
+    driven = np.fromiter(chain.from_iterable(roads), dtype=np.intp)
+    cost = totals(route_of_road, per_road[driven], len(routes)) + per_stop[np.array(station)]
+    nodes = len(data.is_zone)
+    pair_numbers = data.origin * nodes + data.destination
+    pair = np.searchsorted(pair_numbers, np.array(origin) * nodes + np.array(destination))
+    cheapest = np.full(len(pair_numbers), np.inf)
+    np.minimum.at(cheapest, pair, cost)
+    return cheapest
 
 
 def _cheapest_by_station(
