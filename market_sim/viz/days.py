@@ -134,7 +134,10 @@ def plot_price_map(day: Run, ax: Axes | None = None) -> Figure:
     (ax,) = style.panels(ax, 1, 9, 4.4)
     edges, (prices,) = _on_time_axis(ax, day, day.period_arrays.converged_lmp())
     _heat_map(ax, day, edges, prices, _highest_price_first(prices), style.PRICE, cmap="viridis")
-    return _finish(ax, day, "Prices by bus")
+    figure = _finish(ax, day, "Prices by bus")
+    if ax.get_legend():  # of failed periods; beside the axes it would cover the colour bar
+        style.legend_below(ax, 3)
+    return figure
 
 
 def plot_shifts(day: Run, axes: Sequence[Axes] | None = None) -> Figure:
