@@ -1,4 +1,4 @@
-"""What a round of the proximal rule reveals: one point on each side's curve."""
+"""What a round of the proximal rule reveals: a point on the supply curve and one on demand's."""
 
 from typing import NamedTuple
 
@@ -6,9 +6,10 @@ from market_sim._types import Floats
 
 
 class CurvePoints(NamedTuple):
-    """The grid supplies `schedule` at `price`, and the loads take `load` at `bid`.
+    """The grid supplies `schedule` at `price`, and the loads take `load` at the price `bid`.
 
-    Both hold whatever slope was posted, so probes stay useful when the slope changes.
+    Both statements hold whatever slope was posted, so the points stay useful when slopes change.
+    At an equilibrium the two points are the same.
     """
 
     schedule: Floats

@@ -1,76 +1,114 @@
-"""What the operator has seen of the loads so far, and plans within."""
+"""Bounds on the schedules, which the operator infers from the loads that it has seen."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 
 from market_sim._types import Bools, Floats, Ints
+from market_sim.errors import SolverError
 from market_sim.scenarios.market import Layout
 
-_SAME = 1e-10
-_RELAPSE = 3  # rounds for which a total must stand again once it has moved; twice that next time
+_Solved = TypeVar("_Solved")
+
+_SAME_TOTAL = 1e-10  # a relative change that is only rounding
 
 
 class InferredBounds:
-    """Loads that were never negative, and totals that do not change: a system's over the window,
-    or those of each period or of each bus.
+    """The operator assumes that a load stays non-negative, and that a total stays fixed, until a
+    response shows otherwise. That saves the rounds in which prices would teach it the same.
 
-    A schedule that respects them spares the rounds in which prices would teach the same. They
-    are guesses: the first answer that breaks one ends it, and no verdict rests on them.
+    The bounds only steer the schedules. A run converges when loads and schedules agree, so a wrong
+    assumption costs rounds and cannot make an answer wrong.
     """
 
     def __init__(self, layout: Layout) -> None:
-        self._layout, groups = layout, layout.sums.shape[0]
-        self._total: Floats | None = None
+        self._totals = FixedTotals(layout)
         self._never_negative = np.ones(len(layout.bus), dtype=bool)
-        self._same_total = np.ones(groups, dtype=bool)
-        self._streak = np.zeros(groups, dtype=int)
-        self._convincing = 1 * (np.arange(groups) >= len(layout.parts))  # only a whole is presumed
-        self._group = layout.system
-        self._servable = True
-        self._impossible: set[bytes] = set()
+        self._unservable: set[bytes] = set()
+        self._totals_were_served = True
 
-    def see(self, load: Floats) -> None:
-        layout, total = self._layout, self._layout.sums @ load
-        if self._total is not None:
-            same = np.abs(total - self._total) <= _SAME * np.abs(total)
-            broken = self._same_total & ~same
-            self._convincing[broken] = np.maximum(2 * self._convincing[broken], _RELAPSE)
-            self._streak = (self._streak + 1) * same
-        steady = self._streak >= self._convincing
-        self._same_total, self._group = steady.copy(), layout.system
-        for finer in layout.groups[1:]:  # the finest way to cut a system in which all totals stand
-            self._group = np.where(
-                layout.each_system(np.logical_and, steady[finer]), finer, self._group
-            )
-        self._same_total &= np.isin(np.arange(len(total)), self._group)
-        self._same_total[: len(layout.parts)] &= total[: len(layout.parts)] != 0
+    def observe(self, load: Floats) -> None:
+        self._totals.observe(load)
         self._never_negative &= load >= 0
-        self._total = total
 
-    def bounds(self, signs: bool) -> Iterator[tuple[Floats, Floats]]:
-        """On each load and each total, tightest first."""
-        loads, groups = len(self._never_negative), len(self._same_total)
-        self._servable = True
-        if self._total is not None:
-            least = np.where(self._never_negative & signs, 0.0, -np.inf)
-            for held in (self._same_total, np.zeros(groups, dtype=bool)):
-                lower = np.concatenate([least, np.where(held, self._total, -np.inf)])
-                upper = np.concatenate(
-                    [np.full(loads, np.inf), np.where(held, self._total, np.inf)]
-                )
-                if np.isfinite(lower).tobytes() in self._impossible:
-                    self._servable = False
-                else:
-                    yield lower, upper
+    def solve_within(
+        self, solve: Callable[[Floats, Floats], _Solved], non_negative: bool
+    ) -> _Solved:
+        """Call `solve(lower, upper)` with bounds on each load and then on each group's total.
 
-    def refused(self, lower: Floats) -> None:
-        """The grid cannot serve these habits together, so one of them is no rule."""
-        self._servable = False
-        self._impossible.add(np.isfinite(lower).tobytes())
+        If it finds no dispatch within them, some assumption must be wrong. The totals are dropped
+        first, and then the signs. A set of bounds that has failed once is not tried again.
+        """
+        no_load = np.zeros_like(self._never_negative)
+        no_total = np.zeros_like(self._totals.fixed)
+        signs = self._never_negative if non_negative else no_load
+        attempts = [self._totals.fixed, no_total] if self._totals.is_known else []
+
+        self._totals_were_served = True
+        for fixed in attempts:
+            bounded = signs.tobytes() + fixed.tobytes()
+            if bounded not in self._unservable:
+                try:
+                    return solve(*self._bounds(signs, fixed))
+                except SolverError:
+                    self._unservable.add(bounded)
+            self._totals_were_served = False
+        return solve(*self._bounds(no_load, no_total))
 
     @property
-    def steady(self) -> tuple[Ints, Bools]:
-        """For each load its group, and whether that keeps its total. While the grid cannot serve
-        the totals, one of them has to give way."""
-        return self._group, self._same_total[self._group] & self._servable
+    def group(self) -> Ints:
+        """For each load, the group whose total it counts toward."""
+        return self._totals.group
+
+    @property
+    def in_fixed_total(self) -> Bools:
+        """For each load, whether its group keeps its total. If the grid cannot serve the totals,
+        one of them has to give way, so none counts as fixed."""
+        return self._totals.fixed[self.group] & self._totals_were_served
+
+    def _bounds(self, non_negative: Bools, fixed: Bools) -> tuple[Floats, Floats]:
+        least_load = np.where(non_negative, 0.0, -np.inf)
+        most_load = np.full(len(non_negative), np.inf)
+        least_total = np.where(fixed, self._totals.value, -np.inf)
+        most_total = np.where(fixed, self._totals.value, np.inf)
+        return np.concatenate([least_load, least_total]), np.concatenate([most_load, most_total])
+
+
+class FixedTotals:
+    """Finds the groups of loads whose total does not change, such as a fixed workload's.
+
+    The groups are those of `Layout.groups`: each system, and in a window also the system at each
+    bus and in each period. A total counts as fixed while the last two responses agree on it.
+    After the first response, each system's total is presumed to be fixed.
+    """
+
+    def __init__(self, layout: Layout) -> None:
+        groups = layout.sums.shape[0]
+        self._layout = layout
+        self._is_system = np.arange(groups) < len(layout.parts)
+        self.is_known = False
+        self.value = np.zeros(groups)  # by group, the last total
+        self.fixed = np.zeros(groups, dtype=bool)  # by group
+        self.group = layout.system  # by load
+
+    def observe(self, load: Floats) -> None:
+        total = self._layout.sums @ load
+        repeated = np.abs(total - self.value) <= _SAME_TOTAL * np.abs(total)
+        trusted = repeated if self.is_known else self._is_system
+
+        self.group = self._finest_grouping(trusted)
+        in_use = np.isin(np.arange(len(total)), self.group)
+        # A system that draws nothing has been priced out, and will be back at a lower price.
+        priced_out = self._is_system & (total == 0)
+        self.fixed = trusted & in_use & ~priced_out
+        self.value = total
+        self.is_known = True
+
+    def _finest_grouping(self, trusted: Bools) -> Ints:
+        """Split a system by bus or by period if all the totals of that split are trusted."""
+        group = self._layout.system
+        for finer in self._layout.groups[1:]:
+            all_trusted = self._layout.each_system(np.logical_and, trusted[finer])
+            group = np.where(all_trusted, finer, group)
+        return group

@@ -1,60 +1,82 @@
-"""Anderson acceleration of a fixed-point iteration."""
+"""Anderson mixing, which speeds up both the `anderson` rule and the proximal rule."""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from market_sim._types import Floats
 
-_MEMORY = 10
-_REGULARISATION = 1e-10
-_GROWTH = 1.001  # a step that grows by more than this has left the stretch that was learned
-_REACH = 20.0  # the longest first extrapolation, in plain steps
-_STEADY, _DRIFT = 0.05, 0.97  # on a flat stretch steps change this little, and mixing leaves this
-_BOLDER = 3.0
-_BOLDEST = 1e6
+_EARLIER_ROUNDS = 8  # that are mixed with the newest
+_REGULARISATION = 1e-10  # keeps the weights finite when two rounds are nearly the same
+_FIRST_REACH = 20.0  # in plain steps
+_REACH_GROWTH = 3.0
+
+# Takes the samples, and returns a row for each in two arrays: its error, which is zero at the
+# solution, and the state to which a plain step from it would lead.
+Measure = Callable[[Floats], tuple[Floats, Floats]]
 
 
 class AndersonMixer:
-    """Mixes the last iterates so that their steps cancel as nearly as they can.
+    """Finds the weighted mean of the last rounds in which their errors cancel best.
 
-    What no mix cancels is a drift over a flat stretch, which is crossed in ever longer strides.
-    A step that grows clears the memory. When `cautious`, the jump that led to it is also undone,
-    so that the run falls back on the plain iteration.
+    A sample is an array that describes one round. While the same limits bind, the market is
+    linear, so a weighted mean of samples describes a round that could have been played too.
+    Weights add up to one and may be negative, so the mean can lie far beyond the samples.
     """
 
-    def __init__(self, cautious: bool = False) -> None:
-        self.cautious = cautious
-        self.forget()
+    def __init__(self) -> None:
+        self._samples: list[Floats] = []
+        self._reach = Reach()
 
-    def forget(self) -> None:
-        self._targets: list[Floats] = []  # where each plain step would have led
-        self._steps: list[Floats] = []
-        self._stride, self._reach = 1.0, _REACH
+    def mix(self, newest: Floats, measure: Measure, undo_setbacks: bool) -> Floats:
+        """The sample from which to take the next plain step.
 
-    def next(self, state: Floats, step: Floats) -> Floats:
-        """The state after `state`, from which the plain iteration would move by `step`."""
-        size = _length(step)
-        if self._steps and size > _GROWTH * min(map(_length, self._steps[-2:])):
-            undo, plain = self.cautious and len(self._steps) > 1, self._targets[-1]
-            self.forget()
-            if undo:
-                return plain
-        self._targets = [*self._targets[-_MEMORY:], state + step]
-        self._steps = [*self._steps[-_MEMORY:], step]
-        if len(self._steps) == 1 or size == 0:
-            return state + step
+        A round whose error has grown is a setback: other limits bind now, so the earlier rounds
+        are forgotten. With `undo_setbacks`, one that an extrapolation caused is forgotten too,
+        and the iteration goes on from the round before it.
+        """
+        samples = np.array([*self._samples[-_EARLIER_ROUNDS:], newest])
+        errors, next_states = measure(samples)
+        error_sizes = np.sqrt((errors**2).sum(axis=1))
+        error_size = error_sizes[-1]
 
-        step_changes, moves = np.diff(self._steps, axis=0), np.diff(self._targets, axis=0)
-        gram = step_changes @ step_changes.T
-        ridge = _REGULARISATION * (gram.diagonal() + (moves**2).sum(axis=1)) + 1e-14 * size**2
-        weights = np.linalg.solve(gram + np.diag(ridge), step_changes @ step)
-        steady = _length(step_changes[-1]) < _STEADY * size
-        drifting = steady and _length(step - weights @ step_changes) > _DRIFT * size
-        self._stride = min(self._stride * _BOLDER, _BOLDEST) if drifting else 1.0
-        if (wanted := _length(weights @ moves)) > self._reach * size:
-            weights *= self._reach * size / wanted
-            self._reach = min(self._reach * _BOLDER, _BOLDEST)
-        return state + step - weights @ moves + (self._stride - 1) * (step - weights @ step_changes)
+        if len(samples) > 1 and error_size > error_sizes[-2]:
+            was_extrapolated = len(samples) > 2
+            kept = samples[-2] if undo_setbacks and was_extrapolated else newest
+            self._samples = [kept]
+            self._reach = Reach()
+            return kept
+
+        self._samples = list(samples)
+        if len(samples) == 1 or error_size == 0:
+            return newest
+        weights = _cancelling_weights(errors, error_size)
+        jump = weights @ (next_states[:-1] - next_states[-1])
+        weights *= self._reach.allowed_share(float(np.linalg.norm(jump)), error_size)
+        return newest + np.tensordot(weights, samples[:-1] - newest, 1)
 
 
-def _length(vector: Floats) -> float:
-    return float(vector @ vector) ** 0.5
+class Reach:
+    """How far an extrapolation may jump.
+
+    Where the error hardly changes from round to round, the best mix lies far away, and most likely
+    beyond the next limit. So a jump is cut to 20 plain steps, and each cut triples that length.
+    """
+
+    def __init__(self) -> None:
+        self._plain_steps = _FIRST_REACH
+
+    def allowed_share(self, jump: float, plain_step: float) -> float:
+        longest = self._plain_steps * plain_step
+        if jump <= longest:
+            return 1.0
+        self._plain_steps *= _REACH_GROWTH
+        return longest / jump
+
+
+def _cancelling_weights(errors: Floats, newest_size: float) -> Floats:
+    """The weights of the earlier rounds, by least squares. The newest round gets the rest."""
+    differences = errors[:-1] - errors[-1]
+    products = differences @ differences.T
+    ridge = _REGULARISATION * (products.diagonal() + newest_size**2)
+    return -np.linalg.solve(products + np.diag(ridge), differences @ errors[-1])

@@ -1,108 +1,132 @@
 """The proximal rule: Douglas-Rachford splitting between the operator and the loads.
 
-The operator posts a slope with each price, so loads see a price curve, not a cliff, and the
-dispatch can name any price on a step of its supply curve. docs/model.md has the method.
+The operator posts a slope with each price. Loads then face a rising price curve, and do not jump
+from one bus to another. The operator in turn may schedule loads away from a target at a cost, so
+the dispatch can name any price on a step of its supply curve. docs/model.md has the method.
 """
 
-from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
 from market_sim._reductions import largest
 from market_sim._types import Floats
 from market_sim.clearing.exchange import Exchange
+from market_sim.clearing.rules.accuracy import RoughDispatch, residual_to_answer_for
 from market_sim.clearing.rules.curve_points import CurvePoints
 from market_sim.clearing.rules.inferred_bounds import InferredBounds
+from market_sim.clearing.rules.mixing import AndersonMixer
 from market_sim.clearing.rules.restarts import Restarts
-from market_sim.clearing.rules.secant import Secant
 from market_sim.clearing.rules.slopes import AdaptiveSlopes
 from market_sim.clearing.rules.start import Start
-from market_sim.errors import SolverError
 from market_sim.grid.dispatch import Dispatch
 from market_sim.results.history import Round
 from market_sim.results.settings import Settings
 
-_FAR, _LARGE = 0.05, 10_000
-_FASTEST_FALL = 10.0  # in a round, of the residual that sets how exact the answers are
-_LEAP = 100.0  # a habit that multiplies the dearest price so far by this is likelier wrong
-
 
 class ProximalRule:
-    _wish: Floats
+    """Loads, schedules, slopes and targets have one entry for each system and bus."""
+
+    _proximal_target: Floats  # the schedule that the operator would choose if power were free
 
     def __init__(
         self, exchange: Exchange, settings: Settings, start: Start, rng: np.random.Generator
     ) -> None:
-        self._exchange, self._grid = exchange, exchange.operator.grid
-        self._habits, self._restarts = InferredBounds(exchange.layout), Restarts()
-        self._sized, self._residual = start.load is not None, 1.0
-        price = self._grid.merit_price if start.price is None else start.price
+        self._exchange = exchange
+        self._grid = exchange.operator.grid
+        self._rounds = 0
+        self._residual = 1.0
+        lmp = self._grid.merit_price if start.price is None else start.price
         load = np.zeros(len(exchange.layout.bus)) if start.load is None else start.load
-        self._dearest = largest(
-            np.r_[price, self._grid.generators.offers.linear, self._grid.usual_price]
-        )
-        # While prices are far off anyway, a large window's dispatch need not be exact.
-        self._rough = (
-            self._grid.periods > 1
-            and len(load) > 0
-            and settings.tolerance < _FAR
-            and len(self._grid.offer_bus) > _LARGE
-        )
-        self._last, self._rounds = (price, load), 0
-        self._begin(price, load)
+        self._knows_load_sizes = start.load is not None
+        self._bounds = InferredBounds(exchange.layout)
+        self._restarts = Restarts()
+        self._rough = RoughDispatch(self._grid, len(load) > 0, settings.tolerance)
+        self._start_from(lmp, load)
 
     def play(self) -> Round:
         exchange = self._exchange
         self._rounds += 1
-        self._rough = self._rough and self._residual > _FAR and not self._restarts.plain
-        try:
-            dispatch, schedule = self._schedule(self._wish, self._slopes.slope)
-        except SolverError:  # the slopes may have drifted too far apart to compute with
-            self._begin(*self._last)
-            dispatch, schedule = self._schedule(self._wish, self._slopes.slope)
-        slope, price = self._slopes.slope, dispatch.lmp[exchange.layout.bus]
+        slope = self._slopes.slope
+
+        dispatch, schedule = self._schedule()
+        price = dispatch.lmp[exchange.layout.bus]
         load = exchange.ask(price, slope, schedule, self._residual)
-        self._habits.see(load)
-        self._last = dispatch.lmp, load
-        self._dearest = largest(dispatch.lmp, self._dearest)
+        bid = price + slope * (load - schedule)
+        points = CurvePoints(schedule, price, load, bid)
+        self._bounds.observe(load)
 
-        # The grid is optimal for `schedule`, and the loads for prices off by slope * imbalance.
-        level, size = self._levels(dispatch.lmp), exchange.sizes(load)
-        mismatch = largest((load - schedule) * np.maximum(1 / size, slope / level))
-        # A rough answer that stood still looks settled, and must not make the next ones dear.
-        self._residual = min(max(mismatch, self._residual / _FASTEST_FALL), 1.0)
+        # The dispatch is optimal for the schedule and not the load, and the load is a best response
+        # to the bid and not the price. The mismatch is the larger of these two errors.
+        price_level = self._price_level(dispatch.lmp)
+        load_size = exchange.sizes(load)
+        mismatch = largest((load - schedule) * np.maximum(1 / load_size, slope / price_level))
+        self._residual = residual_to_answer_for(self._residual, mismatch)
 
-        probe = CurvePoints(schedule, price, load, price + slope * (load - schedule))
-        if self._restarts.due(mismatch) or not self._sized:
-            self._sized = True
-            self._begin(dispatch.lmp, load, probe)
+        # Slopes that were chosen before any load was seen may be wrong by orders of magnitude.
+        if self._restarts.is_due_after(mismatch) or not self._knows_load_sizes:
+            self._knows_load_sizes = True
+            self._start_from(dispatch.lmp, load, points)
         else:
-            if not self._restarts.plain:
-                self._slopes.follow(probe, *self._habits.steady, level, size, self._rounds)
-            aim = self._secant.mix(probe, self._slopes.slope, self._restarts.plain)
-            self._wish = aim.load + aim.price / self._slopes.slope
-        typical_slope = float(np.sort(slope)[len(slope) // 2]) if len(slope) else 0.0
-        residual = max(mismatch, exchange.response_error, _FAR * self._rough)
-        return Round(dispatch, dispatch.lmp, schedule, load, typical_slope, residual, self._wish)
+            self._advance(points, price_level, load_size)
 
-    def _begin(self, lmp: Floats, load: Floats, probe: CurvePoints | None = None) -> None:
+        return Round(
+            dispatch=dispatch,
+            price=dispatch.lmp,
+            schedule=schedule,
+            load=load,
+            slope=_median(slope),
+            residual=max(mismatch, exchange.response_error, self._rough.least_residual),
+            state=self._proximal_target,
+        )
+
+    def _schedule(self) -> tuple[Dispatch, Floats]:
+        in_plain_rounds = self._restarts.in_plain_rounds
+        self._rough.update(self._residual, in_plain_rounds)
+        schedule_between = partial(
+            self._exchange.operator.schedule,
+            self._proximal_target,
+            self._slopes.slope,
+            rough=self._rough.active,
+        )
+        return self._bounds.solve_within(schedule_between, non_negative=not in_plain_rounds)
+
+    def _start_from(self, lmp: Floats, load: Floats, points: CurvePoints | None = None) -> None:
+        """Choose the slopes afresh, and forget the earlier rounds."""
         layout = self._exchange.layout
-        self._slopes = AdaptiveSlopes(layout, self._grid, self._levels(lmp), load, probe)
-        self._secant = Secant()
-        self._wish = load + lmp[layout.bus] / self._slopes.slope
+        self._slopes = AdaptiveSlopes(layout, self._grid, self._price_level(lmp), load, points)
+        self._mixer = AndersonMixer()
+        self._proximal_target = load + lmp[layout.bus] / self._slopes.slope
 
-    def _schedule(self, wish: Floats, slope: Floats) -> tuple[Dispatch, Floats]:
-        """Within the loads' habits, as far as the grid can serve those."""
-        operator = self._exchange.operator
-        for lower, upper in self._habits.bounds(signs=not self._restarts.plain):
-            with suppress(SolverError):
-                dispatch, schedule = operator.schedule(wish, slope, lower, upper, self._rough)
-                if largest(dispatch.lmp) <= _LEAP * self._dearest:
-                    return dispatch, schedule
-                continue
-            self._habits.refused(lower)
-        free = np.full(len(wish) + self._exchange.layout.sums.shape[0], np.inf)
-        return operator.schedule(wish, slope, -free, free, self._rough)
+    def _advance(self, points: CurvePoints, price_level: Floats, load_size: Floats) -> None:
+        """Adapt the slopes, and set the next target from the best mix of the last rounds."""
+        in_plain_rounds = self._restarts.in_plain_rounds
+        if not in_plain_rounds:
+            self._slopes.adapt(points, self._bounds, price_level, load_size, self._rounds)
+        slope = self._slopes.slope
+        measure = partial(_gaps_and_targets, slope)
+        sample = self._mixer.mix(np.array(points), measure, undo_setbacks=in_plain_rounds)
+        mixed = CurvePoints(*sample)
+        self._proximal_target = mixed.load + mixed.price / slope
 
-    def _levels(self, lmp: Floats) -> Floats:
+    def _price_level(self, lmp: Floats) -> Floats:
+        """What the error in each entry's price is measured against."""
         return self._grid.price_levels(lmp)[self._exchange.layout.bus]
+
+
+def _gaps_and_targets(slope: Floats, samples: Floats) -> tuple[Floats, Floats]:
+    """For each round, the gap between supply and demand and the target that would follow it.
+
+    The square root of today's slope brings MW and $/MWh to one unit, so rounds that were played
+    with other slopes can be mixed.
+    """
+    schedule, price, load, bid = samples.transpose(1, 0, 2)
+    root = np.sqrt(slope)
+    gaps = np.concatenate([root * (load - schedule), (bid - price) / root], axis=1)
+    targets = root * load + price / root
+    return gaps, targets
+
+
+def _median(slope: Floats) -> float:
+    """The upper of two middle values, and zero in a market without flexible loads."""
+    return float(np.sort(slope)[len(slope) // 2]) if len(slope) else 0.0

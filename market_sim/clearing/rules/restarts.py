@@ -1,32 +1,39 @@
-"""When the proximal rule gives up its guesses for a while."""
+"""When the proximal rule gives up its heuristics for a while."""
 
 import math
 
-_FIRST_SPAN = 40
-_PROGRESS = 0.5
+_FIRST_PATIENCE = 40  # rounds
+_PROGRESS = 0.5  # the residual must fall to this share of its best value
 
 
 class Restarts:
-    """A run that has not halved its residual for a span of rounds starts again from where it is.
+    """A run that has not halved its residual for 40 rounds starts again from where it is.
 
-    For half a span it then plays plain Douglas-Rachford splitting with fixed slopes, which is
-    proved to converge. Each restart doubles the span.
+    It then plays 20 plain rounds, in which the slopes stay fixed, as the proof of convergence of
+    Douglas-Rachford splitting requires. Each restart doubles both numbers.
     """
 
     def __init__(self) -> None:
-        self._span, self._best, self._waited, self._plain_for = _FIRST_SPAN, math.inf, 0, 0
+        self._patience = _FIRST_PATIENCE
+        self._best_residual = math.inf
+        self._rounds_without_progress = 0
+        self._plain_rounds_left = 0
 
     @property
-    def plain(self) -> bool:
-        return self._plain_for > 0
+    def in_plain_rounds(self) -> bool:
+        return self._plain_rounds_left > 0
 
-    def due(self, residual: float) -> bool:
-        self._plain_for -= 1
-        self._waited += 1
-        if residual < _PROGRESS * self._best:
-            self._best, self._waited = residual, 0
-        if self._waited < self._span:
+    def is_due_after(self, residual: float) -> bool:
+        """Count a round that ended with this residual, and say whether to restart now."""
+        self._plain_rounds_left -= 1
+        self._rounds_without_progress += 1
+        if residual < _PROGRESS * self._best_residual:
+            self._best_residual = residual
+            self._rounds_without_progress = 0
+        if self._rounds_without_progress < self._patience:
             return False
-        self._best, self._waited, self._plain_for = math.inf, 0, self._span // 2
-        self._span *= 2
+        self._best_residual = math.inf
+        self._rounds_without_progress = 0
+        self._plain_rounds_left = self._patience // 2
+        self._patience *= 2
         return True

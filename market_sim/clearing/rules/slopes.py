@@ -1,95 +1,138 @@
-"""The proximal rule's slopes: one for each system and bus, from its own moves."""
+"""The slopes that the proximal rule posts with its prices, in $/MWh for each MW.
+
+There is one for each system and bus. Throughout, `price_level` and `load_size` are the sizes
+against which a change in that entry's price and load are measured.
+"""
 
 import numpy as np
 
 from market_sim._reductions import totals
-from market_sim._types import Bools, Floats, Ints
+from market_sim._types import Bools, Floats
 from market_sim.clearing.rules.curve_points import CurvePoints
+from market_sim.clearing.rules.inferred_bounds import InferredBounds
+from market_sim.clearing.rules.movements import Movements
 from market_sim.grid.network import Grid
 from market_sim.scenarios.market import Layout
 
-# At first, a system's whole load at one bus would raise the price by this share of itself. Loads
-# that are a large part of the market move prices more.
-_OPENING, _BY_SHARE, _WIDEST_OPENING = 0.5, 6.0, 2.0
-_RANGE = 1e5  # either way from there; beyond it, rounding swamps a price or a load
-_STEEP, _CREEP = 30.0, 1e-4
-_STEEPEST = 1e9  # for the grid's usual load; the dispatch cannot resolve more
-# The weight that earlier moves keep each round. A long run has slopes that chase each last move and
-# swing, so after `_QUICK_ROUNDS` they average over more and more rounds.
-_SHORT_MEMORY, _LONG_MEMORY, _QUICK_ROUNDS = 0.3, 0.7, 28
-_POOLING = 0.5  # the weight of the system's mean move beside an entry's own
-_FOLLOW = 0.7  # the power to which the wanted change is raised
-_LEAST_CHANGE, _WIDEST_CHANGE = np.log(1.6), np.log(10.0)
-_CALMING = 0.9
+# A slope's steepness is the share by which the price would rise if the load grew by its own size.
+_OPENING_STEEPNESS = 0.5
+_OPENING_STEEPNESS_PER_SHARE = 6.0  # times the flexible share of the island's load
+_STEEP = 30.0
+_STEEPNESS_RANGE = 1e5  # either way from 1
+
+_LOAD_HAS_MOVED = 1e-4  # as a share of its size
+
+_SHARE_OF_CHANGE = 0.7
+_SMALLEST_CHANGE = np.log(1.6)
+_LARGEST_CHANGE = np.log(10.0)
+_SHRINK_ON_REVERSAL = 0.9
 
 
 class AdaptiveSlopes:
-    """Each follows the market's own slope: how far prices moved for each MW that loads did.
+    """Each slope follows the market's own: how far prices moved for each MW that loads did.
 
-    Where both sides are flat it falls, and loads stride on. Where both are rigid it rises, and
-    prices do. `level` is what prices are measured against, and `size` what loads are.
+    Where both supply and demand are flat the slope falls, so loads can move far in a round. Where
+    both are rigid it rises, so prices can.
     """
 
     def __init__(
-        self, layout: Layout, grid: Grid, level: Floats, load: Floats, first: CurvePoints | None
-    ) -> None:
-        power = grid.usual_power[layout.bus]
-        self._layout, self._power, self._last = layout, power, first
-        self._moves, self._heading = np.zeros((4, len(load))), np.zeros(len(load))
-        self._widest = np.full(len(load), _WIDEST_CHANGE)
-        drawn = self._by_system(np.abs(load))
-        weight = np.where(drawn > 0, np.abs(load), 1.0)
-        self._size = np.where(drawn > 0, layout.each_system(np.maximum, np.abs(load)), power)
-        paid = self._by_system(weight * level) / self._by_system(weight)
-        island, buses = grid.reference[layout.bus], len(grid.buses)
-        flexible = totals(island, np.abs(load), buses)[island]
-        stationary = grid.island_load[layout.bus]
-        share = flexible / np.maximum(flexible + stationary, 1e-300)
-        opening = np.minimum(_OPENING + _BY_SHARE * share, _WIDEST_OPENING)
-        self.slope = np.minimum(opening * paid / self._size, _STEEPEST * level / power)
-
-    def follow(
         self,
-        probe: CurvePoints,
-        group: Ints,
-        steady: Bools,
-        level: Floats,
-        size: Floats,
+        layout: Layout,
+        grid: Grid,
+        price_level: Floats,
+        load: Floats,
+        points: CurvePoints | None,
+    ) -> None:
+        self._layout = layout
+        self._last_points = points
+        self._movements = Movements(layout)
+        self._damper = ChangeDamper(len(load))
+        self.slope = opening_slopes(layout, grid, price_level, load)
+
+    def adapt(
+        self,
+        points: CurvePoints,
+        bounds: InferredBounds,
+        price_level: Floats,
+        load_size: Floats,
         rounds: int,
     ) -> None:
-        """A `group` with a `steady` total ignores a common move of all its prices."""
-        last, self._last, slope = self._last, probe, self.slope
+        last = self._last_points
+        self._last_points = points
         if last is None:
             return
-        in_use = probe.load != 0
-        weight, users = in_use / slope, np.maximum(self._by_system(1.0 * in_use), 1.0)
+        self._movements.add(last, points, self.slope, bounds, rounds)
+        in_use = points.load != 0
+        schedule, price, load, bid = self._movements.pooled(
+            self.slope, in_use, price_level, load_size
+        )
 
-        def felt(move: Floats) -> Floats:
-            felt_by, weights = (totals(group, own, 0)[group] for own in (weight * move, weight))
-            return move - steady * felt_by / np.maximum(weights, 1e-300)
+        # Each ratio is the square of the factor by which the slope should change.
+        both_sides = (price + bid) / (schedule + load)
+        demand_side = bid / load
+        load_change = self._layout.each_system(np.add, np.abs(points.load - last.load))
+        ratio = hold_back_steep_slopes(
+            both_sides,
+            demand_side,
+            steepness=self.slope * load_size / price_level,
+            load_has_moved=load_change > _LOAD_HAS_MOVED * load_size,
+        )
+        change = self._damper.damp(np.log(ratio) / 2)
+        self.slope = within_range(self.slope * np.exp(change), price_level, load_size)
 
-        def pooled(moved: Floats) -> Floats:
-            """An idle bus's price may swing wildly, and says nothing of those in use."""
-            return moved + _POOLING * self._by_system(moved * in_use) / users + 1e-24 * level * size
 
-        schedule, price, load, bid = np.subtract(probe, last)
-        price, bid = felt(price), felt(bid)
-        newest_weight = (1 - _SHORT_MEMORY) * min(_QUICK_ROUNDS / rounds, 1.0)
-        memory = min(1 - newest_weight, _LONG_MEMORY)
-        self._moves = memory * self._moves + np.array([schedule, price, load, bid]) ** 2
-        schedule, price, load, bid = map(pooled, self._moves * [slope, 1 / slope, slope, 1 / slope])
-        wanted = (price + bid) / (schedule + load)
-        # Under a steep slope a load can only creep, and soaring prices must not steepen it more.
-        creeping = self._by_system(np.abs(probe.load - last.load)) > _CREEP * size
-        most = np.where(creeping, np.minimum(bid / load, 1.0), bid / load)
-        wanted = np.where(slope * size > _STEEP * level, np.minimum(wanted, most), wanted)
-        change = np.clip(_FOLLOW / 2 * np.log(wanted), -self._widest, self._widest)
-        change[np.abs(change) < _LEAST_CHANGE] = 0.0
-        self._widest[change * self._heading < 0] *= _CALMING  # swings must come to rest
-        self._heading = np.where(change != 0, change, self._heading)
-        self._size = np.maximum(self._size / 2, size)  # a load that drops out may come back
-        steepest = level * np.minimum(_RANGE / size, _STEEPEST / self._power)
-        self.slope = np.clip(slope * np.exp(change), level / self._size / _RANGE, steepest)
+def opening_slopes(layout: Layout, grid: Grid, price_level: Floats, load: Floats) -> Floats:
+    """A system's largest load raises its price by half, and more where much load is flexible."""
+    drawn = np.abs(load)
+    is_drawing = layout.each_system(np.add, drawn) > 0
+    size = np.where(is_drawing, layout.each_system(np.maximum, drawn), grid.usual_power[layout.bus])
+    weight = np.where(is_drawing, drawn, 1.0)
+    bill = layout.each_system(np.add, weight * price_level)
+    mean_price = bill / layout.each_system(np.add, weight)
 
-    def _by_system(self, values: Floats) -> Floats:
-        return self._layout.each_system(np.add, values)
+    island = grid.reference[layout.bus]
+    flexible = totals(island, drawn, len(grid.buses))[island]
+    all_load = flexible + grid.island_load[layout.bus]
+    flexible_share = np.divide(flexible, all_load, out=np.zeros(len(load)), where=all_load > 0)
+    steepness = _OPENING_STEEPNESS + _OPENING_STEEPNESS_PER_SHARE * flexible_share
+    return steepness * mean_price / size
+
+
+def hold_back_steep_slopes(
+    both_sides: Floats, demand_side: Floats, steepness: Floats, load_has_moved: Bools
+) -> Floats:
+    """A steep slope rises only as far as demand is rigid, and not at all while the load moves.
+
+    Near the edge of feasibility prices soar, while a steep slope lets the load only creep. To
+    follow those prices would slow the load further, until the dispatch could not be solved.
+    """
+    most = np.where(load_has_moved, np.minimum(demand_side, 1.0), demand_side)
+    return np.where(steepness > _STEEP, np.minimum(both_sides, most), both_sides)
+
+
+def within_range(slope: Floats, price_level: Floats, load_size: Floats) -> Floats:
+    """Beyond this range, rounding would swamp either the price or the load."""
+    flattest = price_level / load_size / _STEEPNESS_RANGE
+    steepest = price_level * (_STEEPNESS_RANGE / load_size)
+    return np.clip(slope, flattest, steepest)
+
+
+class ChangeDamper:
+    """Keeps slopes from swinging. The iteration converges only once they have come to rest.
+
+    A slope makes 70% of the change that is asked for, on a logarithmic scale. It makes none below
+    a factor of 1.6, and none above a factor of 10. That limit shrinks each time the slope turns.
+    """
+
+    def __init__(self, entries: int) -> None:
+        self._limit = np.full(entries, _LARGEST_CHANGE)
+        self._last_change = np.zeros(entries)
+
+    def damp(self, wanted: Floats) -> Floats:
+        """Both the wanted change and the allowed one are logarithms of a factor."""
+        change = np.clip(_SHARE_OF_CHANGE * wanted, -self._limit, self._limit)
+        change[np.abs(change) < _SMALLEST_CHANGE] = 0.0
+        has_turned = change * self._last_change < 0
+        self._limit[has_turned] *= _SHRINK_ON_REVERSAL
+        self._last_change = np.where(change != 0, change, self._last_change)
+        return change

@@ -1,0 +1,34 @@
+"""How exactly the proximal rule has each side solve its problem. Early rounds need less."""
+
+from market_sim.grid.network import Grid
+
+_FASTEST_TIGHTENING = 10.0  # in one round
+_MANY_OFFERS = 10_000  # over all periods of a window
+_FAR_RESIDUAL = 0.05
+
+
+def residual_to_answer_for(previous: float, mismatch: float) -> float:
+    """The residual by which `Exchange.ask` sets the accuracy of the next responses.
+
+    It follows the mismatch of loads and schedules, but falls at most tenfold in a round. A rough
+    response that did not move looks settled, and would make the next ones needlessly exact.
+    """
+    return min(max(mismatch, previous / _FASTEST_TIGHTENING), 1.0)
+
+
+class RoughDispatch:
+    """Whether to dispatch roughly: only in a large window, and only while prices are far off."""
+
+    def __init__(self, grid: Grid, has_flexible_loads: bool, tolerance: float) -> None:
+        is_large_window = grid.periods > 1 and len(grid.offer_bus) > _MANY_OFFERS
+        self.active = is_large_window and has_flexible_loads and tolerance < _FAR_RESIDUAL
+
+    def update(self, residual: float, in_plain_rounds: bool) -> None:
+        """Once the dispatch has become exact it stays so."""
+        if residual <= _FAR_RESIDUAL or in_plain_rounds:
+            self.active = False
+
+    @property
+    def least_residual(self) -> float:
+        """What a round reports at least, so that no run converges on a rough dispatch."""
+        return _FAR_RESIDUAL if self.active else 0.0
