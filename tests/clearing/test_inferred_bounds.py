@@ -24,7 +24,6 @@ def having_seen(observer, *loads):
         pytest.param([], [FREE, FREE, FREE], id="nothing is assumed before a response"),
         pytest.param([[1, 2]], [0, 0, 3], id="the first total is presumed fixed"),
         pytest.param([[1, 2], [2, 2]], [0, 0, FREE], id="a total that moves is free"),
-        pytest.param([[1, 2], [2, 2], [3, 1]], [0, 0, 4], id="until it stands again"),
         pytest.param([[-1, 4], [1, 2]], [FREE, 0, 3], id="a load once negative stays free"),
         pytest.param([[0, 0], [0, 0]], [0, 0, FREE], id="a priced-out system may come back"),
     ],
@@ -32,6 +31,13 @@ def having_seen(observer, *loads):
 def test_lower_bounds_on_two_loads_and_their_total(loads, lower):
     bounds = having_seen(InferredBounds(TWO_BUSES), *loads)
     assert bounds.solve_within(lambda lower, upper: list(lower), non_negative=True) == lower
+
+
+def test_a_total_that_has_moved_is_trusted_ever_later():
+    totals = FixedTotals(TWO_BUSES)
+    seen = [3, *[4] * 4, *[5] * 7]
+    trusted = [total for total in seen if having_seen(totals, [total, 0]).fixed[0]]
+    assert trusted == [3, 4, 5]
 
 
 def test_plain_rounds_keep_the_total_and_not_the_signs():

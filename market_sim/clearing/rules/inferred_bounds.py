@@ -12,6 +12,7 @@ from market_sim.scenarios.market import Layout
 _Solved = TypeVar("_Solved")
 
 _SAME_TOTAL = 1e-10  # a relative change that is only rounding
+_REPEATS_TO_TRUST_AGAIN = 3
 
 
 class InferredBounds:
@@ -79,14 +80,19 @@ class FixedTotals:
     """Finds the groups of loads whose total does not change, such as a fixed workload's.
 
     The groups are those of `Layout.groups`: each system, and in a window also the system at each
-    bus and in each period. A total counts as fixed while the last two responses agree on it.
-    After the first response, each system's total is presumed to be fixed.
+    bus and in each period. A system's total counts as fixed from the first response, and a smaller
+    group's from its first repeat.
+
+    A total that has moved must repeat three times to count again, and twice as often after each
+    further move. Near the edge of feasibility, a total that is wrongly held sends prices soaring.
     """
 
     def __init__(self, layout: Layout) -> None:
         groups = layout.sums.shape[0]
         self._layout = layout
         self._is_system = np.arange(groups) < len(layout.parts)
+        self._repeats = np.zeros(groups, dtype=int)
+        self._repeats_needed = np.where(self._is_system, 0, 1)
         self.is_known = False
         self.value = np.zeros(groups)  # by group, the last total
         self.fixed = np.zeros(groups, dtype=bool)  # by group
@@ -94,8 +100,9 @@ class FixedTotals:
 
     def observe(self, load: Floats) -> None:
         total = self._layout.sums @ load
-        repeated = np.abs(total - self.value) <= _SAME_TOTAL * np.abs(total)
-        trusted = repeated if self.is_known else self._is_system
+        if self.is_known:
+            self._count_repeats(total)
+        trusted = self._repeats >= self._repeats_needed
 
         self.group = self._finest_grouping(trusted)
         in_use = np.isin(np.arange(len(total)), self.group)
@@ -104,6 +111,13 @@ class FixedTotals:
         self.fixed = trusted & in_use & ~priced_out
         self.value = total
         self.is_known = True
+
+    def _count_repeats(self, total: Floats) -> None:
+        repeated = np.abs(total - self.value) <= _SAME_TOTAL * np.abs(total)
+        self._repeats = np.where(repeated, self._repeats + 1, 0)
+        broken = self.fixed & ~repeated
+        doubled = 2 * self._repeats_needed[broken]
+        self._repeats_needed[broken] = np.maximum(doubled, _REPEATS_TO_TRUST_AGAIN)
 
     def _finest_grouping(self, trusted: Bools) -> Ints:
         """Split a system by bus or by period if all the totals of that split are trusted."""
