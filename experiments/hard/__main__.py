@@ -1,4 +1,7 @@
-"""Writes hard markets and an experiment file, sweeps them, and holds each run to the truth."""
+"""Writes hard markets and an experiment file, sweeps them, and judges each run by the truth.
+
+The truth about a market is whether it is feasible and, if so, its central program's objective.
+"""
 
 import sys
 from argparse import ArgumentParser
@@ -22,10 +25,13 @@ def write_market(folder: Path, seed: int) -> dict[str, object]:
     name = f"markets/hard-{seed}.toml"
     with new_file(folder / name) as scratch:
         scratch.write_text(tomli_w.dumps(scenario), "utf-8")
-    market, best = opened(scenario), None
-    if margin > 0 and (central := ms.solve_central(market)).check.passed:
-        best = objective(market, central.solved())
-    return {"scenario": name, "margin": margin, "least_objective": best}
+    least_objective = None
+    if margin > 0:
+        market = opened(scenario)
+        central = ms.solve_central(market)
+        if central.check.passed:
+            least_objective = objective(market, central.solved())
+    return {"scenario": name, "margin": margin, "least_objective": least_objective}
 
 
 def prepare(folder: Path, seeds: range) -> pd.DataFrame:
@@ -40,7 +46,9 @@ def prepare(folder: Path, seeds: range) -> pd.DataFrame:
 
 
 def judge(runs: pd.DataFrame) -> dict[str, str]:
-    feasible, status = runs["margin"] > 0, runs["status"]
+    """The rows of the table in docs/sweeps.md."""
+    feasible = runs["margin"] > 0
+    status = runs["status"]
     converged = status == "converged"
     error = ((runs["objective"] - runs["least_objective"]).abs() / runs["bill"])[converged]
     error = error[runs["bill"] > 0]
@@ -71,7 +79,8 @@ def main() -> None:
     arguments = parser.parse_args()
     if arguments.count < 1:
         parser.error("--count should be at least 1")
-    folder, seeds = arguments.out, range(arguments.first, arguments.first + arguments.count)
+    folder = arguments.out
+    seeds = range(arguments.first, arguments.first + arguments.count)
     truth = prepare(folder, seeds)
     stem = f"{arguments.update}-{seeds.start}-{len(seeds)}"
     keys = {"format": 1, "scenario": list(truth["scenario"]), "set": {"update": arguments.update}}

@@ -62,9 +62,10 @@ def add_shedding(draw: Random, grid: Document) -> None:
 
 def add_feeder(draw: Random, grid: Document, megawatts: float) -> str:
     """A bus behind a line that can carry part of `megawatts`."""
-    parent, own = draw.choice(grid["buses"])["id"], megawatts * draw.uniform(0, 2)
-    limit = own + megawatts * draw.uniform(0.05, 0.8)
-    grid["buses"].append({"id": "feeder", "load": own})
+    parent = draw.choice(grid["buses"])["id"]
+    own_load = megawatts * draw.uniform(0, 2)
+    limit = own_load + megawatts * draw.uniform(0.05, 0.8)
+    grid["buses"].append({"id": "feeder", "load": own_load})
     grid["lines"].append({"from": parent, "to": "feeder", "reactance": 0.1, "limit": limit})
     return "feeder"
 

@@ -29,7 +29,7 @@ class Hard(NamedTuple):
 
 
 def hard_market(seed: int, tables: Document | None = None) -> Hard:
-    """On a pglib grid, unless another's `tables` are given."""
+    """Draw the market of this seed, on a pglib grid unless the `tables` of another are given."""
     draw = Random(seed)
     grid = deepcopy(tables or grids.pglib_tables(draw.choice(grids.PGLIB)))
     grids.reprice(draw, grid)
@@ -39,13 +39,15 @@ def hard_market(seed: int, tables: Document | None = None) -> Hard:
         grids.add_shedding(draw, grid)
     count = draw.choice([1, 1, 1, 1, 2, 2, 3, 8])
     sizes = [total * 0.5 * _share(draw) / count for _ in range(count)]
-    parts = [add for add in (grids.add_feeder, grids.add_island) if draw.random() < 0.15]
-    awkward = [add(draw, grid, sizes[0]) for add in parts]
+    additions = [add for add in (grids.add_feeder, grids.add_island) if draw.random() < 0.15]
+    awkward_buses = [add(draw, grid, sizes[0]) for add in additions]
     loads = {}
     for number, size in enumerate(sizes):
         build = draw.choices([systems.companies, systems.drivers, systems.blocks], [6, 3, 1])[0]
         own = draw.sample(buses, min(len(buses), draw.choice([2, 3, 5, 8, 12, 20, 40])))
-        loads[f"{build.__name__}{number + 1}"] = build(draw, awkward * (not number) + own, size)
+        if number == 0:
+            own = awkward_buses + own
+        loads[f"{build.__name__}{number + 1}"] = build(draw, own, size)
     scenario = {"format": 1, "name": f"hard-{seed}", "grid": grid, "loads": loads}
 
     least, most = _feasible_scales(opened(scenario))
@@ -59,7 +61,7 @@ def hard_market(seed: int, tables: Document | None = None) -> Hard:
 
 
 def opened(scenario: Document) -> ms.Market:
-    """The market with its black boxes opened."""
+    """The market in which the black boxes state their programs, so it can be solved centrally."""
     return ms.load(scenario, kinds={"blocks": OpenBlocks})
 
 
@@ -82,7 +84,8 @@ def _feasible_scales(market: ms.Market) -> tuple[float, float]:
     rows = 1 / abs(matrix).max(axis=1).toarray().ravel().clip(1e-300)
     bounds = np.c_[np.r_[program.lower, 0], np.r_[program.upper, 100]] / scale[:, None]
 
-    def end(sign: float) -> float:
+    def extreme_scale(sign: float) -> float:
+        """The least scale for a sign of 1, and the greatest for -1."""
         for method, presolve in product(("highs-ds", "highs-ipm"), (True, False)):
             found = linprog(
                 np.r_[np.zeros(program.size), sign],
@@ -96,5 +99,6 @@ def _feasible_scales(market: ms.Market) -> tuple[float, float]:
                 return float(found.x[-1]) if found.success else sign * math.inf
         raise ms.SolverError(f"{market.name}: {found.message}")
 
-    least, most = end(1.0), end(-1.0)
+    least = extreme_scale(1.0)
+    most = extreme_scale(-1.0)
     return least, most if most < 10 else math.inf

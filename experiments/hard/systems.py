@@ -10,10 +10,16 @@ _PRICE = 30.0  # $/MWh, about that of the grids
 
 def companies(draw: Random, buses: list[str], megawatts: float) -> Document:
     """Jobs of 0.3 Wh to 1 MWh, worth about their energy or up to a million times more."""
-    energy_kwh, count, sites = 10 ** draw.uniform(-3.52, 3), draw.randint(1, 10), len(buses)
-    bill, jobs = _PRICE * energy_kwh / 1000, 1000 * megawatts / energy_kwh
-    curved, spread = draw.random() < 0.6, draw.choice([0.0, 0.1, 0.5])
-    stiffness = bill * sites / jobs * 10 ** draw.uniform(-2, 1) * curved
+    energy_kwh = 10 ** draw.uniform(-3.52, 3)
+    count = draw.randint(1, 10)
+    sites = len(buses)
+    bill = _PRICE * energy_kwh / 1000  # for one job
+    jobs = 1000 * megawatts / energy_kwh
+    curved = draw.random() < 0.6  # otherwise values are flat, and there are no queues
+    spread = draw.choice([0.0, 0.1, 0.5])
+    stiffness = bill * sites / jobs * 10 ** draw.uniform(-2, 1)
+    if not curved:
+        stiffness = 0.0
     site_rows: list[Document] = [
         {"bus": bus, "queueing": stiffness * draw.uniform(0.3, 1)} for bus in buses
     ]
@@ -22,10 +28,12 @@ def companies(draw: Random, buses: list[str], megawatts: float) -> Document:
             site["capacity"] = jobs / sites * draw.uniform(1.6, 4)
     rows = []
     for _ in range(count):
-        free = curved and draw.random() < 0.3
-        worth = bill * (draw.uniform(1, 3) if free else 10 ** draw.choice([0.3, 0.3, 2, 6]))
+        free_workload = curved and draw.random() < 0.3
+        worth = bill * (
+            draw.uniform(1, 3) if free_workload else 10 ** draw.choice([0.3, 0.3, 2, 6])
+        )
         row: Document = {"value": [worth + bill * draw.uniform(-spread, spread) for _ in buses]}
-        if free:
+        if free_workload:
             row["diminishing"] = bill * sites * count / jobs * draw.uniform(0.5, 2)
         else:
             row["diminishing"] = stiffness * count * draw.choice([0, 1])
@@ -42,7 +50,8 @@ def drivers(draw: Random, buses: list[str], megawatts: float) -> Document:
     nodes = range(rows * columns)
     streets = [(node, node + 1) for node in nodes if (node + 1) % columns]
     streets += [(node, node + columns) for node in nodes[:-columns]]
-    energy_kwh, share = draw.choice([10, 20, 40]), 10 ** draw.choice([0, draw.uniform(-5, 0)])
+    energy_kwh = draw.choice([10, 20, 40])
+    share = 10 ** draw.choice([0, draw.uniform(-5, 0)])
     electric = 1000 * megawatts / energy_kwh
     pairs = draw.sample(list(permutations(nodes, 2)), draw.randint(5, 40))
     stations: list[Document] = [{"bus": bus, "node": draw.choice(nodes)} for bus in buses[:12]]
