@@ -77,8 +77,6 @@ def settle(result: Result | Day) -> Settlement:
 
     The books balance only at an equilibrium. Over a day, `generation_mw` is each unit's mean.
     """
-    if isinstance(result, Result):
-        return _one_period(result)
     books = reduce(_together, map(_one_period, result.results))
     books.generators["generation_mw"] /= len(result.results)
     return books
