@@ -130,7 +130,7 @@ def _energy(market: Market, power: Floats) -> dict[str, float]:
     grid = market.grid
     energy = market.emission_hours @ power.reshape(grid.periods, -1)
     touched = np.flatnonzero(power.reshape(grid.periods, -1).any(axis=0))
-    return {(grid.places or grid.buses)[bus]: float(energy[bus]) for bus in touched}
+    return {(grid.base_buses or grid.buses)[bus]: float(energy[bus]) for bus in touched}
 
 
 def _periods_with(grid: Grid, power: Floats) -> tuple[str, ...]:
@@ -138,8 +138,8 @@ def _periods_with(grid: Grid, power: Floats) -> tuple[str, ...]:
     if grid.periods == 1:
         return ()
     periods = np.flatnonzero(power.reshape(grid.periods, -1).any(axis=1))
-    first_nodes = (grid.buses[period * len(grid.places)] for period in periods)
-    return tuple(node.removeprefix(f"{grid.places[0]} at ") for node in first_nodes)
+    first_nodes = (grid.buses[period * len(grid.base_buses)] for period in periods)
+    return tuple(node.removeprefix(f"{grid.base_buses[0]} at ") for node in first_nodes)
 
 
 def _stand_in(power: Floats, load: Floats | None) -> ConvexProgram:

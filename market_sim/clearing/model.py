@@ -90,7 +90,7 @@ class MarketModel(mesa.Model):
 
     def _prices_by_bus(self, given: dict[str, float]) -> Floats:
         """Buses that are not named get the mean. Every period of a window gets the same prices."""
-        buses = self.market.grid.places or self.market.buses
+        buses = self.market.grid.base_buses or self.market.buses
         strangers = sorted(given.keys() - set(buses))
         if strangers:
             raise InputError(f"start_prices: {unknown('bus', strangers[0], buses)}")

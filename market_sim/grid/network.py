@@ -35,7 +35,7 @@ class Grid:
     coordinates: Floats | None = None
     carbon_price: float = 0.0
     periods: int = 1
-    places: tuple[str, ...] = ()  # of a window: its buses, without their periods
+    base_buses: tuple[str, ...] = ()  # of a window: its buses, without their periods
     notes: tuple[str, ...] = ()  # what whoever reads a result must know of how the grid was read
 
     @property
@@ -76,7 +76,7 @@ class Grid:
             preferred_references=window.positions(self.preferred_references, window.buses),
             coordinates=None if several else self.coordinates,
             periods=len(span),
-            places=self.buses if several else (),
+            base_buses=self.buses if several else (),
         )
 
     @cached_property
@@ -86,7 +86,7 @@ class Grid:
     @cached_property
     def bus_position(self) -> dict[str, int]:
         """In a window, a bus's node in the first period."""
-        return {bus: index for index, bus in enumerate(self.places)} or self.position
+        return {bus: index for index, bus in enumerate(self.base_buses)} or self.position
 
     @property
     def offer_bus(self) -> Ints:

@@ -132,7 +132,7 @@ def _random_start(plan: Plan, run: PlannedRun, market: Market) -> dict[str, Any]
         return {}
     low, high = plan.random_start
     # A random stream of its own, so that the start and the noise are independent.
-    buses = market.grid.places or market.buses
+    buses = market.grid.base_buses or market.buses
     prices = np.random.default_rng([run.seed, 1]).uniform(low, high, len(buses))
     return {"start_prices": dict(zip(buses, prices.tolist()))}
 
