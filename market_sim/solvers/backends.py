@@ -13,6 +13,7 @@ from market_sim.solvers.simplex import Simplex
 # Tighter than the solvers' defaults, so that the point shows clearly which bounds bind.
 _FEASIBILITY = 1e-10
 _DUALITY_GAP = 1e-11
+_MOST_PIQP_ITERATIONS = 100  # on an infeasible program it may use all that it is given
 
 
 def highs_solve(program: Program) -> Solution | None:
@@ -40,6 +41,7 @@ class Piqp:
             settings = self._solver.settings
             settings.eps_abs = settings.eps_rel = _FEASIBILITY
             settings.eps_duality_gap_abs = settings.eps_duality_gap_rel = _DUALITY_GAP
+            settings.max_iter = _MOST_PIQP_ITERATIONS
             self._solver.setup(A=sp.csc_matrix(program.matrix), **data)
         else:
             self._solver.update(**data)

@@ -64,10 +64,13 @@ def form_for(variables: int, network_variables: int) -> Form:
 
 
 def solvers_for(variables: int, linear: bool) -> tuple[SolverPath, ...]:
-    """The solvers to try, in order, until the answer of one can be sharpened."""
+    """The solvers to try, in order, until the answer of one can be sharpened.
+
+    A solver that is named twice gets the program's extreme costs and bounds the second time.
+    """
     interior_point = (SolverPath.PIQP, SolverPath.CLARABEL)
     if not linear:
-        return interior_point
+        return (*interior_point, SolverPath.CLARABEL)
     if is_large(variables):
         return (*interior_point, SolverPath.HIGHS)
     return (SolverPath.HIGHS, *interior_point)

@@ -1,5 +1,6 @@
 """Solves a program as it is stated. An answer is judged by its residuals, never by a status."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -27,6 +28,10 @@ from market_sim.solvers.record import Fallback, SolverPath, note_fallback, note_
 from market_sim.solvers.scaling import Scaling
 
 _ASYMMETRY_OF_ROUNDING = 1e-14
+# An answer with a larger error is seldom near any solution, so it is worth only a few pivots.
+_PROMISING_ERROR = 1e-4
+_PIVOTS_IF_UNPROMISING = 60
+_NEGLIGIBLE_DUAL = 1e-8  # of the money that is at stake in a typical variable
 
 
 def solve(program: Program) -> Solution:
@@ -50,6 +55,7 @@ class Solver:
         self._conditions = OptimalityConditions(scaled, self._units.cost_scale)
         self._ceiling = CostCeiling(self._units.cost_scale)
         self._piqp = Piqp()
+        self._may_rescale = True
         self._last: ActiveSet | None = None
         if start is not None:
             point = np.concatenate(self._units.scaled(start))
@@ -113,8 +119,9 @@ class Solver:
         linear = not self._scaled.hessian.data.any()
         best, least_error = None, np.inf  # among the answers that could not be sharpened
         without_answer = 0
-        for attempt, path in enumerate(solvers_for(self._scaled.size, linear)):
-            point = self._point_from(path)
+        paths = solvers_for(self._scaled.size, linear)
+        for attempt, path in enumerate(paths):
+            point = self._point_from(path, with_extremes=path in paths[:attempt])
             if point is None:
                 without_answer += 1
             else:
@@ -141,26 +148,41 @@ class Solver:
             if answer is not None:
                 note_fallback(Fallback.FROM_A_VERTEX)
                 return answer
-        if best is None or least_error > USABLE:
-            note_fallback(Fallback.NO_ANSWER)
-            raise SolverError("no solver reached the accuracy needed")
-        note_fallback(Fallback.UNSHARPENED_USABLE)
-        return best
+        if best is not None and least_error <= USABLE:
+            note_fallback(Fallback.UNSHARPENED_USABLE)
+            return best
+        if self._may_rescale and (self._scaled.dual_scale < _NEGLIGIBLE_DUAL).any():
+            return self._solve_rescaled()
+        note_fallback(Fallback.NO_ANSWER)
+        raise SolverError("no solver reached the accuracy needed")
 
-    def _point_from(self, path: SolverPath) -> Floats | None:
+    def _solve_rescaled(self) -> ActiveSet:
+        """A dual scale that is inferred from almost no curvature, as on an empty road, can be
+        below the rounding of the rest. No answer is accurate at that scale, so it is raised."""
+        note_fallback(Fallback.RESCALED)
+        dual_scale = np.maximum(self._scaled.dual_scale, _NEGLIGIBLE_DUAL)
+        solver = Solver(replace(self._scaled, dual_scale=dual_scale))
+        solver._may_rescale = False
+        return guess_active_set(self._conditions, np.concatenate(solver.solve()))
+
+    def _point_from(self, path: SolverPath, with_extremes: bool) -> Floats | None:
         """One solver's variables and duals, if it gives any."""
         if path is SolverPath.HIGHS:
             found = highs_solve(self._scaled)
-        elif self._symmetric:
-            backend = self._piqp if path is SolverPath.PIQP else clarabel_solve
-            found = self._ceiling.solve(backend, self._scaled)
-        else:  # the gap program's matrix changes with the data, so PIQP cannot be kept
-            backend = Piqp() if path is SolverPath.PIQP else clarabel_solve
-            found = self._ceiling.solve(partial(solve_by_least_gap, backend), self._scaled)
+        elif with_extremes:
+            found = self._interior_point_method(path)(self._scaled)
+        else:
+            found = self._ceiling.solve(self._interior_point_method(path), self._scaled)
         if found is None:
             return None
         point = np.concatenate(found)
         return point if np.isfinite(point).all() else None
+
+    def _interior_point_method(self, path: SolverPath) -> Callable[[Program], Solution | None]:
+        if self._symmetric:
+            return self._piqp if path is SolverPath.PIQP else clarabel_solve
+        # The gap program's matrix changes with the data, so PIQP cannot be kept.
+        return partial(solve_by_least_gap, Piqp() if path is SolverPath.PIQP else clarabel_solve)
 
     def _finished(self, guess: ActiveSet, error: float, enough: float) -> ActiveSet | None:
         """A solver's answer, sharpened unless it is good enough; None if it will not do."""
@@ -168,7 +190,8 @@ class Solver:
             if error > 0:
                 note_path(SolverPath.UNSHARPENED)
             return guess
-        answer = sharpen(self._conditions, guess, COLD_PIVOTS)
+        pivots = COLD_PIVOTS if error < _PROMISING_ERROR else _PIVOTS_IF_UNPROMISING
+        answer = sharpen(self._conditions, guess, pivots)
         if answer is None and is_large(self._scaled.size) and error <= ACCURATE:
             note_fallback(Fallback.UNSHARPENED_ACCURATE)
             return guess

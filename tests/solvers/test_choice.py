@@ -32,7 +32,7 @@ def test_the_form_follows_the_size():
 def test_the_order_of_the_solvers():
     assert solvers_for(100, linear=True) == ("highs", "piqp", "clarabel")
     assert solvers_for(100_000, linear=True) == ("piqp", "clarabel", "highs")
-    assert solvers_for(100, linear=False) == ("piqp", "clarabel")
+    assert solvers_for(100, linear=False) == ("piqp", "clarabel", "clarabel")
 
 
 def test_a_larger_program_is_worth_more_pivots_up_to_a_limit():

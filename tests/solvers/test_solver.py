@@ -215,6 +215,36 @@ def test_an_answer_left_unsharpened_on_request_is_recorded():
     assert (paths, fallbacks) == ({"piqp": 1, "unsharpened": 1}, set())
 
 
+def test_a_poor_answer_gets_few_pivots_and_the_last_attempt_sees_remote_bounds(monkeypatch):
+    budgets, highest_bounds = [], []
+
+    def poor(given):
+        highest_bounds.append(given.upper.max())
+        return Solution(np.zeros(2), np.zeros(1))
+
+    silence(monkeypatch, "piqp")
+    monkeypatch.setattr(solver_module, "clarabel_solve", poor)
+    monkeypatch.setattr(solver_module, "sharpen", lambda *arguments: budgets.append(arguments[2]))
+    with pytest.raises(SolverError):
+        solve(merit_order([10, 30], 1e12, 150, [1, 1]))
+    assert budgets[0] < budgets[-1] and highest_bounds == [np.inf, 1e10]
+
+
+def test_a_scale_below_rounding_is_raised_as_the_last_resort(monkeypatch):
+    point_from = Solver._point_from
+
+    def only_at_sane_scales(self, *arguments, **options):
+        sane = self._scaled.dual_scale.min() > 1e-12
+        return point_from(self, *arguments, **options) if sane else None
+
+    monkeypatch.setattr(Solver, "_point_from", only_at_sane_scales)
+    silence(monkeypatch, "highs")
+    given = replace(drawn(2, "quadratic"), dual_scale=np.r_[1e-17, np.ones(7)])
+    solution, _, fallbacks = recorded(given)
+    assert_solves(given, solution)
+    assert Fallback.RESCALED in fallbacks
+
+
 def test_a_wrong_answer_is_never_returned(monkeypatch):
     def wrong(self, given):
         return Solution(np.ones(given.size), np.ones(len(given.rhs)))
