@@ -10,7 +10,7 @@ from market_sim.solvers.existence import find_ray
 from market_sim.solvers.forms import reduced_solver
 from market_sim.solvers.optimal_set import OptimalSet
 from market_sim.solvers.program import Infeasible, Program, Solution, Unbounded, sparse, triplets
-from market_sim.solvers.record import SolverLog, SolverRecord, record_solves
+from market_sim.solvers.record import SolverLog, SolverRecord, note_fallback, record_solves
 from market_sim.solvers.reduced import ReducedSolver
 from market_sim.solvers.sensitivity import RightSlopes, right_slopes
 from market_sim.solvers.simplex import Simplex
@@ -32,6 +32,7 @@ __all__ = [
     "Unbounded",
     "error_allowed_once",
     "find_ray",
+    "note_fallback",
     "record_solves",
     "reduced_solver",
     "right_slopes",

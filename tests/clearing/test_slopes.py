@@ -30,7 +30,7 @@ def grid():
     return ms.load({"grid": tables}).grid
 
 
-@pytest.mark.parametrize(("load", "price_rise"), [(1e-6, 0.5), (10, 1.1), (90, 3.5)])
+@pytest.mark.parametrize(("load", "price_rise"), [(1e-6, 0.5), (10, 1.1), (90, 2)])
 def test_opening_slopes_are_steeper_where_more_load_is_flexible(grid, load, price_rise):
     slope = opening_slopes(ONE_LOAD, grid, PRICE, np.array([load], dtype=float))
     assert slope * load / PRICE == pytest.approx([price_rise])

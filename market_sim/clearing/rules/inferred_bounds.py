@@ -8,6 +8,7 @@ import numpy as np
 from market_sim._types import Bools, Floats, Ints
 from market_sim.errors import SolverError
 from market_sim.scenarios.market import Layout
+from market_sim.solvers import Infeasible, note_fallback
 
 _Solved = TypeVar("_Solved")
 
@@ -52,7 +53,9 @@ class InferredBounds:
             if bounded not in self._unservable:
                 try:
                     return solve(*self._bounds(signs, fixed))
-                except SolverError:
+                except SolverError as error:
+                    if not isinstance(error, Infeasible):
+                        note_fallback("The operator dropped inferred bounds after a solver failed.")
                     self._unservable.add(bounded)
             self._totals_were_served = False
         return solve(*self._bounds(no_load, no_total))

@@ -17,6 +17,7 @@ from market_sim.scenarios.market import Layout
 # A slope's steepness is the share by which the price would rise if the load grew by its own size.
 _OPENING_STEEPNESS = 0.5
 _OPENING_STEEPNESS_PER_SHARE = 6.0  # times the flexible share of the island's load
+_STEEPEST_OPENING = 2.0  # where most load is flexible, a steeper start costs rounds
 _STEEP = 30.0
 _STEEPNESS_RANGE = 1e5  # either way from 1
 
@@ -95,7 +96,7 @@ def opening_slopes(layout: Layout, grid: Grid, price_level: Floats, load: Floats
     all_load = flexible + grid.island_load[layout.bus]
     flexible_share = np.divide(flexible, all_load, out=np.zeros(len(load)), where=all_load > 0)
     steepness = _OPENING_STEEPNESS + _OPENING_STEEPNESS_PER_SHARE * flexible_share
-    return steepness * mean_price / size
+    return np.minimum(steepness, _STEEPEST_OPENING) * mean_price / size
 
 
 def hold_back_steep_slopes(
