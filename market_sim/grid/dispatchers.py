@@ -15,12 +15,12 @@ from market_sim.solvers import (
     Program,
     ReducedSolver,
     Solver,
+    error_allowed_once,
     reduced_solver,
     sparse,
 )
 
-_RESCALE = 1e4
-_LARGE, _SHARP = 1000, 1e-8  # on so many buses, one dispatch this sharp is not worth polishing
+_RESCALE = 1e4  # prices this many times those that the solver is scaled for call for a new scale
 
 
 def solver_for(
@@ -45,12 +45,13 @@ class FixedLoadDispatcher:
         )
 
     def __call__(self, load: Floats, once: bool = False) -> Dispatch:
+        """With `once`, no later dispatch will start from this one, so it may be less exact."""
         grid, rhs, upper = self._grid, self._program.rhs.copy(), self._program.upper.copy()
         rhs[self._balance] = load
         if self._shed is not None:
             upper[self._shed] = np.maximum(load, 0.0)
         self._solver.update(rhs=rhs, upper=upper)
-        solution = self._solver.solve(_SHARP * (once and len(load) > _LARGE))
+        solution = self._solver.solve(error_allowed_once(len(load)) if once else 0.0)
         dispatch = Dispatch.read(grid, solution)
         if self._shed is not None:
             shed = solution.x[self._shed] - solution.x[self._spilled]

@@ -1,9 +1,9 @@
 """How exactly the proximal rule has each side solve its problem. Early rounds need less."""
 
 from market_sim.grid.network import Grid
+from market_sim.solvers import rough_dispatch_pays
 
 _FASTEST_TIGHTENING = 10.0  # in one round
-_MANY_OFFERS = 10_000  # over all periods of a window
 _FAR_RESIDUAL = 0.05
 
 
@@ -20,7 +20,7 @@ class RoughDispatch:
     """Whether to dispatch roughly: only in a large window, and only while prices are far off."""
 
     def __init__(self, grid: Grid, has_flexible_loads: bool, tolerance: float) -> None:
-        is_large_window = grid.periods > 1 and len(grid.offer_bus) > _MANY_OFFERS
+        is_large_window = rough_dispatch_pays(len(grid.offer_bus), grid.periods)
         self.active = is_large_window and has_flexible_loads and tolerance < _FAR_RESIDUAL
 
     def update(self, residual: float, in_plain_rounds: bool) -> None:
