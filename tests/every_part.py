@@ -41,7 +41,7 @@ def every_part():
 
     change("lines", shift=[0, 0.5, 0])
     change("links", lower=[6], efficiency=[0.95], cost=[2], ramp_up=[4], ramp_down=[5])
-    change("storage", loss=[0.01, 0.02], inflow=[0, 7], least=[2, 1], least_in=[0.5, 0])
+    change("storage", loss=[0.01, 0.02], inflow=[0, 7], min_mwh=[2, 1], least_in=[0.5, 0])
     change("storage", least_out=[0, 0.5], holding_cost=[0.1, 0.2], spill_cost=[0, 0.5])
     tonnes = sp.csc_array(np.tile([[2 * 1.0, 2 * 0.5, 2 * 0.4]], len(_LOADS)))
     parts["global_constraints"] = GlobalConstraints(

@@ -122,7 +122,7 @@ def _as_pypsa(market: ms.Market) -> Any:
         "battery",
         bus=buses[store.bus[0]],
         p_nom=store.most_out[0],
-        max_hours=store.most[0] / store.most_out[0],
+        max_hours=store.max_mwh[0] / store.most_out[0],
         efficiency_store=store.efficiency_in[0],
         efficiency_dispatch=store.efficiency_out[0],
         cyclic_state_of_charge=True,

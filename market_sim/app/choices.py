@@ -7,7 +7,7 @@ from market_sim.loads.system import Knob
 from market_sim.results.settings import LearningSettings
 from market_sim.scenarios.kinds import Kinds
 from market_sim.scenarios.loading import rebuild
-from market_sim.scenarios.market import Market, Source
+from market_sim.scenarios.market import Market, ScenarioInputs
 
 LEARNERS = "learners"  # offered beside the update rules
 
@@ -18,7 +18,7 @@ _DEFAULTS = LearningSettings()
 class Catalogue:
     """The scenarios by name. The page opens with the first."""
 
-    sources: Mapping[str, Source]
+    sources: Mapping[str, ScenarioInputs]
     kinds: Kinds
     _knobs: dict[str, list[tuple[str, Knob]]] = field(default_factory=dict)
 

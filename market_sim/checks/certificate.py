@@ -31,7 +31,7 @@ def system_scales(market: Market, outcome: Outcome) -> dict[str, Scales]:
     layout = market.layout
     price = market.grid.price_levels(outcome.dispatch.lmp)[layout.bus]
     load = layout.sizes(outcome.stacked_load(), market.grid)
-    return {name: Scales(price[part], load[part]) for name, part in layout.parts.items()}
+    return {name: Scales(price[part], load[part]) for name, part in layout.slices.items()}
 
 
 def of_system(name: str, residuals: list[Residual]) -> list[Residual]:
@@ -44,12 +44,12 @@ def grid_residuals(market: Market, outcome: Outcome) -> list[Residual]:
     power, balance_power = _powers(market, outcome)
     yardsticks = Yardsticks(power, grid.price_levels(dispatch.lmp))
     supply = sum(part.injections(grid, dispatch) for part in grid.parts.values())
-    load, charges = grid.load + outcome.flexible_load(market), dispatch.charges(grid)
+    load, cost_adders = grid.load + outcome.flexible_load(market), dispatch.cost_adders(grid)
     residuals = [Residual.of("nodal balance", supply - load, "MW", balance_power)]
     for part in grid.parts.values():
         # A part that the program may leave out, such as ramps that seem slack, is tested too.
         if part.is_used(grid) or (grid.periods > 1 and part.ties_periods(grid, None)):
-            residuals += part.residuals(grid, dispatch, charges, yardsticks)
+            residuals += part.residuals(grid, dispatch, cost_adders, yardsticks)
     return residuals
 
 

@@ -79,7 +79,7 @@ def with_grid_slopes(
         )
         sizes, moved, steps = layout.sizes(outcome.stacked_load(), grid), False, []
         for name, system in given.items():
-            nodes, size = layout.buses_of(name), sizes[layout.parts[name]]
+            nodes, size = layout.buses_of(name), sizes[layout.slices[name]]
             heeded, noise = system.heeds_slope(outcome.responses[name]), _CLOSE * levels[nodes]
             measured = _measure(dispatcher, load, nodes, size, noise)
             moved |= searches[name].move_toward(measured, noise[:, None] / size, heeded)

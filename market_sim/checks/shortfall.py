@@ -91,24 +91,24 @@ def _solve(grid: Grid, program: Program) -> Solution:
 def _contradiction(grid: Grid, plain: Program) -> Shortfall:
     """No load at all would help. Find the limits that must give way, if the buses' balances do."""
     program = formulation(grid)
-    by_part = {part: part.yielding_rows(grid) for part in grid.used_parts}
+    by_part = {part: part.relaxable_rows(grid) for part in grid.used_parts}
     blocks = [program.rows[name] for own in by_part.values() for name in own]
-    yielding = np.concatenate([np.empty(0, dtype=np.intp), *blocks])
+    relaxable = np.concatenate([np.empty(0, dtype=np.intp), *blocks])
     power = grid.usual_power[program.row_bus]
     any_load = plain.with_columns(program.balance, 1.0, lower=-np.inf, scale=grid.usual_power)
     # Each row's dual scale turns what gives way into MW.
-    both_ways = np.tile(yielding, 2)
-    in_mw = np.repeat([1.0, -1.0], len(yielding)) / plain.dual_scale[both_ways]
+    both_ways = np.tile(relaxable, 2)
+    in_mw = np.repeat([1.0, -1.0], len(relaxable)) / plain.dual_scale[both_ways]
     try:
         x = solve(any_load.with_columns(both_ways, in_mw, cost=1.0, scale=power[both_ways])).x
     except Infeasible:
         return Shortfall({}, {}, ())
-    yielded = np.zeros(len(plain.rhs))
-    yielded[yielding] = x[any_load.size :].reshape(2, -1).sum(axis=0) / power[yielding]
+    relaxed = np.zeros(len(plain.rhs))
+    relaxed[relaxable] = x[any_load.size :].reshape(2, -1).sum(axis=0) / power[relaxable]
     by_member = {part: np.zeros(len(part.members(grid))) for part in by_part}
     for part, own in by_part.items():
         for name, members in own.items():
-            by_member[part][members] += yielded[program.rows[name]]
+            by_member[part][members] += relaxed[program.rows[name]]
     return Shortfall({}, {}, **_causes(grid, by_member))
 
 

@@ -34,7 +34,7 @@ class Exchange:
         tolerance = max(min(_SHARE_OF_RESIDUAL * residual, _LOOSEST_TOLERANCE), _TIGHTEST_TOLERANCE)
         load = np.empty(len(price))
         self.response_error = 0.0
-        for name, part in self.layout.parts.items():
+        for name, part in self.layout.slices.items():
             signal = PriceSignal(price[part], slope[part], schedule[part], tolerance)
             response = self.agents[name].respond(signal)
             if not np.isfinite(response.load_mw).all():

@@ -95,7 +95,7 @@ class ExistenceTest:
         load = largest(last.load)
         if load > _HOPELESS_LOAD * grid.usual_power.sum():
             system = layout.system[np.argmax(np.abs(last.load))]
-            name = list(layout.parts)[system]
+            name = list(layout.slices)[system]
             guess = "It probably has no limit, and then there is no equilibrium"
             return Stop("diverged", f"The demand of {name} passed {load:.0e} MW. {guess}.")
         return None

@@ -87,13 +87,13 @@ class Dispatch:
     def cost(self, grid: Grid) -> float:
         return float(self.costs(grid).sum())
 
-    def charges(self, grid: Grid) -> dict[str, Floats]:
+    def cost_adders(self, grid: Grid) -> dict[str, Floats]:
         """By variable, what the prices of all other parts' limits add to its cost."""
-        charges: dict[str, Floats] = {}
+        cost_adders: dict[str, Floats] = {}
         for part in grid.used_parts:
-            for name, charge in part.charges(grid, self).items():
-                charges[name] = charges.get(name, 0.0) + charge
-        return charges
+            for name, charge in part.cost_adders(grid, self).items():
+                cost_adders[name] = cost_adders.get(name, 0.0) + charge
+        return cost_adders
 
     def shadow_price(self, grid: Grid) -> Floats:
         """What one more MW of each line's limit saves; negative at the lower limit."""

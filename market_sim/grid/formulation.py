@@ -89,7 +89,7 @@ class Formulation:
         if len(rows):
             self._terms.append((rows, variables, coefficients))
 
-    def add_once_broken(self, rows: Ints, variables: Ints) -> None:
+    def enforce_lazily(self, rows: Ints, variables: Ints) -> None:
         """Declare that these rows determine these variables, which cost nothing, from the others.
 
         The solver may then leave both out, and add a variable's bounds once a solution breaks them.

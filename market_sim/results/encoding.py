@@ -78,7 +78,7 @@ def _dispatch(saved: dict[str, Floats], grid: Grid) -> Dispatch:
     earned = links.efficiency * lmp[links.end] - lmp[links.start] - links.cost
     return dispatch.changed(
         flow_price=lines.across(lmp) + lines.reactance * saved["flow_law_dual"],
-        transfer_price=earned - dispatch.charges(grid).get("transfer", 0.0),
+        transfer_price=earned - dispatch.cost_adders(grid).get("transfer", 0.0),
     )
 
 

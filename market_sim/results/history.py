@@ -108,7 +108,7 @@ class History:
         if self.rows is None or self.rows.shape[1] == self.scalars:
             return History(market, self.rows)
         layout, grid = self.market.layout, self.market.grid
-        stacked = [part.stop - part.start for part in layout.parts.values()]
+        stacked = [part.stop - part.start for part in layout.slices.values()]
         widths = [len(grid.buses), *stacked, *stacked, len(grid.lines.names)]
         blocks = np.split(self.rows[:, self.scalars :], np.cumsum(widths)[:-1], axis=1)
         of_period = [np.split(block, grid.periods, axis=1)[period] for block in blocks]

@@ -17,7 +17,7 @@ from market_sim.results.packing import Packed, pack
 from market_sim.results.result import Result
 from market_sim.saved.layout import WINDOW_ARCHIVES, Saved, history_path
 from market_sim.scenarios.kinds import BUILT_IN
-from market_sim.scenarios.market import Source
+from market_sim.scenarios.market import ScenarioInputs
 from market_sim.studies.answer import Answer
 from market_sim.studies.welfare.result import Welfare
 
@@ -107,7 +107,7 @@ def _write_windows(run: Result | Day, path: Path) -> dict[str, Any]:
     }
 
 
-def _write_scenario(source: Source, folder: Path) -> None:
+def _write_scenario(source: ScenarioInputs, folder: Path) -> None:
     """Write a scenario that needs nothing else: its input files are copied beside it."""
     named_in_scenario = _texts(source.document)
     copies = {}

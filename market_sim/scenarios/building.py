@@ -11,7 +11,7 @@ from market_sim.grid.building import build_grid
 from market_sim.grid.keys import all_keys
 from market_sim.grid.periods import Periods
 from market_sim.scenarios.kinds import Kinds, builder
-from market_sim.scenarios.market import Market, Source
+from market_sim.scenarios.market import Market, ScenarioInputs
 
 FORMAT = 1
 
@@ -30,12 +30,16 @@ def build_market(document: dict[str, Any], files: Files, label: str, kinds: Kind
     keys, reader = validate(all_keys(), scenario.grid, label, "grid"), Reader(files, label, "grid")
     grid, day = build_grid(keys, reader)
     periods = day or Periods(("",), grid.load[None], keys.period_hours or 1.0)
-    market = Market(scenario.name, scenario.description, grid, {}, Source({}), day, periods.hours)
+    market = Market(
+        scenario.name, scenario.description, grid, {}, ScenarioInputs({}), day, periods.hours
+    )
     for name, table in scenario.loads.items():
         market = _with_system(
             market, name, table, Reader(files, label, f"loads.{name}"), kinds, periods
         )
-    market = replace(market, source=Source({"format": FORMAT, **document}, dict(files.used)))
+    market = replace(
+        market, source=ScenarioInputs({"format": FORMAT, **document}, dict(files.used))
+    )
     return market if keys.hour is None else market.at_hour(keys.hour)
 
 

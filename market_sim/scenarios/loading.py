@@ -13,7 +13,7 @@ from market_sim.formats.key_lines import errors_with_lines
 from market_sim.scenarios import builtin
 from market_sim.scenarios.building import build_market
 from market_sim.scenarios.kinds import Kinds
-from market_sim.scenarios.market import Market, Source
+from market_sim.scenarios.market import Market, ScenarioInputs
 
 Scenario = str | PathLike[str] | Mapping[str, Any]
 
@@ -71,7 +71,9 @@ def build(
         return build_market(changed, files, label, kinds or {})
 
 
-def rebuild(source: Source, overrides: Mapping[str, Any], kinds: Kinds | None = None) -> Market:
+def rebuild(
+    source: ScenarioInputs, overrides: Mapping[str, Any], kinds: Kinds | None = None
+) -> Market:
     """A changed market from a source alone, with no disk."""
     label = source.document.get("name", "scenario")
     return build(source.document, Files(None, source.files), label, overrides, kinds)

@@ -30,13 +30,13 @@ _LEAST_SIZE = 1e-6  # of a bus's usual load; rounding in the dispatch hides anyt
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class ScenarioInputs:
     """A scenario's keys and the bytes of the files that it names: enough to build it anywhere."""
 
     document: Mapping[str, Any]
     files: Mapping[str, bytes] = field(default_factory=dict, repr=False)
 
-    def with_key(self, path: tuple[str, ...], value: object) -> "Source":
+    def with_key(self, path: tuple[str, ...], value: object) -> "ScenarioInputs":
         def changed(table: Mapping[str, Any], path: tuple[str, ...]) -> dict[str, Any]:
             inner = changed(table[path[0]], path[1:]) if path[1:] else value
             return {**table, path[0]: inner}
@@ -56,7 +56,7 @@ class Market:
     description: str
     grid: Grid
     loads: Mapping[str, LoadSystem]
-    source: Source
+    source: ScenarioInputs
     day: Periods | None = None
     period_hours: float = 1.0
     span: range | None = None  # of a window: its periods in the market that it was cut from
@@ -225,9 +225,9 @@ class Market:
             for system in self.loads.values()
         ]
         edges = np.cumsum([0, *map(len, buses)]).tolist()
-        parts = {name: slice(*edge) for name, edge in zip(self.loads, pairwise(edges))}
+        slices = {name: slice(*edge) for name, edge in zip(self.loads, pairwise(edges))}
         return Layout(
-            np.array([bus for own in buses for bus in own], dtype=np.intp), parts, periods
+            np.array([bus for own in buses for bus in own], dtype=np.intp), slices, periods
         )
 
 
@@ -236,20 +236,20 @@ class Layout:
     """All systems' loads stacked into one vector (Definition 3), system after system.
 
     An entry of that vector is one system's load at one bus in one period. `bus` has the node of
-    each entry, and `parts` the entries of each system.
+    each entry, and `slices` the entries of each system.
     """
 
     bus: Ints
-    parts: dict[str, slice]
+    slices: dict[str, slice]
     periods: int = 1
 
     def buses_of(self, name: str) -> Ints:
-        return self.bus[self.parts[name]]
+        return self.bus[self.slices[name]]
 
     @cached_property
     def system(self) -> Ints:
         """The number of each entry's system."""
-        sizes = [part.stop - part.start for part in self.parts.values()]
+        sizes = [part.stop - part.start for part in self.slices.values()]
         return np.repeat(np.arange(len(sizes)), sizes)
 
     @cached_property
@@ -259,13 +259,13 @@ class Layout:
         They are grouped by system; in a window also by system and bus, and by system and period.
         No two groups share a number.
         """
-        if self.periods == 1 or not self.parts:
+        if self.periods == 1 or not self.slices:
             return [self.system]
         bus_count = np.bincount(self.system) // self.periods  # by system
         within_system = np.arange(len(self.bus)) - self._first[self.system]
         period, bus = np.divmod(within_system, bus_count[self.system])
         earlier_buses = (bus_count.cumsum() - bus_count)[self.system]
-        by_bus = len(self.parts) + earlier_buses + bus
+        by_bus = len(self.slices) + earlier_buses + bus
         by_period = by_bus.max() + 1 + self.system * self.periods + period
         return [self.system, by_bus, by_period]
 
@@ -277,7 +277,7 @@ class Layout:
 
     @cached_property
     def _first(self) -> Ints:
-        return np.array([part.start for part in self.parts.values()], dtype=np.intp)
+        return np.array([part.start for part in self.slices.values()], dtype=np.intp)
 
     def each_system(self, combine: np.ufunc, values: np.ndarray) -> np.ndarray:
         """Reduce each system's values to one, and give that to all of its entries."""

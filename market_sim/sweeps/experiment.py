@@ -19,7 +19,7 @@ from market_sim.formats.keys import Section, check_format, validate
 from market_sim.results.settings import LearningSettings, Settings
 from market_sim.scenarios.kinds import Kinds
 from market_sim.scenarios.loading import build, locate
-from market_sim.scenarios.market import Source
+from market_sim.scenarios.market import ScenarioInputs
 from market_sim.scenarios.plugins import plugin_kinds
 from market_sim.sweeps.figures import FigureKeys, check_figure
 from market_sim.sweeps.plan import RANDOM, SETTINGS, Plan, is_setting
@@ -166,7 +166,7 @@ def _settings(given: dict[str, Any]) -> None:
 
 def _source(
     name: str, path: Path, fixed: Mapping[str, Any], varied: Mapping[str, list[Any]], kinds: Kinds
-) -> Source | None:
+) -> ScenarioInputs | None:
     """The scenario as it is written, with the files that any of its variants names."""
     label = str(path)
     changes = {key: fixed[key] for key in fixed if not is_setting(key)}
@@ -185,7 +185,7 @@ def _source(
         for trial in trials(key, (value for value in values if isinstance(value, str | dict))):
             _error_of(trial)  # it may name a file, which building reads
     document, files, _ = places[0]
-    return None if name == RANDOM else Source(document, dict(files.used))
+    return None if name == RANDOM else ScenarioInputs(document, dict(files.used))
 
 
 def _require_one_valid(trials: Iterable[Callable[[], object]], label: str) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from market_sim.results.settings import LearningSettings, Settings
 from market_sim.scenarios import builtin
-from market_sim.scenarios.market import Source
+from market_sim.scenarios.market import ScenarioInputs
 
 RANDOM = "random"  # the scenario that is drawn anew for each replication
 SETTINGS = {**Settings.model_fields, **LearningSettings.model_fields}
@@ -40,7 +40,7 @@ class PlannedRun:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    scenarios: Mapping[str, Source | None]  # None for RANDOM
+    scenarios: Mapping[str, ScenarioInputs | None]  # None for RANDOM
     fixed: Mapping[str, Any]
     varied: Mapping[str, list[Any]]
     outcomes: tuple[str, ...]
@@ -76,7 +76,7 @@ class Plan:
             settings={key: value for key, value in settings.items() if key in used},
         )
 
-    def source(self, scenario: str) -> Source:
+    def source(self, scenario: str) -> ScenarioInputs:
         return self.scenarios.get(scenario) or builtin.source(scenario)
 
     def fingerprints(self) -> dict[str, str]:

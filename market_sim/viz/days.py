@@ -188,7 +188,7 @@ def plot_storage(day: Run, ax: Axes | None = None) -> Figure:
         storage.initial,
     )
     path = np.vstack([stored[0] if len(stored) < len(day.market.hours) else first, stored])
-    for index, unit in enumerate(np.argsort(-storage.most, kind="stable")[:_MOST_UNITS]):
+    for index, unit in enumerate(np.argsort(-storage.max_mwh, kind="stable")[:_MOST_UNITS]):
         ax.plot(
             edges,
             path[:, unit],

@@ -36,22 +36,22 @@ class Corridors(Part):
     def over(self, window):
         return window.repeat(self.key, self, {"first": self.lines, "second": self.lines})
 
-    def formulate(self, grid, program):
-        bus, flow = grid.lines.start[self.first], program.variables["flow"]
-        total = program.add_variables(
+    def formulate(self, grid, formulation):
+        bus, flow = grid.lines.start[self.first], formulation.variables["flow"]
+        total = formulation.add_variables(
             "corridor_flow", size=grid.usual_power[bus], lower=-self.limit, upper=self.limit
         )
-        rows = program.add_rows("corridor_price", bus=bus)  # total - both flows = 0
-        program.add_terms(rows, total, 1.0)
-        program.add_terms(rows, flow[self.first], -1.0)
-        program.add_terms(rows, flow[self.second], -1.0)
-        program.add_once_broken(rows, total)
+        rows = formulation.add_rows("corridor_price", bus=bus)  # total - both flows = 0
+        formulation.add_terms(rows, total, 1.0)
+        formulation.add_terms(rows, flow[self.first], -1.0)
+        formulation.add_terms(rows, flow[self.second], -1.0)
+        formulation.enforce_lazily(rows, total)
 
-    def charges(self, grid, dispatch):
+    def cost_adders(self, grid, dispatch):
         lines, price = np.r_[self.first, self.second], np.tile(dispatch["corridor_price"], 2)
         return {"flow": np.bincount(lines, price, len(dispatch.flow))}
 
-    def residuals(self, grid, dispatch, charges, yardsticks):
+    def residuals(self, grid, dispatch, cost_adders, yardsticks):
         total = dispatch.flow[self.first] + dispatch.flow[self.second]
         bus, bounds = grid.lines.start[self.first], (-self.limit, self.limit)
         misreported = total - dispatch["corridor_flow"]

@@ -93,7 +93,7 @@ class FixedTotals:
     def __init__(self, layout: Layout) -> None:
         groups = layout.sums.shape[0]
         self._layout = layout
-        self._is_system = np.arange(groups) < len(layout.parts)
+        self._is_system = np.arange(groups) < len(layout.slices)
         self._repeats = np.zeros(groups, dtype=int)
         self._repeats_needed = np.where(self._is_system, 0, 1)
         self.is_known = False

@@ -86,9 +86,9 @@ class Generators(Part):
     def offer_bus(self) -> Ints:
         return self.bus[self.offers.unit]
 
-    def formulate(self, grid: "Grid", program: Formulation) -> None:
+    def formulate(self, grid: "Grid", formulation: Formulation) -> None:
         offers = self.offers
-        output = program.add_variables(
+        output = formulation.add_variables(
             "output",
             size=grid.usual_power[self.offer_bus],
             lower=offers.lower,
@@ -96,16 +96,16 @@ class Generators(Part):
             cost=offers.linear,
             quadratic=offers.quadratic,
         )
-        program.add_terms(program.balance[self.offer_bus], output, 1.0)
+        formulation.add_terms(formulation.balance[self.offer_bus], output, 1.0)
 
     def injections(self, grid: "Grid", dispatch: "Dispatch") -> Floats:
         return totals(self.bus, self.by_unit(dispatch.output), len(grid.buses))
 
     def residuals(
-        self, grid: "Grid", dispatch: "Dispatch", charges: Arrays, yardsticks: Yardsticks
+        self, grid: "Grid", dispatch: "Dispatch", cost_adders: Arrays, yardsticks: Yardsticks
     ) -> list[Residual]:
         offers, output, bus = self.offers, dispatch.output, self.bus[self.offers.unit]
-        margin = dispatch.lmp[bus] - offers.marginal_cost(output) - charges.get("output", 0.0)
+        margin = dispatch.lmp[bus] - offers.marginal_cost(output) - cost_adders.get("output", 0.0)
         bounds = offers.lower, offers.upper
         return bound_residuals("generators", output, bounds, margin, yardsticks, bus)
 

@@ -76,16 +76,18 @@ class GlobalConstraints(Part):
     def ties_periods(self, grid: "Grid", periods: Periods | None) -> bool:
         return bool(self.names)
 
-    def formulate(self, grid: "Grid", program: Formulation) -> None:
+    def formulate(self, grid: "Grid", formulation: Formulation) -> None:
         """total - what output adds - what storage has lost since the start = 0
 
         The rows are divided by the hours that costs are for, so that a dual is in $ for each unit.
         """
         bus, hours, per_mwh = self._buses(grid), self.period_hours, self.per_mwh_depleted
         size = grid.usual_power[bus] * self.largest_rate
-        total = program.add_variables("global_total", size=size, lower=self.lower, upper=self.upper)
+        total = formulation.add_variables(
+            "global_total", size=size, lower=self.lower, upper=self.upper
+        )
         first_level = np.nan_to_num(grid.storage.initial.reshape(grid.periods, -1)[0])
-        rows = program.add_rows(
+        rows = formulation.add_rows(
             "global_dual",
             bus=bus,
             rhs=per_mwh @ first_level / hours,
@@ -93,17 +95,17 @@ class GlobalConstraints(Part):
         )
         if not self.names:
             return
-        program.add_terms(rows, total, 1 / hours)
+        formulation.add_terms(rows, total, 1 / hours)
         by_offer = self.per_mw[:, grid.generators.offers.unit].tocoo()
         constraint, offer = by_offer.coords
-        program.add_terms(
-            rows[constraint], program.variables["output"][offer], -by_offer.data / hours
+        formulation.add_terms(
+            rows[constraint], formulation.variables["output"][offer], -by_offer.data / hours
         )
         constraint, unit = np.nonzero(per_mwh)
-        last_level = program.variables["stored"].reshape(grid.periods, -1)[-1]
-        program.add_terms(rows[constraint], last_level[unit], per_mwh[constraint, unit] / hours)
+        last_level = formulation.variables["stored"].reshape(grid.periods, -1)[-1]
+        formulation.add_terms(rows[constraint], last_level[unit], per_mwh[constraint, unit] / hours)
 
-    def charges(self, grid: "Grid", dispatch: "Dispatch") -> Arrays:
+    def cost_adders(self, grid: "Grid", dispatch: "Dispatch") -> Arrays:
         """Output pays each constraint's price, and energy left in storage earns it."""
         price = dispatch["global_dual"] / self.period_hours
         on_stored = np.zeros((grid.periods, self.per_mwh_depleted.shape[1]))
@@ -112,7 +114,7 @@ class GlobalConstraints(Part):
         return {"output": on_output, "stored": on_stored.ravel()}
 
     def residuals(
-        self, grid: "Grid", dispatch: "Dispatch", charges: Arrays, yardsticks: Yardsticks
+        self, grid: "Grid", dispatch: "Dispatch", cost_adders: Arrays, yardsticks: Yardsticks
     ) -> list[Residual]:
         output = grid.generators.by_unit(dispatch.output)
         first_level = np.nan_to_num(grid.storage.initial.reshape(grid.periods, -1)[0])
@@ -148,7 +150,7 @@ class GlobalConstraints(Part):
     def limit_prices(self, grid: "Grid", dispatch: "Dispatch", worth: Arrays) -> Floats:
         return self._surcharge(dispatch)
 
-    def yielding_rows(self, grid: "Grid") -> Mapping[str, Ints]:
+    def relaxable_rows(self, grid: "Grid") -> Mapping[str, Ints]:
         return {"global_dual": np.arange(len(self.names))}
 
     def in_period(self, grid: "Grid", dispatch: "Dispatch", period: int, weight: float) -> Arrays:

@@ -73,9 +73,9 @@ class Lines(Part):
     def supply(self) -> tuple[Ints, Floats]:
         return np.r_[self.start, self.end], np.tile(np.maximum(self.upper, -self.lower), 2)
 
-    def formulate(self, grid: "Grid", program: Formulation) -> None:
+    def formulate(self, grid: "Grid", formulation: Formulation) -> None:
         power, is_reference = grid.usual_power, grid.reference == np.arange(len(grid.buses))
-        flow = program.add_variables(
+        flow = formulation.add_variables(
             "flow",
             size=power[self.start],
             lower=self.lower,
@@ -83,25 +83,25 @@ class Lines(Part):
             shadow_price="flow_price",
         )
         widest = np.where(is_reference, 0.0, np.inf)
-        angle = program.add_variables(
+        angle = formulation.add_variables(
             "angle", size=power * self.typical_reactance, lower=-widest, upper=widest
         )
-        program.add_terms(program.balance[self.end], flow, 1.0)
-        program.add_terms(program.balance[self.start], flow, -1.0)
+        formulation.add_terms(formulation.balance[self.end], flow, 1.0)
+        formulation.add_terms(formulation.balance[self.start], flow, -1.0)
 
         # reactance * flow - angle at the start + angle at the end = -shift
         per_mw = np.maximum(np.abs(self.reactance), self.typical_reactance)
-        law = program.add_rows("flow_law_dual", bus=self.start, rhs=-self.shift, per_mw=per_mw)
-        program.add_terms(law, flow, self.reactance)
-        program.add_terms(law, angle[self.start], -1.0)
-        program.add_terms(law, angle[self.end], 1.0)
+        law = formulation.add_rows("flow_law_dual", bus=self.start, rhs=-self.shift, per_mw=per_mw)
+        formulation.add_terms(law, flow, self.reactance)
+        formulation.add_terms(law, angle[self.start], -1.0)
+        formulation.add_terms(law, angle[self.end], 1.0)
 
         # The injections determine all flows and angles, and few limits ever bind.
-        program.add_once_broken(
-            np.r_[program.balance[~is_reference], law], np.r_[flow, angle[~is_reference]]
+        formulation.enforce_lazily(
+            np.r_[formulation.balance[~is_reference], law], np.r_[flow, angle[~is_reference]]
         )
 
-    def spanning_forest(self, grid: "Grid", program: Formulation) -> tuple[Ints, Ints]:
+    def spanning_forest(self, grid: "Grid", formulation: Formulation) -> tuple[Ints, Ints]:
         """The flow laws along a spanning forest, and the angles that they determine. With those
         eliminated, the other flow laws become Kirchhoff's around the cycles."""
         size = len(grid.buses)
@@ -111,14 +111,14 @@ class Lines(Part):
         forest = minimum_spanning_tree(
             sparse((size, size), (low[single], high[single], single + 1.0))
         )
-        laws = program.rows["flow_law_dual"][forest.data.astype(np.intp) - 1]
-        return laws, program.variables["angle"][grid.reference != np.arange(size)]
+        laws = formulation.rows["flow_law_dual"][forest.data.astype(np.intp) - 1]
+        return laws, formulation.variables["angle"][grid.reference != np.arange(size)]
 
     def injections(self, grid: "Grid", dispatch: "Dispatch") -> Floats:
         return self.net_inflow(dispatch.flow, len(grid.buses))
 
     def residuals(
-        self, grid: "Grid", dispatch: "Dispatch", charges: Arrays, yardsticks: Yardsticks
+        self, grid: "Grid", dispatch: "Dispatch", cost_adders: Arrays, yardsticks: Yardsticks
     ) -> list[Residual]:
         flow, angle, dual = dispatch.flow, dispatch["angle"], dispatch["flow_law_dual"]
         (power, price), buses, typical = yardsticks, len(grid.buses), self.typical_reactance
@@ -128,7 +128,7 @@ class Lines(Part):
         flow_size = np.maximum(power[self.start], ROUNDING * terms_mw)
 
         # Price differences that no limit explains can only be ones that Kirchhoff's laws enforce.
-        gain = self.across(dispatch.lmp) + self.reactance * dual - charges.get("flow", 0.0)
+        gain = self.across(dispatch.lmp) + self.reactance * dual - cost_adders.get("flow", 0.0)
         unexplained = typical * self.net_inflow(dual, buses)
         at_bus = typical * self.at_either_end(np.abs(dual), buses)
         pricier_end = np.where(price[self.end] > price[self.start], self.end, self.start)

@@ -59,8 +59,8 @@ class Links(Devices):
     def supply(self) -> tuple[Ints, Floats]:
         return np.r_[self.start, self.end], np.tile(np.maximum(self.upper, -self.lower), 2)
 
-    def formulate(self, grid: "Grid", program: Formulation) -> None:
-        transfer = program.add_variables(
+    def formulate(self, grid: "Grid", formulation: Formulation) -> None:
+        transfer = formulation.add_variables(
             "transfer",
             size=grid.usual_power[self.start],
             lower=self.lower,
@@ -68,18 +68,18 @@ class Links(Devices):
             cost=self.cost,
             shadow_price="transfer_price",
         )
-        program.add_terms(program.balance[self.end], transfer, self.efficiency)
-        program.add_terms(program.balance[self.start], transfer, -1.0)
+        formulation.add_terms(formulation.balance[self.end], transfer, self.efficiency)
+        formulation.add_terms(formulation.balance[self.start], transfer, -1.0)
 
     def injections(self, grid: "Grid", dispatch: "Dispatch") -> Floats:
         sent, buses = dispatch["transfer"], len(grid.buses)
         return totals(self.end, self.efficiency * sent, buses) - totals(self.start, sent, buses)
 
     def residuals(
-        self, grid: "Grid", dispatch: "Dispatch", charges: Arrays, yardsticks: Yardsticks
+        self, grid: "Grid", dispatch: "Dispatch", cost_adders: Arrays, yardsticks: Yardsticks
     ) -> list[Residual]:
         earned = self.efficiency * dispatch.lmp[self.end] - dispatch.lmp[self.start]
-        gain = earned - self.cost - charges.get("transfer", 0.0)
+        gain = earned - self.cost - cost_adders.get("transfer", 0.0)
         bounds, misreported = (self.lower, self.upper), dispatch["transfer_price"] - gain
         price_size = np.maximum(yardsticks.price[self.start], np.abs(gain))
         return [
@@ -109,7 +109,7 @@ class Links(Devices):
         return {"transfer_price": scarcity / (weight or np.inf)}
 
     def _scarcity(self, grid: "Grid", dispatch: "Dispatch") -> Floats:
-        return dispatch["transfer_price"] + dispatch.charges(grid).get("transfer", 0.0)
+        return dispatch["transfer_price"] + dispatch.cost_adders(grid).get("transfer", 0.0)
 
 
 def links_of(table: Table, position: Mapping[str, int], taken: Sequence[str]) -> Links:

@@ -92,7 +92,7 @@ class Part:
 
     # The program
 
-    def formulate(self, grid: "Grid", program: Formulation) -> None:
+    def formulate(self, grid: "Grid", formulation: Formulation) -> None:
         """Add its variables and rows, and its terms in the nodal balances."""
         raise NotImplementedError
 
@@ -102,16 +102,16 @@ class Part:
         """By bus, the MW that it puts in."""
         return 0.0
 
-    def charges(self, grid: "Grid", dispatch: "Dispatch") -> Arrays:
+    def cost_adders(self, grid: "Grid", dispatch: "Dispatch") -> Arrays:
         """What its limits' prices add to the cost of other parts' variables, by their name."""
         return {}
 
     def residuals(
-        self, grid: "Grid", dispatch: "Dispatch", charges: Arrays, yardsticks: Yardsticks
+        self, grid: "Grid", dispatch: "Dispatch", cost_adders: Arrays, yardsticks: Yardsticks
     ) -> list[Residual]:
         """Whether its physics and limits hold, and whether it could gain at the posted prices.
 
-        `charges` are those of all parts together.
+        `cost_adders` are those of all parts together.
         """
         raise NotImplementedError
 
@@ -137,7 +137,7 @@ class Part:
         """
         return np.zeros(len(self.members(grid)))
 
-    def yielding_rows(self, grid: "Grid") -> Mapping[str, Ints]:
+    def relaxable_rows(self, grid: "Grid") -> Mapping[str, Ints]:
         """Its rows that may be impossible to meet whatever the load, and the member of each."""
         return {}
 

@@ -37,9 +37,9 @@ class Ramps(Part):
     """
 
     noun, cause = "the ramp of", "ramps"
-    of: ClassVar[str]  # the part whose members these are
-    power: ClassVar[str]  # the name of their variables
-    change: ClassVar[str]  # the name of the ramps' own
+    part_key: ClassVar[str]  # the part whose members these are
+    power_variable: ClassVar[str]  # the name of their variables
+    change_variable: ClassVar[str]  # the name of the ramps' own
 
     @classmethod
     def build(cls, keys: Section, setup: Setup) -> Self:
@@ -54,41 +54,43 @@ class Ramps(Part):
 
     def ties_periods(self, grid: "Grid", periods: Periods | None) -> bool:
         ramped, varying = self._ramped(grid), periods.varying if periods else {}
-        series = (varying.get((self.of, name)) for name in ("ramp_up", "ramp_down"))
+        series = (varying.get((self.part_key, name)) for name in ("ramp_up", "ramp_down"))
         ramps = [ramped.up, ramped.down, *(own.values for own in series if own)]
         return any(np.isfinite(own).any() for own in ramps)
 
-    def formulate(self, grid: "Grid", program: Formulation) -> None:
+    def formulate(self, grid: "Grid", formulation: Formulation) -> None:
         ramped, chosen = self._ramped(grid), self._may_bind(grid)
         bus = ramped.bus[chosen]
-        change = program.add_variables(
-            self.change,
+        change = formulation.add_variables(
+            self.change_variable,
             size=grid.usual_power[bus],
             lower=-ramped.down[chosen],
             upper=ramped.up[chosen],
         )
         # change - power + power in the period before = 0
-        rows = program.add_rows(self._dual, bus=bus)
-        program.add_terms(rows, change, 1.0)
+        rows = formulation.add_rows(self._dual, bus=bus)
+        formulation.add_terms(rows, change, 1.0)
         for members, sign in ((chosen, -1.0), (chosen - len(ramped.names) // grid.periods, 1.0)):
             row_of_member = np.full(len(ramped.names), -1)
             row_of_member[members] = rows
             row = row_of_member[ramped.member]
-            program.add_terms(row[row >= 0], program.variables[self.power][row >= 0], sign)
-        program.add_once_broken(rows, change)
+            formulation.add_terms(
+                row[row >= 0], formulation.variables[self.power_variable][row >= 0], sign
+            )
+        formulation.enforce_lazily(rows, change)
 
-    def charges(self, grid: "Grid", dispatch: "Dispatch") -> Arrays:
+    def cost_adders(self, grid: "Grid", dispatch: "Dispatch") -> Arrays:
         """More power uses up this period's ramp, and leaves more of the next one's."""
         price = self._prices(grid, dispatch).reshape(grid.periods, -1)
         charge = -np.diff(price, axis=0, append=0.0)
-        return {self.power: charge.ravel()[self._ramped(grid).member]}
+        return {self.power_variable: charge.ravel()[self._ramped(grid).member]}
 
     def residuals(
-        self, grid: "Grid", dispatch: "Dispatch", charges: Arrays, yardsticks: Yardsticks
+        self, grid: "Grid", dispatch: "Dispatch", cost_adders: Arrays, yardsticks: Yardsticks
     ) -> list[Residual]:
         """Every ramp is tested, and not only those that the program holds."""
         ramped = self._ramped(grid)
-        power = totals(ramped.member, dispatch[self.power], len(ramped.names))
+        power = totals(ramped.member, dispatch[self.power_variable], len(ramped.names))
         change = np.diff(power.reshape(grid.periods, -1), axis=0).ravel()
         later = slice(len(power) - len(change), None)
         bounds, price = (-ramped.down[later], ramped.up[later]), self._prices(grid, dispatch)[later]
@@ -96,21 +98,21 @@ class Ramps(Part):
         size = np.maximum(yardsticks.power[ramped.bus], ROUNDING * np.abs(power))
         own = Yardsticks(size[later], yardsticks.price[ramped.bus[later]])
         return bound_residuals(
-            f"{self.of}' ramps", change, bounds, price, own, np.arange(len(change))
+            f"{self.part_key}' ramps", change, bounds, price, own, np.arange(len(change))
         )
 
     def limit_prices(self, grid: "Grid", dispatch: "Dispatch", worth: Arrays) -> Floats:
         return np.abs(self._prices(grid, dispatch))
 
-    def yielding_rows(self, grid: "Grid") -> Mapping[str, Ints]:
+    def relaxable_rows(self, grid: "Grid") -> Mapping[str, Ints]:
         return {self._dual: self._may_bind(grid)}
 
     def in_period(self, grid: "Grid", dispatch: "Dispatch", period: int, weight: float) -> Arrays:
-        return {self.change: np.empty(0), self._dual: np.empty(0)}
+        return {self.change_variable: np.empty(0), self._dual: np.empty(0)}
 
     @property
     def _dual(self) -> str:
-        return f"{self.change}_dual"
+        return f"{self.change_variable}_dual"
 
     def _ramped(self, grid: "Grid") -> _Ramped:
         raise NotImplementedError
@@ -134,7 +136,10 @@ class Ramps(Part):
 
 
 class GeneratorRamps(Ramps):
-    key, of, power, change = "generator_ramps", "generators", "output", "ramp"
+    key = "generator_ramps"
+    part_key = "generators"
+    power_variable = "output"
+    change_variable = "ramp"
 
     def _ramped(self, grid: "Grid") -> _Ramped:
         units, offers = grid.generators, grid.generators.offers
@@ -150,7 +155,10 @@ class GeneratorRamps(Ramps):
 
 
 class LinkRamps(Ramps):
-    key, of, power, change = "link_ramps", "links", "transfer", "link_ramp"
+    key = "link_ramps"
+    part_key = "links"
+    power_variable = "transfer"
+    change_variable = "link_ramp"
 
     def _ramped(self, grid: "Grid") -> _Ramped:
         links = grid.links

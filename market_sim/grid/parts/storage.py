@@ -40,8 +40,8 @@ class Storage(Devices):
     most_in: Floats
     least_out: Floats  # below zero where one lossless flow goes both ways
     most_out: Floats
-    least: Floats  # MWh
-    most: Floats
+    min_mwh: Floats
+    max_mwh: Floats
     efficiency_in: Floats
     efficiency_out: Floats
     loss: Floats
@@ -82,42 +82,46 @@ class Storage(Devices):
     def supply(self) -> tuple[Ints, Floats]:
         return self.bus, self.most_out
 
-    def formulate(self, grid: "Grid", program: Formulation) -> None:
+    def formulate(self, grid: "Grid", formulation: Formulation) -> None:
         # Each energy balance is divided by its hours, to be in MW. A period may last no time.
         power, lasts = grid.usual_power[self.bus], self.hours > 0
         hours = np.where(lasts, self.hours, 1.0)
-        charge = program.add_variables(
+        charge = formulation.add_variables(
             "charge", size=power, lower=self.least_in, upper=self.most_in
         )
-        discharge = program.add_variables(
+        discharge = formulation.add_variables(
             "discharge", size=power, lower=self.least_out, upper=self.most_out, cost=self.cost
         )
-        stored = program.add_variables(
-            "stored", size=power * hours, lower=self.least, upper=self.most, cost=self.holding_cost
+        stored = formulation.add_variables(
+            "stored",
+            size=power * hours,
+            lower=self.min_mwh,
+            upper=self.max_mwh,
+            cost=self.holding_cost,
         )
-        spill = program.add_variables(
+        spill = formulation.add_variables(
             "spill", size=power, lower=0.0, upper=np.maximum(self.inflow, 0.0), cost=self.spill_cost
         )
-        program.add_terms(program.balance[self.bus], discharge, 1.0)
-        program.add_terms(program.balance[self.bus], charge, -1.0)
+        formulation.add_terms(formulation.balance[self.bus], discharge, 1.0)
+        formulation.add_terms(formulation.balance[self.bus], charge, -1.0)
 
         # what is kept from the period before + what comes - what goes - stored = 0
         units = len(stored) // grid.periods
         follows = (np.arange(len(stored)) >= units) | np.isnan(self.initial)
         brought = lasts * self.inflow + np.where(follows, 0.0, self.initial) / hours
-        energy = program.add_rows("storage_dual", bus=self.bus, rhs=-brought)
+        energy = formulation.add_rows("storage_dual", bus=self.bus, rhs=-brought)
         kept = follows * (1 - self.loss) ** self.hours
-        program.add_terms(energy, np.roll(stored, units), kept / hours)
-        program.add_terms(energy, charge, lasts * self.efficiency_in)
-        program.add_terms(energy, discharge, lasts * (-1 / self.efficiency_out))
-        program.add_terms(energy, spill, np.where(lasts, -1.0, 0.0))
-        program.add_terms(energy, stored, -1 / hours)
+        formulation.add_terms(energy, np.roll(stored, units), kept / hours)
+        formulation.add_terms(energy, charge, lasts * self.efficiency_in)
+        formulation.add_terms(energy, discharge, lasts * (-1 / self.efficiency_out))
+        formulation.add_terms(energy, spill, np.where(lasts, -1.0, 0.0))
+        formulation.add_terms(energy, stored, -1 / hours)
 
     def injections(self, grid: "Grid", dispatch: "Dispatch") -> Floats:
         return totals(self.bus, dispatch["discharge"] - dispatch["charge"], len(grid.buses))
 
     def residuals(
-        self, grid: "Grid", dispatch: "Dispatch", charges: Arrays, yardsticks: Yardsticks
+        self, grid: "Grid", dispatch: "Dispatch", cost_adders: Arrays, yardsticks: Yardsticks
     ) -> list[Residual]:
         charge, discharge, stored, spill = (
             dispatch[name] for name in ("charge", "discharge", "stored", "spill")
@@ -143,7 +147,7 @@ class Storage(Devices):
 
         lmp, value = dispatch.lmp[self.bus], dispatch["storage_dual"] / length  # of a MWh, by hour
         next_value = np.roll(share_left * value.reshape(by_period), -1, axis=0).ravel()
-        keeping = next_value - value - self.holding_cost - charges.get("stored", 0.0)
+        keeping = next_value - value - self.holding_cost - cost_adders.get("stored", 0.0)
         quantities = [  # the MW, their bounds, and the gain from one more
             (charge, self.least_in, self.most_in, hours * value * self.efficiency_in - lmp),
             (
@@ -153,7 +157,7 @@ class Storage(Devices):
                 lmp - self.cost - hours * value / self.efficiency_out,
             ),
             (spill, 0 * spill, np.maximum(self.inflow, 0.0), -self.spill_cost - hours * value),
-            (stored / length, self.least / length, self.most / length, keeping * length),
+            (stored / length, self.min_mwh / length, self.max_mwh / length, keeping * length),
         ]
         mw, lower, upper, gain = map(np.concatenate, zip(*quantities))
         bus = np.tile(self.bus, len(quantities))
@@ -186,7 +190,7 @@ class Storage(Devices):
         powers = [np.abs(worth[name]) * (dispatch[name] != 0) for name in ("charge", "discharge")]
         return np.max([*powers, np.abs(worth["stored"])], axis=0)
 
-    def yielding_rows(self, grid: "Grid") -> Mapping[str, Ints]:
+    def relaxable_rows(self, grid: "Grid") -> Mapping[str, Ints]:
         return {"storage_dual": np.arange(len(self.names))}
 
 
@@ -210,7 +214,7 @@ def _from_table(
         most_in=np.where(lossless & (cost == 0), 0.0, power),
         least_out=np.where(lossless & (cost == 0), -power, 0.0),
         most_out=power,
-        most=energy,
+        max_mwh=energy,
         efficiency_in=np.sqrt(efficiency),
         efficiency_out=np.sqrt(efficiency),
         hours=hours,

@@ -104,7 +104,7 @@ def rts_source(keys: GridKeys, reader: Reader) -> GridSource:
             bus=position[313],
             most_in=50,
             most_out=50,
-            most=150,
+            max_mwh=150,
             efficiency_in=each_way,
             efficiency_out=each_way,
             hours=1,

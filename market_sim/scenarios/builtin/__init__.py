@@ -6,7 +6,7 @@ from importlib.resources import files
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from market_sim.scenarios.market import Source
+    from market_sim.scenarios.market import ScenarioInputs
 
 DEFAULT = "eleven-zones"
 EXAMPLES = {
@@ -35,14 +35,14 @@ def text(name: str) -> str:
     return files(__name__).joinpath(f"{name}.toml").read_text("utf-8")
 
 
-def source(name: str) -> "Source":
+def source(name: str) -> "ScenarioInputs":
     from market_sim.scenarios.builtin import nyiso, synthetic
-    from market_sim.scenarios.market import Source
+    from market_sim.scenarios.market import ScenarioInputs
 
     if seed := _RANDOM.fullmatch(name):
-        return Source(synthetic.random_market(int(seed[1])))
+        return ScenarioInputs(synthetic.random_market(int(seed[1])))
     if name.startswith("nyiso"):
         return nyiso.source(name)
     if name == "eleven-zones-day":
-        return Source(synthetic.over_a_day(tomllib.loads(text(DEFAULT))))
-    return Source(tomllib.loads(text(name)))
+        return ScenarioInputs(synthetic.over_a_day(tomllib.loads(text(DEFAULT))))
+    return ScenarioInputs(tomllib.loads(text(name)))

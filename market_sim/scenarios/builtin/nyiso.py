@@ -7,7 +7,7 @@ from typing import Any
 
 from market_sim.formats import tntp
 from market_sim.formats.downloads import Download, fetch, tntp_download
-from market_sim.scenarios.market import Source
+from market_sim.scenarios.market import ScenarioInputs
 
 _GRID = "wdvorkin/AgentCONCUR/c302b0dd242363d4e1b3c5726113e9231b303275/NYISO_v2"
 FILES = (
@@ -67,7 +67,7 @@ _COMPANIES = {
 }
 
 
-def source(name: str) -> Source:
+def source(name: str) -> ScenarioInputs:
     whole_day = name == "nyiso-day"
     buses, lines, units, links, trips, nodes, *forecast = fetch([*FILES, *[FORECAST] * whole_day])
     grid = _grid(buses, lines, units, physical=name == "nyiso-physical")
@@ -83,7 +83,7 @@ def source(name: str) -> Source:
         "grid": grid,
         "loads": {"ev": _drivers(links, trips, nodes), "compute": _companies()},
     }
-    return Source(document, files)
+    return ScenarioInputs(document, files)
 
 
 def _rows(data: bytes) -> Iterator[dict[str, str]]:

@@ -150,7 +150,7 @@ class Learning(Answer):
 
     def load_of(self, name: str, stacked: Floats) -> Floats:
         """One system's part of all systems' loads, by its buses, as the mean over the periods."""
-        return self.over_periods(stacked[..., self.equilibrium.market.layout.parts[name]])
+        return self.over_periods(stacked[..., self.equilibrium.market.layout.slices[name]])
 
     def over_periods(self, values: Floats) -> Floats:
         """The mean over the periods, where the last axis is by period and bus."""
