@@ -10,7 +10,13 @@ from market_sim.solvers.existence import find_ray
 from market_sim.solvers.forms import reduced_solver
 from market_sim.solvers.optimal_set import OptimalSet
 from market_sim.solvers.program import Infeasible, Program, Solution, Unbounded, sparse, triplets
-from market_sim.solvers.record import SolverLog, SolverRecord, note_fallback, record_solves
+from market_sim.solvers.record import (
+    Fallback,
+    SolverLog,
+    SolverRecord,
+    note_fallback,
+    record_solves,
+)
 from market_sim.solvers.reduced import ReducedSolver
 from market_sim.solvers.sensitivity import RightSlopes, right_slopes
 from market_sim.solvers.simplex import Simplex
@@ -19,6 +25,7 @@ from market_sim.solvers.solver import Solver, solve
 __all__ = [
     "ROUGH",
     "Elimination",
+    "Fallback",
     "Infeasible",
     "OptimalSet",
     "Program",

@@ -38,6 +38,7 @@ class Fallback(StrEnum):
     ACCELERATOR_RESTARTED = "The accelerator failed from its last answer, and started again."
     NOT_BANDED = "The banded interior-point method gave no answer, so a general solver was used."
     NOT_ACCELERATED = "The accelerator gave no answer, so the program was solved without it."
+    BOUNDS_DROPPED = "No solver found a schedule within the inferred bounds, so they were dropped."
 
 
 @dataclass(frozen=True)

@@ -178,9 +178,7 @@ def test_day_and_month_in_doubt():
 def test_a_long_file_reads_as_a_short_one():
     stamps = pd.date_range("2024-05-13", periods=20_000, freq="5min")
     lines = [f"{stamp};{row},5" for row, stamp in enumerate(stamps)]
-    text = "\n".join(
-        ["Title", "time;N", *lines[:999], "", "# checked", *lines[999:], "Source: x"]
-    )
+    text = "\n".join(["Title", "time;N", *lines[:999], "", "# checked", *lines[999:], "Source: x"])
     found = market(text)
     assert (found.period_hours, found.day.load[:, 0].tolist()) == (
         1 / 12,

@@ -8,7 +8,7 @@ import numpy as np
 from market_sim._types import Bools, Floats, Ints
 from market_sim.errors import SolverError
 from market_sim.scenarios.market import Layout
-from market_sim.solvers import Infeasible, note_fallback
+from market_sim.solvers import Fallback, Infeasible, note_fallback
 
 _Solved = TypeVar("_Solved")
 
@@ -55,7 +55,7 @@ class InferredBounds:
                     return solve(*self._bounds(signs, fixed))
                 except SolverError as error:
                     if not isinstance(error, Infeasible):
-                        note_fallback("The operator dropped inferred bounds after a solver failed.")
+                        note_fallback(Fallback.BOUNDS_DROPPED)
                     self._unservable.add(bounded)
             self._totals_were_served = False
         return solve(*self._bounds(no_load, no_total))
