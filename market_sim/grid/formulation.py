@@ -77,7 +77,7 @@ class Formulation:
     def add_rows(self, name: str, *, bus: Ints, rhs: Values = 0.0, per_mw: Values = 1.0) -> Ints:
         """Add one equation for each entry of `bus`, and return their positions.
 
-        The bus, and how much of the row one MW makes, tell the typical size of its dual.
+        `per_mw` converts a MW to the row's unit. It and `bus` serve only to scale the row's dual.
         """
         first = sum(map(len, self.rows.values()))
         self.rows[name] = positions = first + np.arange(len(bus))

@@ -61,7 +61,7 @@ class Market:
     period_hours: float = 1.0
     span: range | None = None  # of a window: its periods in the market that it was cut from
     own_emission_hours: Floats | None = None  # of a window: its periods' `emission_hours`
-    has_prices: bool = True  # not so a period that has no weight in its window's costs
+    has_prices: bool = True  # False for a period whose weight is zero
 
     @property
     def buses(self) -> tuple[str, ...]:

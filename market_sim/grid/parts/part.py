@@ -19,7 +19,7 @@ if TYPE_CHECKING:  # a grid holds its parts, and hands itself to their methods
 
 Arrays = Mapping[str, Floats]  # by the name of a variable, a dual or a shadow price
 
-ROUNDING = 1e-6  # of terms that cancel, this share counts in a scale, for their rounding
+ROUNDING = 1e-6  # an error's scale is at least this share of the terms that make it up
 
 
 class Setup(NamedTuple):
@@ -43,8 +43,8 @@ class Yardsticks(NamedTuple):
 class Part:
     """One kind of equipment or limit, with all its members: every line, say, or every battery.
 
-    Only `build` and `formulate` are required. In a window, a part has a copy of each member for
-    each period, period by period.
+    A part must have `names`, `build`, `formulate` and `residuals`. In a window, it has a copy of
+    each member for each period, period by period.
 
     Attributes:
         key: Its name among the grid's parts.
@@ -87,7 +87,10 @@ class Part:
         return False
 
     def supply(self) -> tuple[Ints, Floats]:
-        """The buses to which it can bring power, and the most MW at each."""
+        """The buses to which it can bring power, and the most MW at each.
+
+        An island has prices only if some part other than the lines supplies it.
+        """
         return np.empty(0, dtype=np.intp), np.empty(0)
 
     # The program
@@ -96,7 +99,7 @@ class Part:
         """Add its variables and rows, and its terms in the nodal balances."""
         raise NotImplementedError
 
-    # The certificate. These three restate the physics, and must not use `formulate` or its helpers.
+    # The certificate. These three restate the physics, and take no coefficient from `formulate`.
 
     def injections(self, grid: "Grid", dispatch: "Dispatch") -> Floats | float:
         """By bus, the MW that it puts in."""
@@ -138,11 +141,11 @@ class Part:
         return np.zeros(len(self.members(grid)))
 
     def relaxable_rows(self, grid: "Grid") -> Mapping[str, Ints]:
-        """Its rows that may be impossible to meet whatever the load, and the member of each."""
+        """The rows to relax if no shedding makes the program feasible, and the member of each."""
         return {}
 
     def in_period(self, grid: "Grid", dispatch: "Dispatch", period: int, weight: float) -> Arrays:
-        """One period's part of those of its arrays that do not simply run period by period.
+        """One period's values, for those of its arrays that lack an equal block for each period.
 
         `weight` is the period's in the window's costs.
         """

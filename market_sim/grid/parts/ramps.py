@@ -70,7 +70,8 @@ class Ramps(Part):
         # change - power + power in the period before = 0
         rows = formulation.add_rows(self._dual, bus=bus)
         formulation.add_terms(rows, change, 1.0)
-        for members, sign in ((chosen, -1.0), (chosen - len(ramped.names) // grid.periods, 1.0)):
+        in_period_before = chosen - len(ramped.names) // grid.periods
+        for members, sign in ((chosen, -1.0), (in_period_before, 1.0)):
             row_of_member = np.full(len(ramped.names), -1)
             row_of_member[members] = rows
             row = row_of_member[ramped.member]
@@ -88,7 +89,8 @@ class Ramps(Part):
     def residuals(
         self, grid: "Grid", dispatch: "Dispatch", cost_adders: Arrays, yardsticks: Yardsticks
     ) -> list[Residual]:
-        """Every ramp is tested, and not only those that the program holds."""
+        """Every ramp is tested, and not only those that the program holds. `_may_bind` serves
+        only to tell whose each reported dual is."""
         ramped = self._ramped(grid)
         power = totals(ramped.member, dispatch[self.power_variable], len(ramped.names))
         change = np.diff(power.reshape(grid.periods, -1), axis=0).ravel()

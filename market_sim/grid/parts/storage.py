@@ -145,19 +145,26 @@ class Storage(Devices):
         terms_mw = (np.abs(before.ravel()) + np.abs(stored)) / length + np.abs(inflows).sum(axis=0)
         size = np.maximum(yardsticks.power[self.bus], ROUNDING * terms_mw)
 
-        lmp, value = dispatch.lmp[self.bus], dispatch["storage_dual"] / length  # of a MWh, by hour
+        # The dual is the value of a stored MWh. Costs are rates, so it is divided by the hours.
+        lmp, value = dispatch.lmp[self.bus], dispatch["storage_dual"] / length
         next_value = np.roll(share_left * value.reshape(by_period), -1, axis=0).ravel()
-        keeping = next_value - value - self.holding_cost - cost_adders.get("stored", 0.0)
-        quantities = [  # the MW, their bounds, and the gain from one more
-            (charge, self.least_in, self.most_in, hours * value * self.efficiency_in - lmp),
+        gains = {  # from one more of each variable
+            "charge": hours * value * self.efficiency_in - lmp,
+            "discharge": lmp - self.cost - hours * value / self.efficiency_out,
+            "spill": -self.spill_cost - hours * value,
+            "stored": next_value - value - self.holding_cost,
+        }
+        gains = {name: gain - cost_adders.get(name, 0.0) for name, gain in gains.items()}
+        quantities = [  # the MW, their bounds, and the gain from one more MW
+            (charge, self.least_in, self.most_in, gains["charge"]),
+            (discharge, self.least_out, self.most_out, gains["discharge"]),
+            (spill, 0 * spill, np.maximum(self.inflow, 0.0), gains["spill"]),
             (
-                discharge,
-                self.least_out,
-                self.most_out,
-                lmp - self.cost - hours * value / self.efficiency_out,
+                stored / length,
+                self.min_mwh / length,
+                self.max_mwh / length,
+                gains["stored"] * length,
             ),
-            (spill, 0 * spill, np.maximum(self.inflow, 0.0), -self.spill_cost - hours * value),
-            (stored / length, self.min_mwh / length, self.max_mwh / length, keeping * length),
         ]
         mw, lower, upper, gain = map(np.concatenate, zip(*quantities))
         bus = np.tile(self.bus, len(quantities))
@@ -186,7 +193,7 @@ class Storage(Devices):
         return {"storage": Frame({"storage": self.names}, columns, {"revenue": "$", "cost": "$"})}
 
     def limit_prices(self, grid: "Grid", dispatch: "Dispatch", worth: Arrays) -> Floats:
-        """A power of zero is no limit that could be raised."""
+        """A limit on power is no cause while the unit is idle in that direction."""
         powers = [np.abs(worth[name]) * (dispatch[name] != 0) for name in ("charge", "discharge")]
         return np.max([*powers, np.abs(worth["stored"])], axis=0)
 
@@ -207,7 +214,8 @@ def _from_table(
         efficiency = table.numbers("efficiency", 1.0, sign="positive")
         table.forbid(efficiency > 1, "efficiency", "should be a share, at most 1")
         table.forbid(initial > energy, "initial", "is more than the unit's energy")
-    lossless = efficiency == 1  # then filling and draining at once would be a tie
+    # A free, lossless unit has one signed flow. With two, it could fill and drain at once for free.
+    lossless = efficiency == 1
     return Storage.of(
         names,
         bus=bus,
