@@ -73,6 +73,7 @@ def test_a_cache_that_cannot_be_made_is_named(package):
     assert (cost, "set MARKET_SIM_CACHE" in notice) == (3, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [
@@ -88,6 +89,7 @@ def test_kernels_compile_without_a_cache_if_numbas_private_names_change(package,
     assert not list(Path().rglob("*.nbc"))
 
 
+@pytest.mark.slow
 def test_kernels_run_if_numba_saves_in_another_way(package):
     change = "from numba.core import caching\ndel caching.Cache._save_overload\n"
     assert run_kernel(change)[0] == 3

@@ -234,6 +234,7 @@ PIECES = [
 ]
 
 
+@pytest.mark.slow
 @settings(max_examples=1000)
 @given(
     st.lists(

@@ -92,6 +92,7 @@ def test_a_kill_at_any_step_leaves_one_run_or_the_other(monkeypatch):
         assert json.loads(Path(copy, "result.json").read_text())["scenario"] == name
 
 
+@pytest.mark.slow
 def test_a_real_kill_midway():
     cli("run", "cobweb", "--out", "run")
     plant("run")

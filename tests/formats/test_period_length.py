@@ -128,6 +128,7 @@ def test_availability_cannot_have_a_period_of_its_own():
 FORMS = ["%Y-%m-%d %H:%M", "%d.%m.%Y %Hh%M", "%H:%M", "%Y%m%d%H%M", "week %W %a %H:%M", "%F,%H%M"]
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(
     st.sampled_from([5, 10, 15, 30]),

@@ -221,6 +221,7 @@ PIECES = [*",;:/-.T\n 0129", "PM", "Z", "+99", "9" * 12, "nan", "1e9", "Total", 
 EDITS = st.tuples(st.floats(0, 1), st.integers(0, 5), st.sampled_from(PIECES) | st.text(max_size=2))
 
 
+@pytest.mark.slow
 @settings(max_examples=600)
 @given(st.sampled_from(SOUND), st.lists(EDITS, max_size=3))
 def test_any_text_gives_periods_or_an_input_error(text, edits):

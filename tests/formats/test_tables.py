@@ -256,6 +256,7 @@ EDITS = st.tuples(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=500)
 @given(st.lists(EDITS, max_size=4))
 @pytest.mark.filterwarnings("ignore::market_sim.InputWarning")

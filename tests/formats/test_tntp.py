@@ -152,6 +152,7 @@ EDITS = st.tuples(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=1000)
 @given(st.lists(EDITS, max_size=3))
 @pytest.mark.filterwarnings("ignore::market_sim.InputWarning")

@@ -449,6 +449,7 @@ CASES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("build", "faults", "periods"),
     [(build, faults, periods) for build, faults, lengths in CASES for periods in lengths],

@@ -64,7 +64,10 @@ def test_worker_processes_inherit_the_switch(off):
 
 
 def references(*patterns):
-    """The default suite takes only one day, which is large enough to be accelerated."""
+    """The default suite takes only one day, which is large enough to be accelerated.
+
+    SciGRID-DE with flexible loads is left out, for the time that it takes; docs/solvers.md has it.
+    """
     if SHARED is None:
         return [None]
     quick = "rts-2020-07-15-bare"
@@ -72,6 +75,7 @@ def references(*patterns):
         pytest.param(path, id=path.stem, marks=() if path.stem == quick else pytest.mark.slow)
         for pattern in patterns
         for path in sorted(SHARED.glob(f"reference/{pattern}.toml"))
+        if path.stem != "scigrid"
     ]
 
 

@@ -124,6 +124,7 @@ def test_each_replication_has_its_own_seed_and_workers_do_not_matter():
     assert table("with-1")["seed"].nunique() == table("with-1")["scenario"].nunique() == 8
 
 
+@pytest.mark.slow
 def test_runs_that_raise_or_kill_their_worker_are_rows():
     arguments = experiment(fate=["raises", "dies", ""])
     write("experiment.toml", Path("experiment.toml").read_text().replace("replications = 2", ""))
@@ -132,12 +133,14 @@ def test_runs_that_raise_or_kill_their_worker_are_rows():
     assert "no luck" in table("out")["message"][0]
 
 
+@pytest.mark.slow
 def test_a_dead_workers_runs_are_done_again():
     assert cli(*experiment(fate=["dies once", ""]), "--out", "out").status == 0
     assert Path("died").exists()
     assert list(table("out")["status"]) == ["converged"] * 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT])
 def test_a_stopped_sweep_finishes_only_what_is_missing(blow):
     arguments = [*experiment(mw=list(range(1, 9))), "--jobs", "2"]

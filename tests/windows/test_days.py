@@ -170,6 +170,7 @@ def test_every_rule_plays_a_window(rule):
     assert day.lmp["a"].tolist() == pytest.approx(cleared(document).lmp["a"].tolist(), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_stability_sweeps_charges_and_saving_work_on_a_day():
     assert ms.stability(ms.load("rebound")).kind == "demand_step"
     write("e.toml", 'scenario = "solar-day"\n[vary]\ngrid.window = [12, 24]')
