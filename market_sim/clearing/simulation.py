@@ -72,6 +72,7 @@ def with_known_impact(market: Market) -> Market:
     return with_grid_slopes(market, solve)
 
 
+@one_blas_thread()  # once, and not anew for each round
 def _play(simulation: "Simulation", progress: bool) -> Result:
     if progress:
         with tqdm(desc="Clearing", unit=" rounds", disable=None, leave=False) as bar:

@@ -27,6 +27,7 @@ MATRIX_ENTRIES_PER_WARM_PIVOT = 100
 LARGEST_DENSE_ORDER = 150
 DENSE_SHARE = 0.1  # of a matrix's entries that are not zero
 LONG_ROW = 6  # entries, on average; limits written with shift factors make rows this long
+LEAST_ORDER_TO_UPDATE = 80
 NEW_CHANGES_PER_UPDATE = 6
 CHANGES_PER_FACTORISATION = 50
 
@@ -110,10 +111,11 @@ def orders_symmetrically(order: int, entries: int) -> bool:
     return entries > LONG_ROW * order
 
 
-def updates_factors(changes: int, new_changes: int) -> bool:
+def updates_factors(order: int, changes: int, new_changes: int) -> bool:
     """Whether to update a factorisation, rather than make another. Each new change costs one
     back-substitution, and all of them together a dense solve."""
-    return changes <= CHANGES_PER_FACTORISATION and new_changes <= NEW_CHANGES_PER_UPDATE
+    few = changes <= CHANGES_PER_FACTORISATION and new_changes <= NEW_CHANGES_PER_UPDATE
+    return few and order >= LEAST_ORDER_TO_UPDATE
 
 
 def pivots_from_last_answer(changes: int) -> bool:

@@ -62,7 +62,7 @@ class SubmatrixSolver:
         """None if a new factorisation would be quicker, or is needed for accuracy."""
         entries = changed.tolist()
         new = [entry for entry in entries if entry not in self._changes]
-        if not updates_factors(len(entries), len(new)):
+        if not updates_factors(int(np.count_nonzero(self._base)), len(entries), len(new)):
             return None
         self._changes.update({entry: self._change_of(entry) for entry in new})
         changes = [self._changes[entry] for entry in entries]

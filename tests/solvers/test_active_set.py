@@ -95,7 +95,7 @@ def test_newton_and_pivots_agree(monkeypatch):
     assert solve(given).x == pytest.approx(wanted, abs=1e-10)
 
 
-@pytest.mark.parametrize(("order", "density"), [(40, 0.2), (300, 0.005), (300, 0.04), (200, 0.4)])
+@pytest.mark.parametrize(("order", "density"), [(120, 0.2), (300, 0.005), (300, 0.04), (200, 0.4)])
 def test_updated_factors_agree_with_a_new_solve(order, density, monkeypatch):
     rng = np.random.default_rng(0)
     dense = rng.normal(size=(order, order)) * (rng.random((order, order)) < density)
@@ -111,7 +111,8 @@ def test_updated_factors_agree_with_a_new_solve(order, density, monkeypatch):
     assert len(made) == 1
 
 
-def test_an_update_of_a_nearly_singular_base_is_not_trusted():
+def test_an_update_of_a_nearly_singular_base_is_not_trusted(monkeypatch):
+    monkeypatch.setattr(choice, "LEAST_ORDER_TO_UPDATE", 0)
     solver = factors.SubmatrixSolver(sp.csc_array([[1e-13, 0.7], [0.3, 0.9]]))
     solver.solve(np.array([True, False]), np.ones(2))
     assert solver.solve(np.array([True, True]), np.ones(2)) == pytest.approx([-20 / 21, 10 / 7])

@@ -18,6 +18,12 @@ _FIRST_SEGMENT = 0.2
 _SEGMENT_STARTS = np.array([0.0, 1, 3, 9, 27, 81])  # in multiples of the first segment
 _LAST_SEGMENT = 1e4
 _LIMITS_PER_PASS = 200
+# The answer is only a start. Presolving it, and the usual tolerances, double the time.
+_QUICK_OPTIONS: dict[str, str | float] = {
+    "presolve": "off",
+    "primal_feasibility_tolerance": 1e-8,
+    "dual_feasibility_tolerance": 1e-8,
+}
 
 
 class SimplexWarmStart:
@@ -55,7 +61,7 @@ class SimplexWarmStart:
             scale=np.ones(size),
             dual_scale=np.zeros(matrix.shape[0]),
         )
-        self._simplex = Simplex(without_data)
+        self._simplex = Simplex(without_data, **_QUICK_OPTIONS)
 
     def solve(self, program: Program, curvature: Floats) -> Solution | None:
         """All variables and duals, or None if there is no optimum. Raises Infeasible."""
