@@ -21,6 +21,8 @@ from market_sim.solvers.simplex import Simplex
 TIED = 1e-8  # a reduced cost below this share of its variable's cost scale counts as zero
 AT_BOUND = 1e-7  # a variable within this share of its size of a bound counts as on it
 
+_DEVEX = 1  # pivot weights that need no start-up when the next measure is searched
+
 
 class OptimalSet:
     """The solutions of `program`, of which `solution` is one. Variables that are `held` count as
@@ -100,7 +102,8 @@ def _null_space(rows: sp.csc_array, lower: Floats, upper: Floats) -> Simplex:
             upper=upper,
             scale=np.ones(size),
             dual_scale=np.zeros(count),
-        )
+        ),
+        simplex_dual_edge_weight_strategy=_DEVEX,
     )
 
 
