@@ -74,11 +74,16 @@ def _dispatch(saved: dict[str, Floats], grid: Grid) -> Dispatch:
     if "flow_price" in saved:
         return Dispatch(saved)
     program, lines, links, lmp = formulation(grid), grid.lines, grid.links, saved["lmp"]
-    dispatch = Dispatch({name: np.empty(0) for name in (*program.variables, *program.rows)} | saved)
-    earned = links.efficiency * lmp[links.end] - lmp[links.start] - links.cost
-    return dispatch.changed(
+    # No table shows the ramps' arrays, so those of ramps that were read otherwise then are zeroed.
+    blocks = program.variables | program.rows
+    zeroed = {
+        name: np.zeros(len(block))
+        for name, block in blocks.items()
+        if name not in saved or ("ramp" in name and len(saved[name]) != len(block))
+    }
+    return Dispatch(saved | zeroed).changed(
         flow_price=lines.across(lmp) + lines.reactance * saved["flow_law_dual"],
-        transfer_price=earned - dispatch.cost_adders(grid).get("transfer", 0.0),
+        transfer_price=links.efficiency * lmp[links.end] - lmp[links.start] - links.cost,
     )
 
 

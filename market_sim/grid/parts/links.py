@@ -105,6 +105,8 @@ class Links(Devices):
 
     def in_period(self, grid: "Grid", dispatch: "Dispatch", period: int, weight: float) -> Arrays:
         """Seen from one period, a ramp is one more limit on the link."""
+        if not self.names:
+            return {}
         scarcity = self._scarcity(grid, dispatch).reshape(grid.periods, -1)[period]
         return {"transfer_price": scarcity / (weight or np.inf)}
 

@@ -22,7 +22,7 @@ def read_source(keys: GridKeys, reader: Reader) -> GridSource:
     if data.startswith(_PYPSA_MARKS):
         from market_sim.grid.sources.pypsa import pypsa_source
 
-        return pypsa_source(data, label)
+        return pypsa_source(data, label, reader.files.as_format_2)
     return matpower_source(data, label, keys.dclines)
 
 

@@ -1,10 +1,14 @@
 """A PyPSA network as the dispatch that its own `optimize()` solves with fixed capacities."""
 
+from dataclasses import replace
+from pathlib import PurePosixPath
+
 import numpy as np
 import pandas as pd
 
 from market_sim._types import Floats
-from market_sim.formats.pypsa import read_export
+from market_sim.formats import archives
+from market_sim.formats.pypsa import Export, read_export
 from market_sim.formats.tables.table import Table, distinct
 from market_sim.grid.parts.part import Part
 from market_sim.grid.periods import Periods
@@ -17,8 +21,8 @@ from market_sim.grid.sources.pypsa.units import read_generators, read_links
 from market_sim.grid.sources.source import GridSource
 
 
-def pypsa_source(data: bytes, label: str) -> GridSource:
-    export = read_export(data, label)
+def pypsa_source(data: bytes, label: str, as_format_2: bool = False) -> GridSource:
+    export = _read_as_format_2(data, label) if as_format_2 else read_export(data, label)
     refuse_other_problems(export)
     network = Network(export)
     load = _load(network)
@@ -33,6 +37,16 @@ def pypsa_source(data: bytes, label: str) -> GridSource:
         "global_constraints": read_constraints(network),
     }
     return GridSource(buses, parts, _periods(network, load), network.notes())
+
+
+def _read_as_format_2(data: bytes, label: str) -> Export:
+    """As a saved run of format 2 was read: a zip had no folders, and every bus was AC."""
+    if data.startswith(b"PK"):
+        files = archives.unpack(data, label)
+        data = archives.pack({PurePosixPath(path).name: files[path] for path in files})
+    export = read_export(data, label)
+    buses = export.static["buses"].drop(columns="carrier", errors="ignore")
+    return replace(export, static=export.static | {"buses": buses})
 
 
 def _load(network: Network) -> Floats:
