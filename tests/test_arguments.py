@@ -108,6 +108,8 @@ def fresh_output(function, number):
 @pytest.mark.parametrize("name", FUNCTIONS)
 @pytest.mark.parametrize("setting", [{"tolerence": 1e-6}, {"seed": "x"}], ids=str)
 def test_a_wrong_setting_is_named_even_where_no_loop_runs(name, setting):
+    if name == "parallel_env":
+        pytest.importorskip("pettingzoo")
     function = FUNCTIONS[name]
     if "settings" not in inspect.signature(function).parameters:
         with pytest.raises(TypeError, match=f"{name}.*{next(iter(setting))}"):
