@@ -73,7 +73,7 @@ def test_a_slope_that_swings_comes_to_rest_and_one_that_keeps_rising_does_not():
 
 
 def test_a_long_run_remembers_more():
-    weights = [weight_of_the_past(rounds) for rounds in (2, 28, 56, 196)]
+    weights = [weight_of_the_past(rounds) for rounds in (2, 50, 100, 350)]
     assert weights == pytest.approx([0.3, 0.3, 0.65, 0.9])
 
 

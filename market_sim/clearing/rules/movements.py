@@ -9,7 +9,7 @@ from market_sim.clearing.rules.inferred_bounds import InferredBounds
 from market_sim.scenarios.market import Layout
 
 _NEWEST_WEIGHT = 0.7
-_LONG_RUN = 28  # rounds
+_LONG_RUN = 50  # rounds
 _SYSTEM_WEIGHT = 0.5  # of the system's mean movement, beside an entry's own
 _ROUNDING = 1e-24  # a squared relative movement; it keeps ratios finite where nothing has moved
 
@@ -51,7 +51,7 @@ class Movements:
 def weight_of_the_past(rounds: int) -> float:
     """The share of the running sums that is kept from one round to the next.
 
-    A run that lasts long has slopes that chase each last movement and swing. So after 28 rounds
+    A run that lasts long has slopes that chase each last movement and swing. So after 50 rounds
     they average over more and more rounds.
     """
     return 1 - _NEWEST_WEIGHT * min(_LONG_RUN / rounds, 1.0)
