@@ -95,10 +95,6 @@ class Dispatch:
                 cost_adders[name] = cost_adders.get(name, 0.0) + charge
         return cost_adders
 
-    def shadow_price(self, grid: Grid) -> Floats:
-        """What one more MW of each line's limit saves; negative at the lower limit."""
-        return self["flow_price"]
-
     def congested(self, grid: Grid) -> Ints:
         """The lines whose limit has a price, the highest first."""
         price = np.abs(self["flow_price"])
